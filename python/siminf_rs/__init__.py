@@ -1,0 +1,6 @@
+"""Stochastic simulation of disease spread through networks of herds, wards or towns."""
+
+from siminf_rs._core import __version__
+from siminf_rs._errors import InputError, SimulationError
+
+__all__ = ["InputError", "SimulationError", "__version__"]

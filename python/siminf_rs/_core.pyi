@@ -1,0 +1,208 @@
+"""The Rust core. Indices count from 0, times are plain numbers, arrays are C-contiguous.
+
+Bad input raises `InputError`, worded for users, unless `BadRows` or `Fault` applies.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Literal, TypeAlias, TypedDict, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats: TypeAlias = NDArray[np.float64]
+_Indices: TypeAlias = NDArray[np.uint32]
+_Counts: TypeAlias = NDArray[np.int32]
+_Totals: TypeAlias = NDArray[np.int64]
+
+# One number, a number a node, or a schedule: (increasing times, values, period).
+_Value: TypeAlias = float | _Floats | tuple[Sequence[float], Sequence[float], float | None]
+
+__version__: str
+
+class BadRows(Exception):
+    """Rows of the event table that cannot be used: `args` is (rows, column, cause)."""
+
+    args: tuple[_Indices, str, str]
+
+class Fault(Exception):
+    """What stopped a run: `args` is (cause, replicate, node, time, counts, event row).
+
+    `time` is the step's. The cause names the transition, state or event and a likely mend.
+    """
+
+    args: tuple[str, int, int, float, list[int], int | None]
+
+@final
+class Equations:
+    """A model's text, parsed and checked against the names that it may use."""
+
+    def __new__(
+        cls,
+        *,
+        transitions: Sequence[str],
+        compartments: Sequence[str],
+        parameters: Sequence[str],
+        states: Sequence[str],
+        labels: Sequence[str],
+        edge_properties: Sequence[str] | None,
+        post_step: Sequence[tuple[str, str]],
+        init: Sequence[str],
+    ) -> Equations:
+        """`parameters` holds `gdata` and the numeric `ldata`; `None` means no edges were given."""
+    @property
+    def transition_names(self) -> list[str]: ...
+    @property
+    def transition_count(self) -> int: ...
+
+@final
+class Selection:
+    """`E` in compressed sparse columns and `N` dense, as (shift, compartment)."""
+
+    def __new__(
+        cls,
+        *,
+        compartments: Sequence[str],
+        column_starts: _Indices,
+        rows: _Indices,
+        weights: _Floats,
+        offsets: _Counts,
+        enter: Literal["weighted", "first"],
+    ) -> Selection: ...
+
+class _EventColumns(TypedDict):
+    event: NDArray[np.uint8]
+    time: _Floats
+    node: _Indices
+    dest: _Indices  # 0 unless the event is an extTrans
+    n: _Counts
+    proportion: _Floats
+    select: _Counts  # counts from 1, as the user's does
+    shift: _Counts  # counts from 1; 0 for none
+
+@final
+class EventTable:
+    """Checked and sorted events. It serves any model with these nodes, `start` and `dt`.
+
+    `BadRows` is raised for a time that is not finite or off the grid, a proportion outside 0..1,
+    a select or shift out of range, an intTrans without a shift, an empty or negative column of
+    `E`, and a shift that leaves the compartments.
+    """
+
+    def __new__(
+        cls,
+        columns: _EventColumns,
+        selection: Selection,
+        *,
+        nodes: int,
+        start: float,
+        dt: float,
+    ) -> EventTable: ...
+    def __len__(self) -> int: ...
+    def columns(self) -> _EventColumns:
+        """The events in their given order, without the values that are ignored."""
+    @property
+    def early(self) -> int:
+        """How many events come before the first step."""
+    @property
+    def nbytes(self) -> int: ...
+
+@final
+class Graph:
+    """Edge `k` makes `neighbor[k]` a neighbour of `node[k]`. The order is free."""
+
+    def __new__(
+        cls, *, nodes: int, node: _Indices, neighbor: _Indices, properties: Sequence[_Floats]
+    ) -> Graph: ...
+    def __len__(self) -> int: ...
+    def columns(self) -> tuple[_Indices, _Indices, list[_Floats]]:
+        """Node, neighbour and properties, stably sorted by node."""
+
+@final
+class Model:
+    """Everything that a run needs. It shares `equations`, `events` and `graph` with others."""
+
+    def __new__(
+        cls,
+        equations: Equations,
+        *,
+        u0: _Counts,  # (node, compartment)
+        v0: _Floats,  # (node, state)
+        parameters: Sequence[_Value],
+        labels: Sequence[_Indices],  # a code a node, from 0
+        graph: Graph | None,
+        events: EventTable,
+        tspan: _Floats,
+        dt: float,
+        transfers: Literal["sequential", "simultaneous"],
+    ) -> Model:
+        """Refuses a schedule that has no value at the start, and a bad `tspan` as `check_tspan`."""
+    def with_parameters(self, values: dict[int, _Value]) -> Model:
+        """A copy that shares all else."""
+
+def check_tspan(tspan: _Floats, dt: float) -> None:
+    """Refuse a bad `dt`, and times that are not finite, do not increase or are off the grid."""
+
+@final
+class Settings:
+    """How to run, and what to keep."""
+
+    def __new__(
+        cls,
+        *,
+        seed: int,
+        threads: int | None = None,
+        solver: str = "ssa",
+        tolerance: float | None = None,
+        leap: float | None = None,
+        clip: bool = False,
+        log: bool = False,
+        # (name, expression). None keeps the compartments and the continuous states.
+        record: Sequence[tuple[str, str]] | None = None,
+        # The nodes to keep, in this order; no node twice.
+        nodes: _Indices | None = None,
+        # To sum over nodes: the group of each of the model's nodes, and the number of groups.
+        groups: tuple[_Indices, int] | None = None,
+    ) -> Settings: ...
+
+class _Shortfalls(TypedDict):
+    replicate: _Totals
+    time: _Floats
+    row: _Totals  # of the event table; -1 for an event from elsewhere
+    event: NDArray[np.uint8]
+    node: _Indices
+    requested: _Totals
+    available: _Totals
+
+class _Output(TypedDict):
+    """Each array is (replicate, time, node, name), with its names.
+
+    A recorded expression that is a bare compartment goes to `u`, a bare continuous state to `v`,
+    a bare transition name to `firings`, and any other to `expressions`.
+    """
+
+    u: tuple[list[str], _Counts | _Totals]
+    v: tuple[list[str], _Floats]
+    firings: tuple[list[str], _Totals]
+    expressions: tuple[list[str], _Floats]
+    shortfalls: _Shortfalls | None  # None if there were none
+
+def run(
+    model: Model,
+    settings: Settings,
+    *,
+    first: int,
+    replicates: int,
+    sweep: dict[int, _Floats],
+    progress: Callable[[float], None] | None,
+) -> _Output:
+    """Run the replicates `first`, `first + 1`, ... without the GIL.
+
+    `sweep` gives parameters a value for each of them. `progress` gets the share done about every
+    0.05 s, and never in a shorter run. A result too large for the memory at hand is refused.
+    """
+
+def evaluate(expression: str, columns: dict[str, _Floats], *, context: str) -> _Floats:
+    """An expression of the model language over equally long columns; errors name `context`."""
+
+def names_in(expression: str, *, context: str) -> list[str]:
+    """The names that an expression reads."""

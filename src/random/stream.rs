@@ -1,0 +1,90 @@
+//! A small generator for each lane, so that no draw depends on who else is drawing.
+
+use std::convert::Infallible;
+
+/// What a stream is for. Streams with equal keys and different purposes are independent.
+#[derive(Clone, Copy, Debug)]
+pub enum Purpose {
+    /// The transitions and events of one node in one replicate.
+    Lane = 1,
+    /// One scheduled event, where draws must stay aligned between scenarios.
+    Event = 2,
+    /// One transition of one node.
+    Transition = 3,
+    /// What concerns a whole run, such as resampling particles.
+    Run = 4,
+}
+
+/// The generator xoroshiro128++ of Blackman and Vigna.
+///
+/// The block solver steps eight of these in one vector, so it needs the state in the open.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Stream(pub [u64; 2]);
+
+/// The output function of SplitMix64: a bijection in which every bit moves every bit.
+const fn scramble(word: u64) -> u64 {
+    let word = (word ^ (word >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let word = (word ^ (word >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    word ^ (word >> 31)
+}
+
+impl Stream {
+    /// The stream that `key` names, such as `[replicate, node]`, under a seed.
+    #[inline]
+    pub fn new(seed: u64, purpose: Purpose, key: &[u64]) -> Self {
+        const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
+        let mut state = [scramble(seed.wrapping_add(GOLDEN)), scramble(!seed)];
+        // Each round is a bijection of all 128 bits, so keys do not collide in 64.
+        for &word in [purpose as u64].iter().chain(key) {
+            let first = scramble(state[0].wrapping_add(word).wrapping_add(GOLDEN));
+            let second = scramble(state[1].wrapping_add(first));
+            state = [second, first];
+        }
+        if state == [0, 0] {
+            state[0] = GOLDEN;
+        }
+        Self(state)
+    }
+
+    #[inline(always)]
+    pub fn next_word(&mut self) -> u64 {
+        let [first, second] = self.0;
+        let mixed = first ^ second;
+        self.0 = [
+            first.rotate_left(49) ^ mixed ^ (mixed << 21),
+            mixed.rotate_left(28),
+        ];
+        first
+            .wrapping_add(second)
+            .rotate_left(17)
+            .wrapping_add(first)
+    }
+
+    /// Uniform on the open interval (0, 1), at the midpoints of 2^52 equal cells.
+    #[inline(always)]
+    pub fn uniform(&mut self) -> f64 {
+        f64::from_bits(1f64.to_bits() | self.next_word() >> 12) - (1.0 - f64::EPSILON / 2.0)
+    }
+
+    /// Uniform on `0..bound`, biased by less than `bound / 2^64`.
+    #[inline(always)]
+    pub fn below(&mut self, bound: u64) -> u64 {
+        ((u128::from(self.next_word()) * u128::from(bound)) >> 64) as u64
+    }
+}
+
+impl rand_core::TryRng for Stream {
+    type Error = Infallible;
+
+    fn try_next_u32(&mut self) -> Result<u32, Infallible> {
+        Ok((self.next_word() >> 32) as u32)
+    }
+
+    fn try_next_u64(&mut self) -> Result<u64, Infallible> {
+        Ok(self.next_word())
+    }
+
+    fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Infallible> {
+        rand_core::utils::fill_bytes_via_next_word(bytes, || self.try_next_u64())
+    }
+}
