@@ -1,0 +1,43 @@
+"""Finding cells among ids, where either side may be integers or text."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siminf_rs._tables.columns import Column, Text, as_text
+from siminf_rs._tables.notation import Notation
+
+
+def find_ids(cells: Column, ids: NDArray[Any], notation: Notation) -> NDArray[np.int32]:
+    """The position of each cell among the distinct `ids`, or -1.
+
+    A cell matches the id that is spelled the same, or else the one that spells its whole number
+    plainly. So `12.0` finds `12`, and neither `7` nor `07` finds `007`.
+    """
+    if not isinstance(cells, Text) and ids.dtype.kind in "iu":
+        return _find_integers(cells.astype(np.int64, copy=False), ids.astype(np.int64, copy=False))
+    cells = as_text(cells)
+    known = {str(known): position for position, known in enumerate(ids.tolist())}
+    found = [
+        known[text] if text in known else known.get(str(notation.whole_id(text, "")), -1)
+        for text in cells.texts
+    ]
+    return cells.spread(found, -1, np.int32)
+
+
+def _find_integers(cells: NDArray[np.int64], ids: NDArray[np.int64]) -> NDArray[np.int32]:
+    if len(ids) == 0 or len(cells) == 0:
+        return np.full(len(cells), -1, np.int32)
+    lowest, highest = min(int(ids.min()), int(cells.min())), max(int(ids.max()), int(cells.max()))
+    if lowest >= 0 and highest <= 4 * (len(ids) + len(cells)):
+        positions = np.full(highest + 1, -1, np.int32)
+        positions[ids] = np.arange(len(ids))
+        return positions[cells]
+    if len(cells) > 100_000:
+        import pandas as pd
+
+        return pd.Index(ids).get_indexer(pd.Index(cells, copy=False)).astype(np.int32)
+    order = np.argsort(ids)
+    nearest = order[np.minimum(np.searchsorted(ids[order], cells), len(ids) - 1)]
+    return np.where(ids[nearest] == cells, nearest, -1).astype(np.int32)

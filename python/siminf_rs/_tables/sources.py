@@ -1,0 +1,98 @@
+"""From whatever a user passes as a table to a `Table`."""
+
+import os
+from collections.abc import Collection, Iterator, Mapping, Set
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siminf_rs._errors import InputError
+from siminf_rs._tables.columns import Column, Text, to_column
+from siminf_rs._tables.table import Origin, Table
+
+_FRAMES = {
+    ("pandas", "DataFrame"),
+    ("polars", "DataFrame"),
+    ("polars", "LazyFrame"),
+    ("pyarrow", "Table"),
+    ("pyarrow", "RecordBatch"),
+}
+
+
+def is_table(source: object) -> bool:
+    """Whether `source` is of a type that `as_table` takes. Every dict and every string is."""
+    return isinstance(source, Table | Mapping | str | os.PathLike) or bool(_library(source))
+
+
+def as_table(source: object, what: str) -> Table:
+    """Take a dict of columns, a frame, an Arrow table or a path. Messages call it `what`."""
+    if isinstance(source, Table):
+        return source
+    if isinstance(source, Mapping):
+        return _from_mapping(source, what)
+    frame: Any = source
+    match _library(source):
+        case "pandas":
+            return _from_pandas(frame, what)
+        case "polars":
+            frame = frame.lazy().collect()
+            return Table(frame.columns, frame.get_columns(), len(frame), Origin(what))
+        case "pyarrow":
+            return Table(frame.column_names, frame.columns, len(frame), Origin(what))
+    raise InputError(
+        f"{what} must be a table (a dict of columns, a pandas or Polars frame, an Arrow table or "
+        f"the path of a file), not {type(source).__name__}"
+    )
+
+
+def as_times(values: object, what: str) -> NDArray[Any]:
+    """A sequence of numbers or dates, or a single one, as `Table.times` gives a column."""
+    return _from_mapping({"": values}, what).times("")
+
+
+def _library(source: object) -> str | None:
+    """The library whose frame `source` is, found without importing any."""
+    for kind in type(source).__mro__:
+        library = kind.__module__.partition(".")[0]
+        if (library, kind.__name__) in _FRAMES:
+            return library
+    return None
+
+
+def _from_mapping(source: Mapping[Any, Any], what: str) -> Table:
+    columns = {}
+    for name, values in source.items():
+        if isinstance(values, Mapping | Set):
+            place = f"{what}, column {name!r}," if name else what
+            raise InputError(f"{place} is a {type(values).__name__}: give its values as a list")
+        columns[name] = list(values) if isinstance(values, Iterator) else values
+    lengths = {name: len(values) for name, values in columns.items() if not _is_scalar(values)}
+    length = next(iter(lengths.values()), 1 if columns else 0)
+    if any(other != length for other in lengths.values()):
+        listed = ", ".join(f"{name!r} has {count}" for name, count in lengths.items())
+        raise InputError(f"{what}: the columns differ in length: {listed}")
+    filled = [v if name in lengths else _repeat(v, length) for name, v in columns.items()]
+    return Table(list(columns), filled, length, Origin(what))
+
+
+def _is_scalar(value: object) -> bool:
+    if isinstance(value, str | bytes) or getattr(value, "ndim", None) == 0:
+        return True
+    return not (isinstance(value, Collection) or hasattr(value, "__len__"))
+
+
+def _repeat(value: Any, length: int) -> Column:
+    one = to_column([value[()] if isinstance(value, np.ndarray) else value])
+    rows = np.zeros(length, np.int8)
+    return one.take(rows) if isinstance(one, Text) else np.repeat(one, length)
+
+
+def _from_pandas(frame: Any, what: str) -> Table:
+    names = list(frame.columns)
+    columns = [series for _, series in frame.items()]
+    for level, name in reversed(list(enumerate(frame.index.names))):
+        if name is not None and name not in names:
+            names.insert(0, name)
+            columns.insert(0, frame.index.get_level_values(level))
+    return Table(names, columns, len(frame), Origin(what))

@@ -1,0 +1,346 @@
+"""A table whose columns are checked and converted as they are asked for."""
+
+import difflib
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from siminf_rs._errors import InputError
+from siminf_rs._tables.columns import (
+    DATE,
+    EXACT_LIMIT,
+    Column,
+    ColumnError,
+    Text,
+    as_text,
+    is_empty,
+    spell,
+    to_column,
+)
+from siminf_rs._tables.ids import find_ids
+from siminf_rs._tables.notation import Notation
+
+_SHOWN = 5
+_MAX_COUNT = 2**31 - 1
+
+
+class Origin:
+    """Where a table's rows came from, in the words of an error message."""
+
+    def __init__(self, title: str) -> None:
+        self.title = title
+
+    def places(self, rows: list[int]) -> list[str]:
+        """What to call the rows at these positions."""
+        return [f"row {row + 1}" for row in rows]
+
+
+class Table:
+    """Named columns of one length.
+
+    A column that nobody asks for is never looked at. The arrays that come back may share memory
+    with the user's own, so copy one before keeping or changing it.
+    """
+
+    def __init__(
+        self,
+        names: Sequence[object],
+        columns: Sequence[Any],
+        length: int,
+        origin: Origin,
+        notation: Notation | None = None,
+    ) -> None:
+        self.origin = origin
+        self._length = length
+        self._notation = notation or Notation()
+        self._given: dict[str, list[Any]] = {}
+        for name, values in zip(names, columns, strict=True):
+            self._given.setdefault(str(name).strip(), []).append(values)
+        self._held: dict[str, Column] = {}
+        self.names = list(self._given)
+
+    def __len__(self) -> int:
+        return self._length
+
+    def find(self, name: str, *, among: Collection[str] = ()) -> str | None:
+        """The header that means `name`: itself, or else one that differs in case and spaces.
+
+        A header that is exactly another of the names `among` is never taken.
+        """
+        if name in self._given:
+            return name
+        key = _fold(name)
+        found = [header for header in self.names if _fold(header) == key and header not in among]
+        if len(found) > 1:
+            raise InputError(
+                f"{self.origin.title}: the columns {_listed(found)} could each be {name!r}: "
+                "rename or remove all but one"
+            )
+        rivals = [other for other in among if _fold(other) == key and other not in self._given]
+        if found and set(rivals) - {name}:
+            raise InputError(
+                f"{self.origin.title}: the column {found[0]!r} could be any of "
+                f"{_listed(sorted({name, *rivals}))}: spell it as the one that is meant"
+            )
+        return found[0] if found else None
+
+    def require(self, name: str, *, among: Collection[str] = ()) -> str:
+        """As `find`, but a column that is not there is an error."""
+        found = self.find(name, among=among)
+        if found is not None:
+            return found
+        free = [header for header in self.names if header not in among]
+        has = f"Its columns are {_listed(self.names)}" if self.names else "It has no columns"
+        raise InputError(
+            f"{self.origin.title} has no column {name!r}{_suggestion(name, free) or '.'} {has}"
+        )
+
+    def kind(self, column: str) -> Literal["number", "date", "text"]:
+        """What all the filled cells of a column are."""
+        held = self._column(column)
+        if isinstance(held, Text):
+            return self._notation.kind(held.texts)
+        return "date" if held.dtype.kind == "M" else "number"
+
+    def missing(self, column: str) -> NDArray[np.bool_]:
+        """Which cells are empty."""
+        return is_empty(self._column(column))
+
+    def numbers(self, column: str, *, default: float | None = None) -> NDArray[np.float64]:
+        """A column of numbers. An empty cell is an error, unless there is a `default`."""
+        values = self._filled(column, self._numeric(column), default)
+        return np.ascontiguousarray(values, np.float64)
+
+    def counts(self, column: str, *, default: int | None = None) -> NDArray[np.int32]:
+        """A column of whole numbers from 0 to 2^31 - 1."""
+        return self._whole(column, self._filled(column, self._numeric(column), default), 0)
+
+    def times(self, column: str) -> NDArray[Any]:
+        """A column of finite numbers (float64) or of dates (datetime64[us])."""
+        held = self._column(column)
+        if isinstance(held, Text) and self._notation.has_dates(held.texts):
+            dates, faults = self._notation.dates(held.texts)
+            self._reject(column, held, faults)
+            held = held.spread(dates, np.datetime64("NaT", "us"), DATE)
+        if not isinstance(held, Text) and held.dtype.kind == "M":
+            return self._filled(column, held, None)
+        self._refuse_booleans(column, "a time")
+        values = self._filled(column, self._numeric(column, "a number or a date"), None)
+        if values.dtype.kind == "f" and np.isinf(values).any():
+            raise self.error(np.isinf(values), column, "a time must be finite")
+        return np.ascontiguousarray(values, np.float64)
+
+    def ids(self, column: str, *, rows: NDArray[np.bool_] | None = None) -> NDArray[Any]:
+        """The ids in `rows`: int64 if all are plain whole numbers, and otherwise strings."""
+        held = self._id_cells(column, rows)
+        if not isinstance(held, Text):
+            return np.ascontiguousarray(held, np.int64)
+        whole = self._notation.whole_ids(held.texts)
+        return np.asarray((np.array(held.texts, str) if whole is None else whole)[held.codes])
+
+    def labels(self, column: str) -> tuple[NDArray[np.int32], list[str]]:
+        """Each row's code (-1 if it is empty) and the distinct texts that the codes stand for."""
+        held = as_text(self._column(column))
+        return held.codes.astype(np.int32), list(held.texts)
+
+    def choice(
+        self,
+        column: str,
+        options: Mapping[str, int],
+        *,
+        numbers: bool = True,
+        default: int | None = None,
+    ) -> NDArray[np.int32]:
+        """A column of the names of `options` or, if `numbers`, whole numbers of any range."""
+        self._refuse_booleans(column, "a name")
+        held = self._column(column)
+        if numbers and not isinstance(held, Text) and held.dtype.kind != "M":
+            return self._whole(column, self._filled(column, held, default), -_MAX_COUNT)
+        held = as_text(held)
+        values, faults = [], {}
+        parsed, _ = self._notation.numbers(held.texts)
+        for code, (text, number) in enumerate(zip(held.texts, parsed.tolist(), strict=True)):
+            alike = [text] if text in options else [o for o in options if _fold(o) == _fold(text)]
+            if len({options[option] for option in alike}) == 1:
+                values.append(options[alike[0]])
+            elif numbers and abs(number) <= _MAX_COUNT and number.is_integer():
+                values.append(int(number))
+            elif alike:
+                faults[code] = f"this could be any of {_listed(alike)}: spell it as one of them"
+            else:
+                allowed = [f"one of {_listed(options)}"] * bool(options) + ["a number"] * numbers
+                faults[code] = f"expected {' or '.join(allowed) or 'nothing'}"
+        if faults:
+            first = held.texts[next(iter(faults))]
+            cause = next(iter(faults.values())) + _suggestion(first, options)
+            self._reject(column, held, dict.fromkeys(faults, cause))
+        if default is None:
+            self._refuse_empty(column, is_empty(held))
+        return held.spread(values, default or 0, np.int32)
+
+    def lookup(
+        self, column: str, ids: NDArray[Any], *, rows: NDArray[np.bool_] | None = None
+    ) -> NDArray[np.uint32]:
+        """The position of each cell among the distinct `ids`, and 0 outside `rows`."""
+        positions = find_ids(self._id_cells(column, rows), np.asarray(ids), self._notation)
+        if positions.min(initial=0) < 0:
+            unknown = _positions(positions < 0, rows)
+            known = [spell(known) for known in ids]
+            cell = self._cell(column, unknown[0])
+            padded = [text for text in known if text.lstrip("0") == cell.lstrip("0")]
+            hint = (
+                f". There is {padded[0]!r}: were leading zeros lost in one of the tables?"
+                if padded
+                else f" (the ids are {_listed(known, _SHOWN)})"
+            )
+            raise self.error(unknown, column, f"there is no such id{hint}")
+        if rows is None:
+            return positions.view(np.uint32)
+        full = np.zeros(len(self), np.uint32)
+        full[rows] = positions
+        return full
+
+    def error(self, rows: ArrayLike, column: str | None, cause: str) -> InputError:
+        """An error that gives the place and value of the first few of `rows`, and their number.
+
+        Args:
+            rows: Positions from 0, or a mask.
+            column: The column at fault, if there is one.
+            cause: What is wrong, and how to mend it.
+        """
+        chosen = np.atleast_1d(rows)
+        chosen = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+        shown = [int(row) for row in chosen[:_SHOWN]]
+        places = self.origin.places(shown)
+        where = [self.origin.title, *([f"column {column!r}"] if column else [])]
+        if column is not None and column in self._given:
+            cells = [self._cell(column, row) for row in shown]
+            cells = [repr(_shortened(cell)) if cell else "empty" for cell in cells]
+            places = [f"{place} ({cell})" for place, cell in zip(places, cells, strict=True)]
+        if len(chosen) > _SHOWN:
+            places[-1] += f" and {len(chosen) - _SHOWN:,} more, {len(chosen):,} rows in all"
+        return InputError(f"{', '.join(where + places)}: {cause}")
+
+    def _column(self, column: str) -> Column:
+        if column not in self._held:
+            given = self._given[self.require(column)]
+            if len(given) > 1:
+                raise InputError(
+                    f"{self.origin.title} has {len(given)} columns called {column!r}: "
+                    "rename or remove all but one"
+                )
+            try:
+                self._held[column] = given[0] if isinstance(given[0], Text) else to_column(given[0])
+            except ColumnError as error:
+                place = f"{self.origin.title}, column {column!r}," if column else self.origin.title
+                raise InputError(f"{place} {error}") from None
+        return self._held[column]
+
+    def _cell(self, column: str, row: int) -> str:
+        held = self._column(column)
+        if isinstance(held, Text):
+            return held.texts[held.codes[row]] if held.codes[row] >= 0 else ""
+        return spell(held[row])
+
+    def _numeric(self, column: str, expected: str = "a number") -> NDArray[Any]:
+        """A column as numbers of any type, with NaN where it is empty."""
+        held = self._column(column)
+        if isinstance(held, Text):
+            values, faults = self._notation.numbers(held.texts, expected)
+            self._reject(column, held, faults)
+            return held.spread(values, np.nan, np.float64)
+        if held.dtype.kind != "M":
+            return held
+        if not is_empty(held).all():
+            raise self.error(~is_empty(held), column, "expected a number, not a date")
+        return np.full(len(self), np.nan)
+
+    def _filled(self, column: str, values: NDArray[Any], default: float | None) -> NDArray[Any]:
+        if values.dtype.kind not in "fM":
+            return values
+        empty = np.isnan(values)
+        if default is None:
+            self._refuse_empty(column, empty)
+        elif empty.any():
+            return np.where(empty, default, values.astype(np.float64, copy=False))
+        return values
+
+    def _whole(self, column: str, values: NDArray[Any], lowest: int) -> NDArray[np.int32]:
+        if len(values) == 0 or lowest <= float(values.min()) <= float(values.max()) <= _MAX_COUNT:
+            whole = np.ascontiguousarray(values, np.int32)
+            if values.dtype.kind != "f" or np.array_equal(whole, values):
+                return whole
+        values = values.astype(np.float64)
+        bad = (values < lowest) | (values > _MAX_COUNT) | (values != np.floor(values))
+        span = f" from 0 to {_MAX_COUNT:,}" if lowest == 0 else ""
+        raise self.error(bad, column, f"expected a whole number{span}")
+
+    def _id_cells(self, column: str, rows: NDArray[np.bool_] | None) -> Column:
+        """The filled cells of `rows`, as integers or as text."""
+        self._refuse_booleans(column, "an id")
+        held = self._column(column)
+        if rows is not None:
+            held = held.take(rows) if isinstance(held, Text) else held[rows]
+        if not isinstance(held, Text) and held.dtype.kind in "iu":
+            return held
+        self._refuse_empty(column, _positions(is_empty(held), rows))
+        if isinstance(held, Text):
+            self._reject(column, held, self._notation.damaged_ids(held.texts), rows)
+        elif held.dtype.kind == "f":
+            limit = min(EXACT_LIMIT, 2 ** (np.finfo(held.dtype).nmant + 1))
+            if max(held.max(initial=0), -held.min(initial=0)) >= limit:
+                cause = "a floating-point number this large has lost digits: store the ids as text"
+                raise self.error(_positions(np.abs(held) >= limit, rows), column, cause)
+            whole = held.astype(np.int64)
+            if np.array_equal(whole, held):
+                return whole
+        return as_text(held)
+
+    def _refuse_empty(self, column: str, rows: NDArray[Any]) -> None:
+        if rows.any() if rows.dtype == bool else len(rows):
+            raise self.error(rows, column, "a value is missing")
+
+    def _refuse_booleans(self, column: str, expected: str) -> None:
+        held = self._column(column)
+        if not isinstance(held, Text) and held.dtype == bool and len(held):
+            raise self.error(np.ones_like(held), column, f"expected {expected}, not true or false")
+
+    def _reject(
+        self,
+        column: str,
+        held: Text,
+        faults: Mapping[int, str],
+        rows: NDArray[np.bool_] | None = None,
+    ) -> None:
+        """Raise the fault of the first row that has one. `faults` gives the causes by code."""
+        if faults:
+            cause = faults[held.codes[np.isin(held.codes, list(faults)).argmax()]]
+            alike = [code for code, other in faults.items() if other == cause]
+            raise self.error(_positions(np.isin(held.codes, alike), rows), column, cause)
+
+
+def _positions(mask: NDArray[np.bool_], rows: NDArray[np.bool_] | None) -> NDArray[np.intp]:
+    """The positions in the whole table of a mask over `rows`."""
+    chosen = np.flatnonzero(mask)
+    return chosen if rows is None or len(chosen) == 0 else np.flatnonzero(rows)[chosen]
+
+
+def _fold(name: str) -> str:
+    return "".join(name.split()).casefold()
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def _listed(names: Collection[str], most: int = 20) -> str:
+    shown = ", ".join(repr(_shortened(name)) for name in list(names)[:most])
+    return shown + (", ..." if len(names) > most else "")
+
+
+def _suggestion(name: str, names: Collection[str]) -> str:
+    folded = {_fold(other): other for other in names}
+    close = difflib.get_close_matches(_fold(name), folded, n=1)
+    return f". Did you mean {folded[close[0]]!r}?" if close else ""
