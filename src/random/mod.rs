@@ -1,5 +1,25 @@
 //! Random streams and the samplers that draw from them.
+//!
+//! The samplers are exact, and take their functions from `libm` so that a seed gives the same draws
+//! on every platform. Those of `rand_distr` cannot promise that: they switch to the platform's
+//! functions once any crate in the build turns on `num-traits/std`, as `numpy` does. Its binomial
+//! also rounds `1 - p` before raising it to the number of trials, which shows when `p` is tiny.
 
+mod binomial;
+mod categorical;
+mod factorial;
+mod hypergeometric;
+mod inversion;
+mod multinomial;
+mod poisson;
+mod rejection;
 mod stream;
+mod wallenius;
 
+pub use binomial::binomial;
+pub use factorial::ln_factorial;
+pub use hypergeometric::{hypergeometric, multivariate_hypergeometric};
+pub use multinomial::multinomial;
+pub use poisson::poisson;
 pub use stream::{Purpose, Stream};
+pub use wallenius::wallenius;

@@ -1,0 +1,33 @@
+//! The Poisson law.
+
+use super::Stream;
+use super::inversion::{SEARCH_BELOW, search};
+use super::rejection::Peak;
+
+/// A Poisson number with a finite `mean` of at least 0. It saturates at `u64::MAX`.
+pub fn poisson(stream: &mut Stream, mean: f64) -> u64 {
+    debug_assert!(mean >= 0.0);
+    if mean >= u64::MAX as f64 {
+        u64::MAX
+    } else if mean >= SEARCH_BELOW {
+        let (mode, peak) = peak(mean);
+        mode.saturating_add_signed(peak.draw(stream))
+    } else if mean > 0.0 {
+        search(stream, mean, || libm::exp(-mean), |k| mean / k)
+    } else {
+        0
+    }
+}
+
+#[inline]
+pub(super) fn peak(mean: f64) -> (u64, Peak<1, 0>) {
+    let mode = mean as u64;
+    let peak = Peak {
+        odds: mean,
+        rising: [mode as f64 + 1.0],
+        falling: [],
+        mean_offset: mean - mode as f64,
+        variance: mean,
+    };
+    (mode, peak)
+}

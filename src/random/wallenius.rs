@@ -1,0 +1,130 @@
+//! Wallenius' law: drawing without replacement, each individual in proportion to its weight.
+//!
+//! Give each individual an exponential clock whose rate is its weight. The clocks ring in the
+//! order of such a draw, so those drawn are the first to ring. How many of a group ring before a
+//! given time is binomial, so a search over time finds them without looking at individuals.
+
+use super::categorical::{choose, scaled_sum};
+use super::{Stream, binomial};
+
+/// Up to so many draws are made one by one.
+const ONE_BY_ONE: u64 = 24;
+/// By how many standard deviations a leap aims short, to leave a few draws to make one by one.
+const CAUTION: f64 = 1.5;
+
+/// Overwrites `drawn` with how many of `draws` individuals, at most all, come from each group.
+///
+/// The weights are finite and positive.
+#[inline]
+pub fn wallenius(
+    stream: &mut Stream,
+    counts: &[u64],
+    weights: &[f64],
+    draws: u64,
+    drawn: &mut [u64],
+) {
+    debug_assert!(counts.len() == weights.len() && counts.len() == drawn.len());
+    debug_assert!(draws <= counts.iter().sum());
+    drawn.fill(0);
+    let mut wanted = draws;
+    if wanted > ONE_BY_ONE {
+        wanted = race(stream, counts, weights, wanted, drawn);
+    }
+    for _ in 0..wanted {
+        let masses = |scale: f64| {
+            let left = counts.iter().zip(&*drawn).map(|(count, gone)| count - gone);
+            left.zip(weights)
+                .map(move |(left, weight)| left as f64 * scale * weight)
+        };
+        let (scale, sum) = scaled_sum(masses);
+        let group = choose(stream, masses(scale), sum);
+        drawn[group] += 1;
+    }
+}
+
+/// The members of a group whose clocks ring in the window of time that is still searched.
+struct Runners {
+    group: usize,
+    count: u64,
+    weight: f64,
+    /// The window's length times the weight. No one unit of time would suit all weights.
+    window: f64,
+    /// The chance that a clock that has not rung at the window's start rings in it.
+    chance: f64,
+    /// The part of `window` before the split, and how many ring in it.
+    early_window: f64,
+    early: u64,
+}
+
+/// Adds to `drawn`, and returns how many are still to be drawn from all who are left.
+fn race(
+    stream: &mut Stream,
+    counts: &[u64],
+    weights: &[f64],
+    mut wanted: u64,
+    drawn: &mut [u64],
+) -> u64 {
+    let mut field: Vec<_> = (counts.iter().zip(weights).enumerate())
+        .map(|(group, (&count, &weight))| Runners {
+            group,
+            count,
+            weight,
+            window: f64::INFINITY,
+            chance: 1.0,
+            early_window: 0.0,
+            early: 0,
+        })
+        .collect();
+    // While the window has no end the clocks have no memory, and the rest is a fresh draw.
+    let mut is_endless = true;
+    while wanted > if is_endless { ONE_BY_ONE } else { 0 } {
+        field.retain(|runners| runners.count > 0);
+        if field.iter().map(|runners| runners.count).sum::<u64>() <= wanted {
+            for runners in &field {
+                drawn[runners.group] += runners.count;
+            }
+            return 0;
+        }
+        let caution = if is_endless { CAUTION } else { 0.0 };
+        let aim = wanted as f64 - caution * (wanted as f64).sqrt();
+        let early = split(stream, &mut field, aim);
+        let is_too_many = early > wanted;
+        for runners in &mut field {
+            if is_too_many {
+                runners.count = runners.early;
+                runners.window = runners.early_window;
+            } else {
+                drawn[runners.group] += runners.early;
+                runners.count -= runners.early;
+                runners.window -= runners.early_window;
+            }
+            runners.chance = -libm::expm1(-runners.window);
+        }
+        if is_too_many {
+            is_endless = false;
+        } else {
+            wanted -= early;
+        }
+    }
+    wanted
+}
+
+/// Splits the window where `aim` clocks would have rung at the first pace, and counts those that do.
+///
+/// This is a step of Newton's method. Any time inside the window would give the same law.
+fn split(stream: &mut Stream, field: &mut [Runners], aim: f64) -> u64 {
+    let heaviest = field.iter().map(|r| r.weight).fold(0.0, f64::max);
+    let pace: f64 = field
+        .iter()
+        .map(|r| r.count as f64 * (r.weight / heaviest) / r.chance)
+        .sum();
+    let time = aim / pace;
+    let mut early = 0;
+    for runners in field {
+        runners.early_window = (time * (runners.weight / heaviest)).min(runners.window);
+        let chance = -libm::expm1(-runners.early_window) / runners.chance;
+        runners.early = binomial(stream, runners.count, chance.min(1.0));
+        early += runners.early;
+    }
+    early
+}
