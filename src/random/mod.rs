@@ -14,6 +14,8 @@ mod multinomial;
 mod poisson;
 mod rejection;
 mod stream;
+#[cfg(test)]
+mod tests;
 mod wallenius;
 
 pub use binomial::binomial;

@@ -49,14 +49,14 @@ impl<const RISING: usize, const FALLING: usize> Peak<RISING, FALLING> {
 
     /// The hat's centre and width.
     #[inline]
-    fn hat(&self) -> (f64, f64) {
+    pub fn hat(&self) -> (f64, f64) {
         let width = WIDTH_PER_DEVIATION * (self.variance + 0.5).sqrt() + LEAST_WIDTH;
         (self.mean_offset + 0.5, width)
     }
 
     /// Whether the chance at `offset`, relative to the mode's, is at least `height` squared.
     #[inline]
-    fn reaches(&self, offset: f64, height: f64, parabola: &Parabola) -> bool {
+    pub fn reaches(&self, offset: f64, height: f64, parabola: &Parabola) -> bool {
         if !parabola.is_tight && offset.abs() <= NEAR {
             return height * height <= self.ratio(offset);
         }
@@ -95,7 +95,7 @@ impl<const RISING: usize, const FALLING: usize> Peak<RISING, FALLING> {
     }
 
     #[inline]
-    fn parabola(&self) -> Parabola {
+    pub fn parabola(&self) -> Parabola {
         let (rising, falling) = (self.rising.map(f64::recip), self.falling.map(f64::recip));
         let (up, down) = (rising.iter().sum::<f64>(), falling.iter().sum::<f64>());
         let tilt = self.slope() - 1.0;
@@ -112,7 +112,7 @@ impl<const RISING: usize, const FALLING: usize> Peak<RISING, FALLING> {
 }
 
 /// `ln_ratio` with each ln(1 + z) in it replaced by z, which is off by at most z² if z >= -1/2.
-struct Parabola {
+pub(super) struct Parabola {
     linear: f64,
     quadratic: f64,
     linear_error: f64,

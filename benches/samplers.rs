@@ -1,0 +1,67 @@
+//! The cost of one draw from each law, at the sizes of herds, flocks and countries.
+
+use std::hint::black_box;
+
+use criterion::{Criterion, criterion_group, criterion_main};
+use siminf_rs::random::{self, Purpose, Stream};
+
+/// Names, counts and the number drawn.
+const GROUPS: [(&str, [u64; 3], u64); 5] = [
+    ("1 of 100", [60, 20, 20], 1),
+    ("5 of 100", [60, 20, 20], 5),
+    ("100 of 1e3", [600, 200, 200], 100),
+    ("1e4 of 1e5", [60_000, 20_000, 20_000], 10_000),
+    ("3e9 of 6e9", [2_000_000_000; 3], 3_000_000_000),
+];
+const WEIGHTS: [f64; 3] = [1.0, 2.5, 0.3];
+
+fn time<T>(criterion: &mut Criterion, name: &str, mut draw: impl FnMut(&mut Stream) -> T) {
+    let mut stream = Stream::new(1, Purpose::Run, &[]);
+    criterion.bench_function(name, |bencher| bencher.iter(|| draw(&mut stream)));
+}
+
+fn single(criterion: &mut Criterion) {
+    for mean in [0.01, 3.0, 19.0, 21.0, 1e4, 1e12] {
+        let trials = (10.0 * mean) as u64 + 1;
+        let chance = mean / trials as f64;
+        time(criterion, &format!("binomial/{mean:e}"), |stream| {
+            random::binomial(stream, black_box(trials), black_box(chance))
+        });
+        time(criterion, &format!("poisson/{mean:e}"), |stream| {
+            random::poisson(stream, black_box(mean))
+        });
+    }
+    for draws in [3, 32, 33, 10_000] {
+        time(criterion, &format!("hypergeometric/{draws}"), |stream| {
+            let draws = black_box(draws);
+            random::hypergeometric(stream, 10 * draws, 4 * draws, draws)
+        });
+    }
+}
+
+fn grouped(criterion: &mut Criterion) {
+    let mut drawn = [0; 3];
+    for (name, counts, draws) in GROUPS {
+        let inputs = || black_box((&counts[..], &WEIGHTS[..], draws));
+        time(criterion, &format!("equal weights/{name}"), |stream| {
+            let (counts, _, draws) = inputs();
+            random::multivariate_hypergeometric(stream, counts, draws, black_box(&mut drawn));
+        });
+        time(criterion, &format!("wallenius/{name}"), |stream| {
+            let (counts, weights, draws) = inputs();
+            random::wallenius(stream, counts, weights, draws, black_box(&mut drawn));
+        });
+        time(criterion, &format!("multinomial/{draws}"), |stream| {
+            let (_, weights, draws) = inputs();
+            random::multinomial(stream, draws, weights, black_box(&mut drawn));
+        });
+    }
+    time(criterion, "a tenth of a flock", |stream| {
+        let counts = black_box(&[60_000, 20_000, 20_000][..]);
+        let draws = random::binomial(stream, counts.iter().sum(), black_box(0.1));
+        random::multivariate_hypergeometric(stream, counts, draws, black_box(&mut drawn));
+    });
+}
+
+criterion_group!(benches, single, grouped);
+criterion_main!(benches);
