@@ -1,6 +1,7 @@
 """The two forms in which a column is held, and how sequences and series are put in them."""
 
 import datetime
+import unicodedata
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -12,7 +13,8 @@ from numpy.typing import NDArray
 EXACT_LIMIT = 2**53
 DATE = np.dtype("datetime64[us]")
 # Below this many cells, a dict finds the distinct ones sooner than pandas can be imported.
-_FEW = 100_000
+_FEW = 20_000
+_DURATIONS = "holds durations: divide them by your unit of time, such as one day"
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,10 @@ class ColumnError(Exception):
 
 def coded(codes: NDArray[Any], values: Iterable[Any], missing: Collection[str] = ()) -> Text:
     """Make `Text` of codes into `values`, which may be padded, repeated, unused or `missing`."""
-    texts = [value.strip() if type(value) is str else spell(value) for value in values]
+    texts = [
+        value.strip() if type(value) is str and value.isascii() else spell(value)
+        for value in values
+    ]
     used = np.zeros(len(texts) + 1, bool)
     used[codes] = True
     distinct, empty = set(texts), {"", *missing}
@@ -77,7 +82,8 @@ def spell(value: Any) -> str:
         return str(int(value))
     if isinstance(value, datetime.date | np.datetime64):
         return str(_date(value)).removesuffix(".000000").removesuffix("T00:00:00")
-    return str(value).strip()
+    # macOS stores an accent as a character of its own, and web pages leave invisible spaces.
+    return unicodedata.normalize("NFC", str(value)).strip().strip("\u200b\ufeff").strip()
 
 
 def as_text(column: Column) -> Text:
@@ -141,11 +147,12 @@ def to_column(values: Any) -> Column:
     if isinstance(values, range):
         return np.arange(values.start, values.stop, values.step)
     if isinstance(values, np.ma.MaskedArray):
+        if values.dtype.kind in "biufM" and values.ndim == 1:
+            return with_gaps(values.data, np.ma.getmaskarray(values))
         return _from_objects(values.tolist())
     if hasattr(values, "__array__"):
         return _from_array(np.asarray(values))
-    cells = list(values)
-    return _from_objects(cells)
+    return _from_objects(list(values))
 
 
 def _from_array(array: NDArray[Any]) -> Column:
@@ -163,7 +170,7 @@ def _from_array(array: NDArray[Any]) -> Column:
     if kind in "OT":
         return _from_objects(array.astype(object, copy=False))
     if kind == "m":
-        raise ColumnError("holds durations: divide them by your unit of time, such as one day")
+        raise ColumnError(_DURATIONS)
     raise ColumnError(f"holds values of the type {array.dtype}, not numbers, dates or text")
 
 
@@ -189,7 +196,7 @@ def _from_cells(cells: list[Any]) -> Column:
         if issubclass(kind, Collection) and not issubclass(kind, str | bytes):
             raise ColumnError(f"holds a {kind.__name__} in a cell, but must be one value a row")
         if issubclass(kind, datetime.timedelta | np.timedelta64):
-            raise ColumnError("holds durations: divide them by your unit of time, such as one day")
+            raise ColumnError(_DURATIONS)
     whole = (int, np.integer, np.bool_)
     if all(issubclass(kind, whole) for kind in types):
         if min(cells) >= -(2**63) and max(cells) < 2**63:
@@ -228,15 +235,16 @@ def _expand(codes: NDArray[Any], distinct: Column) -> Column:
     empty = codes < 0
     if not empty.any():
         return np.asarray(distinct[codes])
-    return _with_gaps(np.append(distinct, np.zeros(1, distinct.dtype))[codes], empty)
+    return with_gaps(np.append(distinct, np.zeros(1, distinct.dtype))[codes], empty)
 
 
-def _with_gaps(values: NDArray[Any], empty: NDArray[np.bool_]) -> Column:
+def with_gaps(values: NDArray[Any], empty: NDArray[np.bool_]) -> Column:
+    """A column of `values`, emptied where `empty` is set, that loses no digit of an integer."""
     if not empty.any():
         return _from_array(values)
     if values.dtype.kind == "M":
         return np.where(empty, np.datetime64("NaT", "us"), values)
-    if values.dtype.kind in "iu" and (np.abs(values) >= EXACT_LIMIT).any():
+    if values.dtype.kind in "iu" and (np.abs(values[~empty]) >= EXACT_LIMIT).any():
         codes, distinct = factorize(values)
         return coded(np.where(empty, -1, codes), distinct)
     return np.where(empty, np.nan, values)
@@ -264,7 +272,7 @@ def _from_pandas(values: Any) -> Column:
         return coded(codes, distinct.tolist())
     if hasattr(dtype, "numpy_dtype"):
         filled = series.to_numpy(dtype.numpy_dtype, na_value=0)
-        return _with_gaps(filled, series.isna().to_numpy())
+        return with_gaps(filled, series.isna().to_numpy())
     return _from_array(series.to_numpy())
 
 
@@ -279,7 +287,7 @@ def _from_polars(series: Any) -> Column:
     if dtype == pl.Datetime:
         series = series.dt.replace_time_zone(None)
     if dtype.is_integer() or dtype == pl.Boolean:
-        return _with_gaps(series.fill_null(strategy="zero").to_numpy(), series.is_null().to_numpy())
+        return with_gaps(series.fill_null(strategy="zero").to_numpy(), series.is_null().to_numpy())
     return _from_array(series.to_numpy())
 
 
@@ -304,5 +312,5 @@ def _from_arrow(array: Any) -> Column:
         array = pc.local_timestamp(array)
     if array.null_count and (pa.types.is_integer(kind) or pa.types.is_boolean(kind)):
         filled = array.fill_null(pa.scalar(0).cast(kind))
-        return _with_gaps(filled.to_numpy(), array.is_null().to_numpy())
+        return with_gaps(filled.to_numpy(), array.is_null().to_numpy())
     return _from_array(array.to_numpy())

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from siminf_rs._tables.columns import Column, Text, as_text
+from siminf_rs._tables.columns import Column, Text, as_text, spell
 from siminf_rs._tables.notation import Notation
 
 
@@ -18,11 +18,14 @@ def find_ids(cells: Column, ids: NDArray[Any], notation: Notation) -> NDArray[np
     if not isinstance(cells, Text) and ids.dtype.kind in "iu":
         return _find_integers(cells.astype(np.int64, copy=False), ids.astype(np.int64, copy=False))
     cells = as_text(cells)
-    known = {str(known): position for position, known in enumerate(ids.tolist())}
-    found = [
-        known[text] if text in known else known.get(str(notation.whole_id(text, "")), -1)
-        for text in cells.texts
-    ]
+    known = {spell(known): position for position, known in enumerate(ids.tolist())}
+    found = [known.get(text, -1) for text in cells.texts]
+    if -1 in found:
+        numbers = notation.id_numbers(cells.texts)
+        found = [
+            known.get(str(number), -1) if position < 0 and number is not None else position
+            for position, number in zip(found, numbers, strict=True)
+        ]
     return cells.spread(found, -1, np.int32)
 
 

@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Collection, Iterator, Mapping, Set
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,8 @@ from numpy.typing import NDArray
 
 from siminf_rs._errors import InputError
 from siminf_rs._tables.columns import Column, Text, to_column
+from siminf_rs._tables.files import Options, open_table
+from siminf_rs._tables.frames import describe_frame
 from siminf_rs._tables.table import Origin, Table
 
 _FRAMES = {
@@ -31,6 +35,8 @@ def as_table(source: object, what: str) -> Table:
         return source
     if isinstance(source, Mapping):
         return _from_mapping(source, what)
+    if isinstance(source, str | os.PathLike):
+        return open_table(Path(source), f"{what}, {os.fspath(source)}", Options())
     frame: Any = source
     match _library(source):
         case "pandas":
@@ -72,7 +78,7 @@ def _from_mapping(source: Mapping[Any, Any], what: str) -> Table:
     if any(other != length for other in lengths.values()):
         listed = ", ".join(f"{name!r} has {count}" for name, count in lengths.items())
         raise InputError(f"{what}: the columns differ in length: {listed}")
-    filled = [v if name in lengths else _repeat(v, length) for name, v in columns.items()]
+    filled = [v if name in lengths else partial(_repeat, v, length) for name, v in columns.items()]
     return Table(list(columns), filled, length, Origin(what))
 
 
@@ -84,8 +90,9 @@ def _is_scalar(value: object) -> bool:
 
 def _repeat(value: Any, length: int) -> Column:
     one = to_column([value[()] if isinstance(value, np.ndarray) else value])
-    rows = np.zeros(length, np.int8)
-    return one.take(rows) if isinstance(one, Text) else np.repeat(one, length)
+    if isinstance(one, Text):
+        return Text(np.repeat(one.codes, length), one.texts if length else [])
+    return np.repeat(one, length)
 
 
 def _from_pandas(frame: Any, what: str) -> Table:
@@ -95,4 +102,4 @@ def _from_pandas(frame: Any, what: str) -> Table:
         if name is not None and name not in names:
             names.insert(0, name)
             columns.insert(0, frame.index.get_level_values(level))
-    return Table(names, columns, len(frame), Origin(what))
+    return Table(names, columns, len(frame), *describe_frame(frame, what))

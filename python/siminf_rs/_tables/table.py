@@ -1,7 +1,7 @@
 """A table whose columns are checked and converted as they are asked for."""
 
 import difflib
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -15,12 +15,15 @@ from siminf_rs._tables.columns import (
     ColumnError,
     Text,
     as_text,
+    coded,
     is_empty,
     spell,
     to_column,
+    with_gaps,
 )
+from siminf_rs._tables.dates import looks_like_date, parse_dates
 from siminf_rs._tables.ids import find_ids
-from siminf_rs._tables.notation import Notation
+from siminf_rs._tables.notation import Notation, are_booleans
 
 _SHOWN = 5
 _MAX_COUNT = 2**31 - 1
@@ -40,8 +43,9 @@ class Origin:
 class Table:
     """Named columns of one length.
 
-    A column that nobody asks for is never looked at. The arrays that come back may share memory
-    with the user's own, so copy one before keeping or changing it.
+    A column is given as its values or as a function that returns them, and one that nobody asks
+    for is never looked at. The arrays that come back may share memory with the user's own, so
+    copy one before keeping or changing it.
     """
 
     def __init__(
@@ -54,11 +58,12 @@ class Table:
     ) -> None:
         self.origin = origin
         self._length = length
-        self._notation = notation or Notation()
+        self.notation = notation or Notation()
         self._given: dict[str, list[Any]] = {}
         for name, values in zip(names, columns, strict=True):
-            self._given.setdefault(str(name).strip(), []).append(values)
+            self._given.setdefault(spell(name), []).append(values)
         self._held: dict[str, Column] = {}
+        self._as_written: dict[str, Column] = {}
         self.names = list(self._given)
 
     def __len__(self) -> int:
@@ -99,14 +104,14 @@ class Table:
 
     def kind(self, column: str) -> Literal["number", "date", "text"]:
         """What all the filled cells of a column are."""
-        held = self._column(column)
+        held = self.column(column)
         if isinstance(held, Text):
-            return self._notation.kind(held.texts)
+            return self.notation.kind(held.texts)
         return "date" if held.dtype.kind == "M" else "number"
 
     def missing(self, column: str) -> NDArray[np.bool_]:
         """Which cells are empty."""
-        return is_empty(self._column(column))
+        return is_empty(self.column(column))
 
     def numbers(self, column: str, *, default: float | None = None) -> NDArray[np.float64]:
         """A column of numbers. An empty cell is an error, unless there is a `default`."""
@@ -115,34 +120,43 @@ class Table:
 
     def counts(self, column: str, *, default: int | None = None) -> NDArray[np.int32]:
         """A column of whole numbers from 0 to 2^31 - 1."""
-        return self._whole(column, self._filled(column, self._numeric(column), default), 0)
+        values = self._numeric(column, whole=True)
+        return self._whole(column, self._filled(column, values, default), 0)
 
     def times(self, column: str) -> NDArray[Any]:
         """A column of finite numbers (float64) or of dates (datetime64[us])."""
-        held = self._column(column)
-        if isinstance(held, Text) and self._notation.has_dates(held.texts):
-            dates, faults = self._notation.dates(held.texts)
-            self._reject(column, held, faults)
-            held = held.spread(dates, np.datetime64("NaT", "us"), DATE)
-        if not isinstance(held, Text) and held.dtype.kind == "M":
-            return self._filled(column, held, None)
+        held = self.column(column)
+        if _is_dated(held):
+            return self._filled(column, self.dates(column), None)
         self._refuse_booleans(column, "a time")
         values = self._filled(column, self._numeric(column, "a number or a date"), None)
         if values.dtype.kind == "f" and np.isinf(values).any():
             raise self.error(np.isinf(values), column, "a time must be finite")
         return np.ascontiguousarray(values, np.float64)
 
+    def dates(self, column: str) -> NDArray[Any]:
+        """A column of dates, with NaT where it is empty."""
+        held = self.column(column)
+        if not isinstance(held, Text) and held.dtype.kind == "M":
+            return held
+        held = as_text(held)
+        dates, faults = parse_dates(held.texts, self.notation.date_order)
+        self.reject(column, held, faults)
+        return held.spread(dates, np.datetime64("NaT", "us"), DATE)
+
     def ids(self, column: str, *, rows: NDArray[np.bool_] | None = None) -> NDArray[Any]:
         """The ids in `rows`: int64 if all are plain whole numbers, and otherwise strings."""
         held = self._id_cells(column, rows)
         if not isinstance(held, Text):
             return np.ascontiguousarray(held, np.int64)
-        whole = self._notation.whole_ids(held.texts)
+        whole = self.notation.whole_ids(held.texts)
         return np.asarray((np.array(held.texts, str) if whole is None else whole)[held.codes])
 
     def labels(self, column: str) -> tuple[NDArray[np.int32], list[str]]:
         """Each row's code (-1 if it is empty) and the distinct texts that the codes stand for."""
-        held = as_text(self._column(column))
+        held = as_text(self.column(column))
+        if (whole := self.notation.whole_ids(held.texts)) is not None:
+            held = coded(held.codes, whole.tolist())
         return held.codes.astype(np.int32), list(held.texts)
 
     def choice(
@@ -155,12 +169,13 @@ class Table:
     ) -> NDArray[np.int32]:
         """A column of the names of `options` or, if `numbers`, whole numbers of any range."""
         self._refuse_booleans(column, "a name")
-        held = self._column(column)
+        held = self.column(column)
         if numbers and not isinstance(held, Text) and held.dtype.kind != "M":
             return self._whole(column, self._filled(column, held, default), -_MAX_COUNT)
         held = as_text(held)
         values, faults = [], {}
-        parsed, _ = self._notation.numbers(held.texts)
+        parsed, _ = self.notation.numbers(held.texts, whole=True)
+        numbers = numbers and not are_booleans(held.texts)
         for code, (text, number) in enumerate(zip(held.texts, parsed.tolist(), strict=True)):
             alike = [text] if text in options else [o for o in options if _fold(o) == _fold(text)]
             if len({options[option] for option in alike}) == 1:
@@ -175,7 +190,7 @@ class Table:
         if faults:
             first = held.texts[next(iter(faults))]
             cause = next(iter(faults.values())) + _suggestion(first, options)
-            self._reject(column, held, dict.fromkeys(faults, cause))
+            self.reject(column, held, dict.fromkeys(faults, cause))
         if default is None:
             self._refuse_empty(column, is_empty(held))
         return held.spread(values, default or 0, np.int32)
@@ -184,7 +199,7 @@ class Table:
         self, column: str, ids: NDArray[Any], *, rows: NDArray[np.bool_] | None = None
     ) -> NDArray[np.uint32]:
         """The position of each cell among the distinct `ids`, and 0 outside `rows`."""
-        positions = find_ids(self._id_cells(column, rows), np.asarray(ids), self._notation)
+        positions = find_ids(self._id_cells(column, rows), np.asarray(ids), self.notation)
         if positions.min(initial=0) < 0:
             unknown = _positions(positions < 0, rows)
             known = [spell(known) for known in ids]
@@ -223,7 +238,14 @@ class Table:
             places[-1] += f" and {len(chosen) - _SHOWN:,} more, {len(chosen):,} rows in all"
         return InputError(f"{', '.join(where + places)}: {cause}")
 
-    def _column(self, column: str) -> Column:
+    def split(self) -> Iterator[tuple[str, "Table"]]:
+        """Each column as a table of its own, even those that share a name."""
+        for name, given in self._given.items():
+            for values in given:
+                yield name, Table([name], [values], len(self), self.origin, self.notation)
+
+    def column(self, column: str) -> Column:
+        """A column as it is held, unchecked."""
         if column not in self._held:
             given = self._given[self.require(column)]
             if len(given) > 1:
@@ -232,24 +254,30 @@ class Table:
                     "rename or remove all but one"
                 )
             try:
-                self._held[column] = given[0] if isinstance(given[0], Text) else to_column(given[0])
+                values = given[0]() if callable(given[0]) else given[0]
+                held = values if isinstance(values, Text) else to_column(values)
             except ColumnError as error:
                 place = f"{self.origin.title}, column {column!r}," if column else self.origin.title
                 raise InputError(f"{place} {error}") from None
+            self._as_written[column] = held
+            self._held[column] = _emptied(held, self.notation.missing)
         return self._held[column]
 
     def _cell(self, column: str, row: int) -> str:
-        held = self._column(column)
+        self.column(column)
+        held = self._as_written[column]
         if isinstance(held, Text):
             return held.texts[held.codes[row]] if held.codes[row] >= 0 else ""
         return spell(held[row])
 
-    def _numeric(self, column: str, expected: str = "a number") -> NDArray[Any]:
+    def _numeric(
+        self, column: str, expected: str = "a number", whole: bool = False
+    ) -> NDArray[Any]:
         """A column as numbers of any type, with NaN where it is empty."""
-        held = self._column(column)
+        held = self.column(column)
         if isinstance(held, Text):
-            values, faults = self._notation.numbers(held.texts, expected)
-            self._reject(column, held, faults)
+            values, faults = self.notation.numbers(held.texts, expected, whole=whole)
+            self.reject(column, held, faults)
             return held.spread(values, np.nan, np.float64)
         if held.dtype.kind != "M":
             return held
@@ -280,14 +308,14 @@ class Table:
     def _id_cells(self, column: str, rows: NDArray[np.bool_] | None) -> Column:
         """The filled cells of `rows`, as integers or as text."""
         self._refuse_booleans(column, "an id")
-        held = self._column(column)
+        held = self.column(column)
         if rows is not None:
             held = held.take(rows) if isinstance(held, Text) else held[rows]
         if not isinstance(held, Text) and held.dtype.kind in "iu":
             return held
         self._refuse_empty(column, _positions(is_empty(held), rows))
         if isinstance(held, Text):
-            self._reject(column, held, self._notation.damaged_ids(held.texts), rows)
+            self.reject(column, held, self.notation.damaged_ids(held.texts), rows)
         elif held.dtype.kind == "f":
             limit = min(EXACT_LIMIT, 2 ** (np.finfo(held.dtype).nmant + 1))
             if max(held.max(initial=0), -held.min(initial=0)) >= limit:
@@ -299,15 +327,18 @@ class Table:
         return as_text(held)
 
     def _refuse_empty(self, column: str, rows: NDArray[Any]) -> None:
-        if rows.any() if rows.dtype == bool else len(rows):
-            raise self.error(rows, column, "a value is missing")
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        if len(rows):
+            marker = self._cell(column, rows[0])
+            hint = f" (if {marker!r} is a name, read the file with si.read_table(path, missing=[]))"
+            raise self.error(rows, column, "a value is missing" + hint * bool(marker))
 
     def _refuse_booleans(self, column: str, expected: str) -> None:
-        held = self._column(column)
+        held = self.column(column)
         if not isinstance(held, Text) and held.dtype == bool and len(held):
             raise self.error(np.ones_like(held), column, f"expected {expected}, not true or false")
 
-    def _reject(
+    def reject(
         self,
         column: str,
         held: Text,
@@ -319,6 +350,24 @@ class Table:
             cause = faults[held.codes[np.isin(held.codes, list(faults)).argmax()]]
             alike = [code for code, other in faults.items() if other == cause]
             raise self.error(_positions(np.isin(held.codes, alike), rows), column, cause)
+
+
+def _is_dated(held: Column) -> bool:
+    """Whether a column is meant as dates, though some of its cells may be faulty."""
+    if not isinstance(held, Text):
+        return held.dtype.kind == "M"
+    sample = held.texts[:1000]
+    return 2 * sum(map(looks_like_date, sample)) >= max(len(sample), 1)
+
+
+def _emptied(held: Column, markers: Collection[str]) -> Column:
+    if not isinstance(held, Text):
+        numbers = [float(text) for text in markers if text.lstrip("-").isdigit()]
+        if numbers and held.dtype.kind in "iuf":
+            return with_gaps(held, np.isin(held, numbers))
+    elif markers and not set(markers).isdisjoint(held.texts):
+        return coded(held.codes, held.texts, markers)
+    return held
 
 
 def _positions(mask: NDArray[np.bool_], rows: NDArray[np.bool_] | None) -> NDArray[np.intp]:

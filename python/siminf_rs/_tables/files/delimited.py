@@ -1,0 +1,102 @@
+"""CSV, TSV and their kin."""
+
+import contextlib
+import re
+from collections import Counter
+from functools import cache, partial
+from itertools import islice
+
+from siminf_rs._errors import InputError
+from siminf_rs._tables.files.decoding import to_utf8
+from siminf_rs._tables.files.layout import HEAD, Lines, Row, assemble, find_header, refuse_totals
+from siminf_rs._tables.files.options import Options
+from siminf_rs._tables.files.records import Records, join_pieces
+from siminf_rs._tables.notation import is_number
+from siminf_rs._tables.table import Table
+
+# Where two fit equally well the earlier wins, since cells hold commas far oftener than tabs.
+_SEPARATORS = "\t;|,"
+_DECLARED = re.compile(rb'"?sep=([\t ,;|:])"?[,;]*\n', re.IGNORECASE)
+
+
+def read_delimited(data: bytes, title: str, options: Options) -> Table:
+    """Read the bytes of a text file."""
+    data = to_utf8(data, title, options.encoding)
+    declared = _DECLARED.match(data)
+    first = options.header_line or (2 if declared else 1)
+    separator = options.separator or (declared[1].decode() if declared else _separator(data, first))
+
+    head = _head(data, separator, first, title)
+    position = find_header(head, title, options.header_line)
+    header, body = head[position], head[position + 1 :]
+    names = _names(header, body, data, separator)
+
+    records = Records(data, separator, title)
+    records.skip_to(header.line)
+    next(records.rows())
+    pieces, lines = records.columns(len(names), Row(header.line, names))
+    columns = [cache(partial(join_pieces, column)) for column in pieces]
+
+    notation = options.notation(typed=False)
+    notation.comma_separated = separator == ","
+    notation.all_texts = lambda: (column().texts for column in columns)
+    table = assemble(names, columns, len(lines), Lines(title, lines, "line"), notation)
+    if len(table):
+        last = [next(p for p in reversed(column) if len(p.codes)) for column in pieces]
+        refuse_totals(table, [piece.cells[piece.codes[-1]].decode().strip() for piece in last])
+    return table
+
+
+def _head(data: bytes, separator: str, first: int, title: str) -> list[Row]:
+    records = Records(data, separator, title)
+    records.skip_to(first)
+    rows: list[Row] = []
+    try:
+        rows.extend(islice(records.rows(), HEAD))
+    except InputError:
+        # A fault below the header is met again, and reported, when the rows are read.
+        if not rows:
+            raise
+    return rows
+
+
+def _separator(data: bytes, first: int) -> str:
+    """The separator that cuts the most of the first rows into the same number of cells."""
+    heads: dict[str, list[Row]] = {}
+    for separator in f"{_SEPARATORS} ":
+        with contextlib.suppress(InputError):
+            heads[separator] = _head(data, separator, first, "")
+    fits = {separator: _fit(rows) for separator, rows in heads.items()}
+    best = max(_SEPARATORS, key=lambda separator: fits.get(separator, 0))
+    lines = heads.get("\t", [])
+    if len(lines) > 1 and all(len(row.cells) == 1 for row in lines):
+        top, *rest = (row.cells[0] for row in lines)
+        if best not in top and all(map(is_number, rest)) and " " not in top:
+            return ";"  # A single column, whose commas are decimal marks.
+    if fits.get(best, 0) > 0:
+        return best
+    spaced = heads.get(" ", [])
+    if spaced and len(spaced[0].cells) > 1 and fits[" "] >= max(len(spaced) - 1, 1):
+        return " "
+    return ","
+
+
+def _fit(rows: list[Row]) -> int:
+    widths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
+    # A header that is one cell short stands over R's row names.
+    return max((count + (width - 1 in widths) for width, count in widths.items()), default=0)
+
+
+def _names(header: Row, body: list[Row], data: bytes, separator: str) -> list[str]:
+    """The header's cells, with an empty one added if the rows all have one cell more."""
+    if not body or any(len(row.cells) != len(header.cells) + 1 for row in body):
+        return header.cells
+    firsts = [row.cells[0] for row in body]
+    numbered = firsts == [str(number + 1) for number in range(len(body))]
+    quoted = f'\n"{firsts[0]}"{separator}'.encode() in data[: 1 << 20]
+    if not any(row.cells[-1] for row in body) and not (quoted and numbered):
+        return header.cells
+    # Unquoted and between commas, the extra cell may as well come of a decimal comma.
+    if len(set(firsts)) == len(firsts) and (quoted or (numbered and separator != ",")):
+        return ["", *header.cells]
+    return header.cells

@@ -1,0 +1,121 @@
+"""Where the table is in a text file or a sheet: its header, its row names and its last row."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siminf_rs._errors import InputError
+from siminf_rs._tables.columns import Column, Text, as_text, is_empty, spell
+from siminf_rs._tables.dates import looks_like_date
+from siminf_rs._tables.notation import Notation, is_number
+from siminf_rs._tables.table import Origin, Table
+
+HEAD = 100
+"""How many rows are looked at to find the header."""
+ROW_NAMES = "row_names"
+HEADER_HINT = "If the header is on another line, give it with si.read_table(path, header_line=...)"
+
+_TOTAL = re.compile(r"(grand )?(total[est]?|totaal|sum|summa|summe|gesamt|i alt|yhteensä):?", re.I)
+
+
+class Row(NamedTuple):
+    """The cells that start on a line, which is counted from 1."""
+
+    line: int
+    cells: list[str]
+
+
+class Lines(Origin):
+    """Rows by their number in an editor or a spreadsheet."""
+
+    def __init__(self, title: str, lines: NDArray[Any], word: str) -> None:
+        super().__init__(title)
+        self._lines = lines
+        self._word = word
+
+    def places(self, rows: list[int]) -> list[str]:
+        return [f"{self._word} {self._lines[row]}" for row in rows]
+
+
+def find_header(rows: list[Row], title: str, line: int | None) -> int:
+    """Which of the first rows that are not empty holds the names of the columns.
+
+    It is the first row of names that is fuller than all above it, so a title, a row of group
+    names or the details of an export are passed over, and a row of data never is.
+    """
+    if line is not None:
+        for position, row in enumerate(rows):
+            if row.line == line:
+                return position
+        raise InputError(f"{title}: header_line is {line}, but there is nothing on that line")
+    if not rows:
+        raise InputError(f"{title} is empty")
+    header, most = 0, 0
+    for position, row in enumerate(rows[: HEAD // 2]):
+        filled = [cell for cell in row.cells if cell]
+        if filled[0].startswith("#") or filled[0].endswith(":"):
+            following = rows[position + 1].cells if position + 1 < len(rows) else []
+            if _are_names(following) or not _are_names(filled) or len(filled) == 1:
+                continue
+        if len(filled) > most:
+            if most <= 1 or _are_names(filled):
+                header = position
+            # The cell above R's row names is empty.
+            most = len(filled) + (not row.cells[0] and all(row.cells[1:]))
+    if all(cell and not _are_names([cell]) for cell in rows[header].cells):
+        raise InputError(
+            f"{title}, line {rows[header].line}: expected the names of the columns, but found "
+            f"only values, such as {rows[header].cells[0]!r}. {HEADER_HINT}"
+        )
+    return header
+
+
+def assemble(
+    header: Sequence[str], columns: Sequence[Any], length: int, origin: Origin, notation: Notation
+) -> Table:
+    """Make the table, of columns or of functions that give them, and deal with unnamed ones."""
+    names: list[str] = []
+    kept = []
+    for position, (name, column) in enumerate(zip(header, columns, strict=True)):
+        name = spell(name)
+        if not names and name.startswith("# ") and len(header) > 1:
+            name = name[2:]  # As numpy.savetxt writes a header.
+        if not name:
+            column = column() if callable(column) else column
+            if is_empty(column).all() or (not names and are_row_numbers(column)):
+                continue
+            name = f"column_{position + 1}" if names else ROW_NAMES
+        names.append(name)
+        kept.append(column)
+    return Table(names, kept, length, origin, notation)
+
+
+def are_row_numbers(column: Column) -> bool:
+    """Whether a column without a name is the numbering of the rows that R and pandas write."""
+    if isinstance(column, Text):
+        # R numbers the copies of row 3 as 3.1, 3.2 and so on.
+        numbered = all(text.replace(".", "").isdigit() for text in column.texts)
+        return numbered and len(column.texts) == len(column)
+    return are_row_numbers(as_text(column))
+
+
+def refuse_totals(table: Table, last: Sequence[str]) -> None:
+    """Keep a row of totals, whose cells are `last`, from being taken for one more node."""
+    label = next((cell for cell in last if cell and not is_number(cell)), "")
+    if len(table) < 2 or not _TOTAL.fullmatch(label):
+        return
+    for name in table.names:
+        try:
+            values = table.numbers(name, default=0.0)
+        except InputError:
+            continue
+        if values[-1] != 0 and np.isclose(values[:-1].sum(), values[-1]):
+            cause = f"this row, {label!r}, is the sum of those above it: remove it from the file"
+            raise table.error([len(table) - 1], name, cause)
+
+
+def _are_names(cells: list[str]) -> bool:
+    return not any(is_number(cell) or looks_like_date(cell) for cell in cells)

@@ -1,0 +1,190 @@
+"""R's .rda and .rds files.
+
+rdata parses them. Its own conversion to pandas leaves dates as numbers, so the columns are taken
+from the parsed tree.
+"""
+
+import re
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siminf_rs._errors import InputError
+from siminf_rs._extras import import_extra
+from siminf_rs._tables.columns import (
+    DATE,
+    Column,
+    ColumnError,
+    coded,
+    spell,
+    to_column,
+    with_gaps,
+)
+from siminf_rs._tables.files.layout import ROW_NAMES, are_row_numbers
+from siminf_rs._tables.files.options import Options, reading_as
+from siminf_rs._tables.table import Origin, Table
+
+_MAGIC = re.compile(rb"RD[ABX][23]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23](\r?\n\d{6}){2}")
+_LATIN1, _UTF8 = 1 << 2, 1 << 3
+
+
+def is_r_data(data: bytes) -> bool:
+    """Whether R's `save` or `saveRDS` wrote these bytes, once they are decompressed."""
+    return bool(_MAGIC.match(data))
+
+
+def read_r_data(data: bytes, title: str, options: Options) -> Table:
+    """Read a data frame or a matrix with names."""
+    parser = import_extra("rdata.parser", "io", f"Reading {title}")
+    is_workspace = data.startswith(b"RD")
+    if options.object_name is not None and not is_workspace:
+        raise InputError(f"{title} is an .rds file, whose one object has no name: drop object_name")
+    # R stores as.character(numbers) as the numbers, and rdata's spelling of them loses NA.
+    compact = {**parser.DEFAULT_ALTREP_MAP, b"deferred_string": _numbers_as_they_are}
+    with reading_as(title, "R data"):
+        extension = ".rda" if is_workspace else ".rds"
+        parsed = parser.parse_data(data, extension=extension, altrep_constructor_dict=compact)
+        reader = _Reader(options.encoding or parsed.extra.encoding or "utf-8")
+        node = parsed.object
+        if is_workspace:
+            name, node = _choose(reader, reader.pairs(node), title, options.object_name)
+            title = f"{title}, object {name!r}"
+        if not reader.is_table(node):
+            raise InputError(
+                f"{title} is neither a data frame nor a matrix with names: in R, save what "
+                "as.data.frame() makes of it"
+            )
+        names, columns, length = reader.table(node)
+    return Table(names, columns, length, Origin(title), options.notation(typed=True))
+
+
+def _numbers_as_they_are(state: Any) -> tuple[Any, Any]:
+    return state.value[0].info, state.value[0].value
+
+
+def _choose(reader: "_Reader", objects: dict[str, Any], title: str, name: str | None) -> Any:
+    if name is None:
+        tables = [key for key, node in objects.items() if reader.is_table(node)] or list(objects)
+        if not tables:
+            raise InputError(f"{title} is empty")
+        if len(tables) > 1:
+            raise InputError(
+                f"{title} holds the objects {', '.join(map(repr, tables))}: choose one, as in "
+                f"si.read_table(path, object_name={tables[0]!r})"
+            )
+        name = tables[0]
+    if not isinstance(name, str) or name not in objects:
+        names = ", ".join(map(repr, objects))
+        raise InputError(f"{title} has no object called {name!r}. It holds {names}")
+    return name, objects[name]
+
+
+class _Reader:
+    """Takes values from rdata's tree."""
+
+    def __init__(self, encoding: str) -> None:
+        self._encoding = encoding
+
+    def pairs(self, node: Any) -> dict[str, Any]:
+        """A pair list, in which R keeps attributes and a workspace's objects."""
+        pairs = {}
+        while node is not None and node.info.type.name == "LIST":
+            symbol = node.tag.referenced_object or node.tag
+            pairs[self._string(symbol.value)], node = node.value
+        return pairs
+
+    def is_table(self, node: Any) -> bool:
+        attributes = self.pairs(node.attributes)
+        if "dimnames" in attributes:
+            axes = attributes["dimnames"].value
+            return len(axes) == 2 and any(self._strings(axis) for axis in axes)
+        return "data.frame" in self._strings(attributes.get("class"))
+
+    def table(self, node: Any) -> tuple[list[str], list[Any], int]:
+        """The names, the columns or functions that give them, and the number of rows."""
+        attributes = self.pairs(node.attributes)
+        columns: list[Any]
+        if "dimnames" in attributes:
+            rows, names = (self._strings(axis) for axis in attributes["dimnames"].value)
+            values = self._values(node).reshape(attributes["dim"].value, order="F")
+            if not names:
+                # SimInf's u0 and ldata matrices have a named row for each variable.
+                values, names, rows = values.T, rows, []
+            columns, length = list(values.T), len(values)
+        else:
+            names = self._strings(attributes.get("names"))
+            columns = [partial(self._column, column) for column in node.value]
+            labels = attributes["row.names"].value
+            # R stores the row numbers 1..n as NA and -n.
+            length = abs(int(labels[1])) if np.ma.is_masked(labels) else len(labels)
+            rows = self._strings(attributes["row.names"]) if isinstance(labels, list) else []
+        if rows and not are_row_numbers(to_column(rows)):
+            return [ROW_NAMES, *names], [rows, *columns], length
+        return names, columns, length
+
+    def _column(self, node: Any) -> Column:
+        attributes = self.pairs(node.attributes)
+        classes = self._strings(attributes.get("class"))
+        is_matrix = "dim" in attributes and np.prod(attributes["dim"].value[1:]) != 1
+        if node.info.type.name not in ("LGL", "INT", "REAL", "STR") or is_matrix:
+            raise ColumnError("is an R list or matrix, but must be one value a row")
+        values = self._values(node)
+        if "factor" in classes:
+            return coded(np.ma.filled(values, 0) - 1, self._strings(attributes["levels"]))
+        if "integer64" in classes:
+            whole = np.asarray(node.value, np.float64).view(np.int64)
+            return with_gaps(whole, whole == np.iinfo(np.int64).min)
+        if "difftime" in classes:
+            raise ColumnError(
+                "holds durations: in R, use as.numeric() with the units that you mean"
+            )
+        if "Date" in classes:
+            return _dates(np.floor(np.ma.filled(values.astype(np.float64), np.nan)) * 86_400)
+        if "POSIXct" in classes:
+            moments = _dates(np.ma.filled(values.astype(np.float64), np.nan))
+            return _local(moments, next(iter(self._strings(attributes.get("tzone"))), ""))
+        return to_column(values)
+
+    def _values(self, node: Any) -> NDArray[Any]:
+        if node.info.type.name == "STR":
+            return np.array(self._strings(node), object)
+        values: NDArray[Any] = np.asanyarray(node.value)
+        # R's NA is a signalling NaN, at which numpy's arithmetic would warn.
+        return np.where(np.isnan(values), np.nan, values) if values.dtype.kind == "f" else values
+
+    def _strings(self, node: Any) -> list[str]:
+        if node is None or node.value is None:
+            return []
+        if node.info.type.name == "STR":
+            return [self._string(char) for char in node.value]
+        return [spell(number) for number in node.value.tolist()]
+
+    def _string(self, char: Any) -> str:
+        flags, value = char.info.gp, char.value or b""
+        encoding = "utf-8" if flags & _UTF8 else "cp1252" if flags & _LATIN1 else self._encoding
+        try:
+            return str(value.decode(encoding))
+        except (UnicodeDecodeError, LookupError):
+            raise ColumnError(
+                f"holds {value!r}, which is not {encoding}: name the encoding, as in "
+                'si.read_table(path, encoding="cp1252")'
+            ) from None
+
+
+def _dates(seconds: NDArray[np.float64]) -> NDArray[Any]:
+    known = np.abs(seconds) < 1e12
+    ticks = np.round(np.where(known, seconds, 0) * 1e6).astype(np.int64)
+    return np.where(known, ticks.view(DATE), np.datetime64("NaT", "us"))
+
+
+def _local(moments: NDArray[Any], zone: str) -> Column:
+    """Clock times as R shows them: in the column's zone, or else in this computer's."""
+    import pandas as pd
+    from dateutil import tz
+
+    try:
+        return to_column(pd.DatetimeIndex(moments, tz="UTC").tz_convert(zone or tz.tzlocal()))
+    except (KeyError, ValueError):
+        raise ColumnError(f"has the unknown time zone {zone!r}: in R, use as.Date()") from None

@@ -1,0 +1,165 @@
+"""Cutting delimited text into columns of texts, with each row's line.
+
+The standard library's `csv` defines what is read. It takes a minute for 20 million rows, so a
+block in which every line is a plain, full row is cut with numpy instead. pandas' parser would be
+quick enough, but it pads short rows without a word and does not tell a row's line.
+"""
+
+import csv
+import io
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siminf_rs._errors import InputError
+from siminf_rs._tables.columns import Text, coded, factorize
+from siminf_rs._tables.files.layout import HEADER_HINT, Row
+
+BLOCK = 1 << 22
+_WIDEST = 64
+_QUOTE, _NEWLINE, _SPACE = b'"\n '
+_FIRST_BYTES = np.array([(1 << 8 * count) - 1 for count in range(9)], "<u8")
+
+
+class Piece(NamedTuple):
+    """One block of a column: codes into its distinct cells, which are bytes."""
+
+    codes: NDArray[np.int32]
+    cells: NDArray[Any]
+
+
+class Records:
+    """A reader of rows that knows its place in the text."""
+
+    def __init__(self, data: bytes, separator: str, title: str) -> None:
+        self._data = data
+        self._stream = io.BytesIO(data)
+        self._separator = separator
+        self._title = title
+        self._line = 1
+
+    def skip_to(self, line: int) -> None:
+        """Pass over the lines before `line`, whatever they hold."""
+        while self._line < line and self._stream.readline():
+            self._line += 1
+
+    def rows(self, until: int | None = None) -> Iterator[Row]:
+        """The rows that are not empty and start before the byte `until`, with trimmed cells."""
+        lines: Iterator[str] = map(bytes.decode, self._stream)
+        if self._separator == " ":
+            lines = (line.strip(" \n") + "\n" for line in lines)
+        reader = csv.reader(lines, delimiter=self._separator, skipinitialspace=True, strict=True)
+        first = self._line
+        while self._stream.tell() < min(until or len(self._data), len(self._data)):
+            line = self._line
+            try:
+                cells = [cell.strip() for cell in next(reader)]
+            except csv.Error as error:
+                raise InputError(
+                    f"{self._title}, line {line}: a quotation mark is not closed, or text follows "
+                    f"the one that closes a cell ({error})"
+                ) from None
+            self._line = first + reader.line_num
+            if any(cells):
+                yield Row(line, cells)
+
+    def columns(self, width: int, header: Row) -> tuple[list[list[Piece]], NDArray[np.uint32]]:
+        """The rest of the text as the pieces of `width` columns, and the line of each row."""
+        columns: list[list[Piece]] = [[] for _ in range(width)]
+        lines = [np.zeros(0, np.uint32)]
+        # The cells after the last name may be left out, as after a separator that ends the header.
+        named = width - next(i for i, name in enumerate(reversed(header.cells)) if name)
+        ragged: list[tuple[int, int]] = []
+        while (start := self._stream.tell()) < len(self._data):
+            end = self._data.find(b"\n", start + BLOCK) + 1 or len(self._data)
+            pieces = cut_plain_block(self._data[start:end], ord(self._separator), width)
+            if pieces:
+                count = len(pieces[0].codes)
+                lines.append(np.arange(self._line, self._line + count, dtype=np.uint32))
+                self._line += count
+                self._stream.seek(end)
+            else:
+                rows = list(self.rows(end))
+                ragged += [(n, len(c)) for n, c in rows if len(c) < named or any(c[width:])]
+                lines.append(np.array([row.line for row in rows], np.uint32))
+                pieces = [_piece(rows, position) for position in range(width)]
+            for column, piece in zip(columns, pieces, strict=True):
+                column.append(piece)
+        if ragged:
+            shown = ", ".join(f"line {line} has {count}" for line, count in ragged[:5])
+            more = f" ({len(ragged):,} such lines in all)" if len(ragged) > 5 else ""
+            raise InputError(
+                f"{self._title}: the header on line {header.line} calls for {named} cells a row, "
+                f"separated by {self._separator!r}, but {shown}{more}. Mend or remove them, and "
+                f"put a cell that holds a {self._separator!r} in quotation marks. {HEADER_HINT}"
+            )
+        return columns, np.concatenate(lines)
+
+
+def join_pieces(pieces: list[Piece]) -> Text:
+    """One column of its blocks."""
+    if not pieces:
+        return Text(np.zeros(0, np.int32), [])
+    codes, cells = factorize(np.concatenate([piece.cells for piece in pieces]))
+    parts = np.split(codes.astype(np.int32), np.cumsum([len(p.cells) for p in pieces])[:-1])
+    rows = [part[piece.codes] for part, piece in zip(parts, pieces, strict=True)]
+    return coded(np.concatenate(rows), map(bytes.decode, cells.tolist()))
+
+
+def cut_plain_block(block: bytes, separator: int, width: int) -> list[Piece] | None:
+    """Cut whole lines into columns, or give None unless each is a row of `width` plain cells."""
+    padded = block + bytes(_WIDEST)
+    chars = np.frombuffer(padded, np.uint8)
+    is_end = chars == _NEWLINE
+    count = np.count_nonzero(is_end)
+    is_end |= chars == separator
+    quotes = block.count(_QUOTE)
+    if quotes:
+        is_end &= ~np.logical_xor.accumulate(chars == _QUOTE)
+    ends = np.flatnonzero(is_end)
+    if len(ends) != count * width or (chars[ends[width - 1 :: width]] != _NEWLINE).any():
+        return None
+    starts = np.concatenate([[0], ends[:-1] + 1])
+    lengths = ends - starts
+    if separator == _SPACE and lengths.min() == 0:
+        return None
+    if quotes:
+        quoted = (chars[starts] == _QUOTE) & (chars[ends - 1] == _QUOTE) & (lengths > 1)
+        if 2 * np.count_nonzero(quoted) != quotes:
+            return None
+        starts += quoted
+        lengths -= 2 * quoted
+    starts, lengths = starts.reshape(count, width), lengths.reshape(count, width)
+    if lengths.max() > _WIDEST or _may_have_empty_row(chars, starts, lengths):
+        return None
+    # The eight bytes from each position, as one word.
+    words = np.ndarray(len(padded) - 7, "<u8", padded, strides=(1,))
+    return [_gather(words, starts[:, i].copy(), lengths[:, i].copy()) for i in range(width)]
+
+
+def _may_have_empty_row(chars: NDArray[Any], starts: NDArray[Any], lengths: NDArray[Any]) -> bool:
+    rows = np.arange(len(starts))
+    for column in range(starts.shape[1]):
+        first = chars[starts[rows, column]]
+        rows = rows[(lengths[rows, column] == 0) | (first <= _SPACE) | (first > 127)]
+    return len(rows) > 0
+
+
+def _gather(words: NDArray[Any], starts: NDArray[Any], lengths: NDArray[Any]) -> Piece:
+    count = max(-(-int(lengths.max()) // 8), 1)
+    cells = np.empty((len(starts), count), "<u8")
+    for word in range(count):
+        cells[:, word] = words[starts + 8 * word] & _FIRST_BYTES[np.clip(lengths - 8 * word, 0, 8)]
+    codes, distinct = factorize(cells.view(f"S{8 * count}").ravel())
+    return Piece(codes.astype(np.int32), distinct)
+
+
+def _piece(rows: list[Row], position: int) -> Piece:
+    seen: dict[str, int] = {}
+    codes = [
+        seen.setdefault(cells[position] if position < len(cells) else "", len(seen))
+        for _, cells in rows
+    ]
+    return Piece(np.array(codes, np.int32), np.array([cell.encode() for cell in seen], object))
