@@ -1,8 +1,30 @@
 """Stochastic simulation of disease spread through networks of herds, wards or towns."""
 
 from siminf_rs import datasets
+from siminf_rs._builtins import SEIR, SIR, SIS, SISe, SISe3, SISe3_sp, SISe_sp
 from siminf_rs._core import __version__
+from siminf_rs._distance import distance_matrix
 from siminf_rs._errors import InputError, SimulationError
+from siminf_rs._inputs.schedule import Schedule
+from siminf_rs._model import Model
+from siminf_rs._results.result import Result
 from siminf_rs._tables import read_table
 
-__all__ = ["InputError", "SimulationError", "__version__", "datasets", "read_table"]
+__all__ = [
+    "SEIR",
+    "SIR",
+    "SIS",
+    "InputError",
+    "Model",
+    "Result",
+    "SISe",
+    "SISe3",
+    "SISe3_sp",
+    "SISe_sp",
+    "Schedule",
+    "SimulationError",
+    "__version__",
+    "datasets",
+    "distance_matrix",
+    "read_table",
+]

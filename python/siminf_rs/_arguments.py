@@ -1,0 +1,105 @@
+"""Checks and wording that the arguments of many calls share."""
+
+import difflib
+import math
+import sys
+import warnings
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siminf_rs._errors import InputError
+
+Floats: TypeAlias = NDArray[np.float64]
+_Option = TypeVar("_Option", bound=str)
+
+NUMBER = (float, int, np.floating, np.integer)
+
+
+def finite_number(value: object, what: str) -> float:
+    """`value` as a float, if it is one finite number."""
+    if not isinstance(value, NUMBER) or isinstance(value, np.timedelta64):
+        raise InputError(f"{what} must be a number, not {shown(value)}")
+    if not (abs(value) <= sys.float_info.max if type(value) is int else math.isfinite(value)):
+        raise InputError(f"{what} must be a finite number, not {shown(value)}")
+    return float(value)
+
+
+def whole_number(value: object, what: str, lowest: int, highest: int) -> int:
+    """`value` as an int, if it is a whole number from `lowest` to `highest`."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, (int, np.integer)) and type(value) is not bool:
+        whole = int(value)
+        if lowest <= whole <= highest:
+            return whole
+    raise InputError(
+        f"{what} must be a whole number from {lowest} to {highest:,}, not {shown(value)}"
+    )
+
+
+def one_of(value: object, what: str, options: Sequence[_Option]) -> _Option:
+    """`value`, if it is one of `options`."""
+    if isinstance(value, str) and value in options:
+        return options[options.index(value)]
+    raise InputError(f"{what} must be one of {listed(options)}, not {shown(value)}")
+
+
+def texts(values: object, what: str) -> tuple[str, ...]:
+    """A list of strings, of which a lone string is the shortest form."""
+    if isinstance(values, str):
+        return (values,)
+    if not isinstance(values, Iterable) or isinstance(values, set | frozenset | dict):
+        raise InputError(f"{what} must be a list of strings, not {shown(values)}")
+    items = tuple(values)
+    for position, item in enumerate(items, 1):
+        if not isinstance(item, str):
+            raise InputError(f"{what}: item {position} must be a string, not {shown(item)}")
+    return tuple(map(str, items))
+
+
+def shown(value: object) -> str:
+    """A value as a message quotes it."""
+    text = repr(value.item() if isinstance(value, np.generic) else value)
+    return text if len(text) <= 60 and "\n" not in text else f"a {type(value).__name__}"
+
+
+def listed(names: Collection[Any], most: int = 12) -> str:
+    """The first few names, quoted."""
+    return abridged([shown(name) for name in list(names)[: most + 1]], most)
+
+
+def abridged(words: Sequence[str], most: int = 8) -> str:
+    """The first few words, with commas between them."""
+    return ", ".join([*words[:most], "..."] if len(words) > most else words)
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 node" and "1,600 nodes"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def nearest(name: object, known: Collection[str]) -> str:
+    """The end of a message about an unknown name: the likely one, or else the choice."""
+    folded = {other.casefold(): other for other in known}
+    close = difflib.get_close_matches(str(name).casefold(), folded, n=1)
+    if close:
+        return f"Did you mean {folded[close[0]]!r}?"
+    return f"The choices are {listed(known)}" if known else "There are none"
+
+
+def frozen(array: NDArray[Any], dtype: Any = None) -> NDArray[Any]:
+    """A read-only copy, which neither the user's array nor a result can change."""
+    copy = np.array(array, dtype, order="C")
+    copy.flags.writeable = False
+    return copy
+
+
+def warn(message: str) -> None:
+    """Warn at the user's own line, however deep in the package the call is."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("siminf_rs."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)

@@ -1,0 +1,76 @@
+"""What all plots share: the axes, a median with its bands, and the labels."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siminf_rs._arguments import finite_number
+from siminf_rs._errors import InputError
+from siminf_rs._extras import import_extra
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# The most entries that a legend can hold inside the axes without hiding them.
+_SHORT_LEGEND = 6
+
+
+def axes_for(ax: "Axes | None") -> "Axes":
+    """The user's axes, or those of a new figure."""
+    if ax is not None:
+        return ax
+    pyplot = import_extra("matplotlib.pyplot", "plot", "Plotting")
+    new: Axes = pyplot.subplots(figsize=(7, 4.2), layout="constrained")[1]
+    new.spines[["top", "right"]].set_visible(False)
+    return new
+
+
+def read_bands(bands: float | Sequence[float] | None) -> list[float]:
+    """The shares that the bands cover."""
+    given = [] if bands is None else np.atleast_1d(bands).tolist()
+    shares = sorted(finite_number(share, "a band") for share in given)
+    if not all(0 < share <= 1 for share in shares):
+        raise InputError(f"a band covers a share above 0 and up to 1, such as 0.9, not {bands}")
+    return shares
+
+
+def draw_spread(
+    ax: "Axes", times: NDArray[Any], samples: NDArray[Any], bands: list[float], **style: Any
+) -> None:
+    """Draw the median of (sample, time), and shade the central `bands`. NaN is left out."""
+    levels = [0.5, *(0.5 + side * share / 2 for share in bands for side in (-1, 1))]
+    quantiles = np.full((len(levels), len(times)), np.nan)
+    known = ~np.isnan(samples).all(axis=0)
+    if known.any():
+        quantiles[:, known] = np.nanquantile(samples[:, known], levels, axis=0)
+    lone_point: dict[str, Any] = {"marker": "o"} if len(times) == 1 else {}
+    (line,) = ax.plot(times, quantiles[0], **(lone_point | style))
+    if len(samples) > 1:
+        for low, high in zip(quantiles[1::2], quantiles[2::2], strict=True):
+            ax.fill_between(times, low, high, color=line.get_color(), alpha=0.18, linewidth=0)
+
+
+def spread_caption(count: int, over: str, bands: list[float]) -> str:
+    """What the line and the shading stand for."""
+    shaded = " and ".join(f"{100 * share:g}%" for share in bands)
+    return f"median{f' and central {shaded}' if bands else ''} of {count:,} {over}" * (count > 1)
+
+
+def label_axes(ax: "Axes", times: NDArray[Any], quantity: str, caption: str = "") -> None:
+    """Label the axes of a plot over time, and add its legend."""
+    is_dated = times.dtype.kind == "M"
+    if is_dated:
+        dates = import_extra("matplotlib.dates", "plot", "Plotting")
+        locator = dates.AutoDateLocator(minticks=3, maxticks=9)
+        ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    ax.set(xlabel="date" if is_dated else "time", ylabel=quantity)
+    ax.margins(x=0)
+    ax.set_title(caption, loc="right", fontsize="small", color="0.35")
+    entries = len(ax.get_legend_handles_labels()[1])
+    if entries > _SHORT_LEGEND:
+        columns = -(-entries // 16)
+        ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), ncols=columns)
+    elif entries:
+        ax.legend(frameon=False, loc="best")

@@ -1,0 +1,94 @@
+"""`tspan` and `dt`, and the passage between dates and the numbers that the core counts in."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siminf_rs import _core
+from siminf_rs._arguments import Floats, finite_number, frozen
+from siminf_rs._errors import InputError
+from siminf_rs._tables import as_times
+
+# The share of a step by which a time may be off the grid.
+SLACK = 1e-6
+NEEDS_DATES = "dates need a tspan of dates, and this one is plain numbers: use one kind for both"
+_DAY = np.timedelta64(1, "D")
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """When a model steps and records.
+
+    Attributes:
+        tspan: The times to record, as numbers.
+        times: The same as the user gave them: numbers or dates.
+        dt: The length of a step.
+        origin: With dates, the day that is `t = 0`.
+    """
+
+    tspan: Floats
+    times: NDArray[Any]
+    dt: float
+    origin: np.datetime64 | None
+
+    @property
+    def start(self) -> float:
+        return float(self.tspan[0])
+
+    def numbers(self, times: NDArray[Any], what: str) -> Floats:
+        """Numbers or dates as values of `t`."""
+        if times.dtype.kind != "M":
+            return times
+        if self.origin is None:
+            raise InputError(f"{what}: {NEEDS_DATES}")
+        return np.asarray((times - self.origin) / _DAY)
+
+    def steps(self, numbers: Floats) -> NDArray[np.int64]:
+        """The step, from 0, of each time on the grid."""
+        return np.rint((numbers - self.start) / self.dt).astype(np.int64)
+
+    def as_given(self, numbers: Floats) -> NDArray[Any]:
+        """Values of `t` in the form of the user's `tspan`."""
+        if self.origin is None:
+            return plain_times(numbers)
+        # Whole seconds where the step allows, since a day's fraction is seldom exact.
+        unit, per_day = ("s", 86_400) if self.dt * 86_400 >= 1 else ("us", 86_400e6)
+        return plain_times(self.origin + np.rint(numbers * per_day).astype(f"timedelta64[{unit}]"))
+
+    def spell(self, number: float) -> str:
+        """One value of `t` as a message gives it."""
+        return f"{number:.12g}" if self.origin is None else str(self.as_given(np.array(number)))
+
+    def explain(self, message: str) -> str:
+        """Add to a message of the core how its numbers stand for dates."""
+        if self.origin is None:
+            return message
+        return f"{message} (with dates, {self.origin + _DAY} is t = 1)"
+
+
+def read_clock(tspan: object, dt: object) -> Clock:
+    """Check `tspan` and `dt`."""
+    times = as_times(tspan, "tspan")
+    if len(times) == 0:
+        raise InputError("tspan is empty: give at least one time to record")
+    numbers, origin = times, None
+    if times.dtype.kind == "M":
+        origin = times[0].astype("datetime64[Y]").astype("datetime64[D]") - _DAY
+        numbers = (times - origin) / _DAY
+    clock = Clock(frozen(numbers), frozen(plain_times(times)), finite_number(dt, "dt"), origin)
+    try:
+        _core.check_tspan(clock.tspan, clock.dt)
+    except InputError as error:
+        raise InputError(clock.explain(str(error))) from None
+    return clock
+
+
+def plain_times(times: NDArray[Any]) -> NDArray[Any]:
+    """Times as whole numbers or whole days, if they all are."""
+    is_dates = times.dtype.kind == "M"
+    if not is_dates and np.abs(times).max(initial=0) >= 2**53:
+        return times
+    whole = times.astype("datetime64[D]" if is_dates else np.int64)
+    return whole if np.array_equal(whole, times) else times

@@ -1,0 +1,115 @@
+"""Who is whose neighbour: from a table, a NetworkX graph or a matrix to the core's graph."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siminf_rs import _core
+from siminf_rs._arguments import Floats, counted, shown
+from siminf_rs._errors import InputError
+from siminf_rs._inputs.matrices import read_matrix
+from siminf_rs._inputs.nodes import Nodes
+from siminf_rs._inputs.values import finite_numbers
+from siminf_rs._tables import Table, as_table, is_table
+
+_Columns = tuple[NDArray[Any], NDArray[Any], dict[str, Floats]]
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """The core's graph, and the names of its properties."""
+
+    graph: _core.Graph
+    properties: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.graph)
+
+    def columns(self, nodes: Nodes) -> dict[str, NDArray[Any]]:
+        """The table that gives these edges."""
+        node, neighbor, properties = self.graph.columns()
+        ends = {"node": nodes.ids[node], "neighbor": nodes.ids[neighbor]}
+        return ends | dict(zip(self.properties, properties, strict=True))
+
+
+def read_edges(source: Any, what: str, nodes: Nodes, used: Collection[str]) -> Edges:
+    """Read edges in any form.
+
+    Args:
+        source: A table, a NetworkX graph or a matrix.
+        what: `"edges"`, or `"distance"` to give a matrix's entries that name.
+        nodes: The model's.
+        used: The properties that the model reads. A fault in any other only leaves it out.
+    """
+    if is_table(source):
+        node, neighbor, properties = _from_table(as_table(source, what), nodes, used)
+    elif any(kind.__module__.startswith("networkx.") for kind in type(source).__mro__):
+        node, neighbor, properties = _from_networkx(source, what, nodes, used)
+    else:
+        node, neighbor, properties = _from_matrix(source, what, nodes)
+    graph = _core.Graph(
+        nodes=len(nodes),
+        node=np.ascontiguousarray(node, np.uint32),
+        neighbor=np.ascontiguousarray(neighbor, np.uint32),
+        properties=list(properties.values()),
+    )
+    return Edges(graph, tuple(properties))
+
+
+def _from_table(table: Table, nodes: Nodes, used: Collection[str]) -> _Columns:
+    ends = table.require("node"), table.find("neighbour") or table.require("neighbor")
+    properties = {
+        name: finite_numbers(table, table.require(name, among=used)) for name in sorted(used)
+    }
+    taken = {*ends, *(table.find(name, among=used) for name in used)}
+    for name in table.names:
+        if name not in taken and name.isidentifier() and name.isascii():
+            try:
+                properties[name] = finite_numbers(table, name)
+            except InputError:
+                continue
+    node, neighbor = (table.lookup(column, nodes.ids) for column in ends)
+    return node, neighbor, properties
+
+
+def _from_networkx(graph: Any, what: str, nodes: Nodes, used: Collection[str]) -> _Columns:
+    # Isolated nodes are looked up too: a graph that counts from 0 must not pass for 1..N.
+    labels = as_table({"node": list(graph)}, f"the graph in {what}")
+    try:
+        labels.lookup("node", nodes.ids)
+    except InputError as error:
+        raise InputError(f"{error}. Give u0 the graph's labels as its node column") from None
+    edges = list(graph.edges(data=True))
+    sources, targets, attributes = zip(*edges, strict=True) if edges else ((), (), ())
+    names = set().union(*attributes) | set(used)
+    columns = {"node": targets, "neighbor": sources}
+    for name in sorted(name for name in names - columns.keys() if isinstance(name, str)):
+        # NetworkX counts an edge without a weight as 1.
+        default = 1.0 if name == "weight" else None
+        columns[name] = tuple(edge.get(name, default) for edge in attributes)
+    table = as_table(columns, f"the graph in {what}")
+    node, neighbor, properties = _from_table(table, nodes, used)
+    if graph.is_directed():
+        return node, neighbor, properties
+    back = node != neighbor
+    return (
+        np.concatenate([node, neighbor[back]]),
+        np.concatenate([neighbor, node[back]]),
+        {name: np.concatenate([values, values[back]]) for name, values in properties.items()},
+    )
+
+
+def _from_matrix(source: Any, what: str, nodes: Nodes) -> _Columns:
+    shape, rows, columns, values = read_matrix(source, what, ", a table or a NetworkX graph")
+    if shape != (len(nodes), len(nodes)):
+        raise InputError(
+            f"{what} as a matrix needs a row and a column for each of u0's "
+            f"{counted(len(nodes), 'node')}, and has the shape {shown(shape)}. "
+            "A list of edges is a table with the columns 'node' and 'neighbor'"
+        )
+    return rows, columns, {"distance" if what == "distance" else "weight": values}

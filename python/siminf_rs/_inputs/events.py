@@ -1,0 +1,180 @@
+"""The event table: into the core, which alone holds it, and back out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siminf_rs import _core
+from siminf_rs._arguments import counted, warn
+from siminf_rs._errors import InputError
+from siminf_rs._inputs.clock import NEEDS_DATES, Clock, plain_times
+from siminf_rs._inputs.nodes import Nodes
+from siminf_rs._inputs.selection import Matrix
+from siminf_rs._tables import Table, as_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+EVENT_NAMES = ("exit", "enter", "intTrans", "extTrans")
+EXIT, ENTER, INT_TRANS, EXT_TRANS = range(4)
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """The core's table, and what the user's columns were written in.
+
+    When `tspan`, `E` or `N` is replaced, dates and names keep their meaning, as numbers do theirs.
+    """
+
+    table: _core.EventTable
+    dated: bool = False
+    selects_named: bool = False
+    shifts_named: bool = False
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+
+def read_events(
+    source: object, nodes: Nodes, clock: Clock, E: Matrix, N: Matrix, selection: _core.Selection
+) -> Events:
+    """Check a table of events, and hand it to the core."""
+    table = as_table({} if source is None else source, "events")
+    is_empty = len(table) == 0
+    columns = _no_columns() if is_empty else _read_columns(table, nodes, clock, E, N)
+    try:
+        held = _core.EventTable(
+            columns, selection, nodes=len(nodes), start=clock.start, dt=clock.dt
+        )
+    except _core.BadRows as error:
+        rows, column, cause = error.args
+        cause = clock.explain(cause) if column == "time" else cause
+        raise table.error(rows, table.find(column), cause) from None
+    if is_empty:
+        return Events(held)
+    if held.early:
+        warn(
+            f"events: {counted(held.early, 'row')} before the start of tspan, "
+            f"{clock.spell(clock.start)}, will be applied in the first step"
+        )
+    time, select, shift = (
+        (header := table.find(name)) and table.kind(header) for name in ("time", "select", "shift")
+    )
+    return Events(held, time == "date", select == "text", shift == "text")
+
+
+def event_frame(
+    events: Events, nodes: Nodes, clock: Clock, E: Matrix, N: Matrix, rows: Any = slice(None)
+) -> pd.DataFrame:
+    """The events, or some `rows` of them, as the user would write them."""
+    import pandas as pd
+
+    held: Any = events.table.columns()
+    columns = {name: values[rows] for name, values in held.items()}
+    stays = columns["event"] != EXT_TRANS
+    if nodes.ids.dtype.kind == "i":
+        node: Any = nodes.ids[columns["node"]]
+        dest: Any = pd.arrays.IntegerArray(nodes.ids[columns["dest"]], stays)
+    else:
+        node = _categories(columns["node"], nodes.ids)
+        dest = _categories(np.where(stays, -1, columns["dest"].astype(np.int64)), nodes.ids)
+    time, select, shift = columns["time"], columns["select"], columns["shift"]
+    frame = {
+        "event": event_names(columns["event"]),
+        "time": clock.as_given(time) if events.dated else plain_times(time),
+        "node": node,
+        "dest": dest,
+        "n": columns["n"],
+        "proportion": columns["proportion"],
+        "select": _categories(select - 1, E.names) if events.selects_named else select,
+        "shift": _categories(shift - 1, N.names) if events.shifts_named else shift,
+    }
+    return pd.DataFrame(frame, copy=False)
+
+
+def event_names(codes: NDArray[np.uint8]) -> Any:
+    """Types of event as a categorical column."""
+    return _categories(codes, EVENT_NAMES)
+
+
+def trading_partners(events: Events, nodes: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The distinct pairs of sender and receiver among the transfers between two nodes."""
+    columns = events.table.columns()
+    moves = (columns["event"] == EXT_TRANS) & (columns["node"] != columns["dest"])
+    pairs = np.unique(columns["node"][moves].astype(np.int64) * nodes + columns["dest"][moves])
+    return pairs // nodes, pairs % nodes
+
+
+def _categories(codes: NDArray[Any], names: Any) -> Any:
+    import pandas as pd
+
+    return pd.Categorical.from_codes(codes.astype(np.int32), pd.Index(names))
+
+
+def _no_columns() -> _core._EventColumns:
+    indices, counts, floats = np.empty(0, np.uint32), np.empty(0, np.int32), np.empty(0)
+    return {
+        "event": np.empty(0, np.uint8),
+        "time": floats,
+        "node": indices,
+        "dest": indices,
+        "n": counts,
+        "proportion": floats,
+        "select": counts,
+        "shift": counts,
+    }
+
+
+def _read_columns(
+    table: Table, nodes: Nodes, clock: Clock, E: Matrix, N: Matrix
+) -> _core._EventColumns:
+    kind, time, node, select = map(table.require, ("event", "time", "node", "select"))
+    if len(E) == 0:
+        raise InputError(
+            "events need E, which says what each select stands for: such as E={'all': ['S', 'I']}"
+        )
+    event = table.choice(kind, {name: code for code, name in enumerate(EVENT_NAMES)})
+    if event.min() < EXIT or event.max() > EXT_TRANS:
+        choices = ", ".join(f"{name} ({code})" for code, name in enumerate(EVENT_NAMES))
+        raise table.error((event < EXIT) | (event > EXT_TRANS), kind, f"expected one of {choices}")
+    times = table.times(time)
+    if times.dtype.kind == "M" and clock.origin is None:
+        raise table.error([0], time, NEEDS_DATES)
+    moves = event == EXT_TRANS
+    none = np.zeros(len(table), np.int32)
+    shift = table.find("shift")
+    n, proportion = _read_sizes(table)
+    return {
+        "event": event.astype(np.uint8),
+        "time": clock.numbers(times, "events"),
+        "node": table.lookup(node, nodes.ids),
+        "dest": (
+            table.lookup(table.require("dest"), nodes.ids, rows=moves)
+            if moves.any()
+            else none.view(np.uint32)
+        ),
+        "n": n,
+        "proportion": proportion,
+        "select": table.choice(select, E.numbers()),
+        "shift": none if shift is None else table.choice(shift, N.numbers(), default=0),
+    }
+
+
+def _read_sizes(table: Table) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
+    n, proportion = table.find("n"), table.find("proportion")
+    if proportion is None:
+        if n is None:
+            raise InputError("events needs a column 'n' or 'proportion', to say how many")
+        return table.counts(n), np.zeros(len(table))
+    if n is None:
+        return np.zeros(len(table), np.int32), table.numbers(proportion)
+    if (no_count := table.missing(n)).any():
+        # A 0 beside an empty n is a filler, not a wish that nothing should happen.
+        unsized = no_count & (table.numbers(proportion, default=0) == 0)
+        if unsized.any():
+            raise table.error(unsized, n, "a value is missing, and there is no proportion either")
+    return table.counts(n, default=0), table.numbers(proportion, default=0)

@@ -1,0 +1,100 @@
+"""The nodes of a model: their ids and initial counts, and the tables that are joined on them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siminf_rs._arguments import counted, frozen, listed
+from siminf_rs._errors import InputError
+from siminf_rs._tables import Table, as_table
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """The rows of `u0`.
+
+    Attributes:
+        ids: Integers or strings.
+        u0: The counts, as (node, compartment).
+        numbered: Whether the ids are 1..N only because the user gave none.
+    """
+
+    ids: NDArray[Any]
+    u0: NDArray[np.int32]
+    numbered: bool
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def same_ids(self, other: "Nodes") -> bool:
+        return self.ids is other.ids or (
+            self.ids.dtype.kind == other.ids.dtype.kind and np.array_equal(self.ids, other.ids)
+        )
+
+    def columns(self, compartments: tuple[str, ...]) -> dict[str, NDArray[Any]]:
+        """The table that gives these nodes."""
+        return {"node": self.ids, **dict(zip(compartments, self.u0.T, strict=True))}
+
+    def positions(self, table: Table, column: str) -> NDArray[np.uint32]:
+        """The nodes that a column names, none of them twice."""
+        positions = table.lookup(column, self.ids)
+        _refuse_repeats(table, column, positions)
+        return positions
+
+    def join(self, table: Table, column: str | None, what: str) -> NDArray[np.intp]:
+        """Each node's row of a table: by its `column` of ids, or else in order."""
+        if column is None:
+            if len(table) != len(self):
+                raise InputError(
+                    f"{what} has {counted(len(table), 'row')} and u0 has "
+                    f"{counted(len(self), 'node')}: give one for each node"
+                )
+            return np.arange(len(self))
+        rows = np.full(len(self), -1)
+        rows[self.positions(table, column)] = np.arange(len(table))
+        if (absent := self.ids[rows < 0]).size:
+            raise InputError(
+                f"{what} has no row for {counted(len(absent), 'node')} of u0: {listed(absent, 5)}"
+            )
+        return rows
+
+
+def read_nodes(u0: object, compartments: tuple[str, ...], earlier: Nodes | None) -> Nodes:
+    """Read `u0`. Without ids of its own, it keeps those of as many `earlier` nodes."""
+    table = as_table(u0, "u0")
+    headers = [table.require(name, among=compartments) for name in compartments]
+    if len(table) == 0:
+        raise InputError("u0 has no rows: a model needs at least one node")
+    counts = frozen(np.column_stack([table.counts(header) for header in headers]))
+    column = table.find("node", among=compartments)
+    if column is not None:
+        ids = table.ids(column)
+        _refuse_repeats(table, column, ids)
+        return Nodes(frozen(ids), counts, numbered=False)
+    if earlier is not None and len(earlier) == len(table):
+        return Nodes(earlier.ids, counts, earlier.numbered)
+    return Nodes(frozen(np.arange(1, len(table) + 1)), counts, numbered=True)
+
+
+def node_mask(given: Any, nodes: int, what: str) -> NDArray[np.bool_] | None:
+    """`given` as a truth value for each node, or `None` if it does not hold truth values."""
+    try:
+        mask = np.asarray(given)
+    except ValueError:
+        return None
+    if mask.dtype != bool:
+        return None
+    if mask.shape != (nodes,):
+        raise InputError(
+            f"{what} as true and false needs one for each of {counted(nodes, 'node')}, "
+            f"and has the shape {mask.shape}"
+        )
+    return mask
+
+
+def _refuse_repeats(table: Table, column: str, values: NDArray[Any]) -> None:
+    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
+    if len(counts) < len(values):
+        raise table.error(counts[which] > 1, column, "a node may stand here only once")

@@ -1,0 +1,246 @@
+"""The named values of a model: parameters, labels and the first continuous state."""
+
+from collections.abc import Mapping, Sized
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siminf_rs._arguments import NUMBER, Floats, finite_number, frozen, shown
+from siminf_rs._errors import InputError
+from siminf_rs._inputs.clock import Clock
+from siminf_rs._inputs.nodes import Nodes
+from siminf_rs._inputs.schedule import Schedule, Steps, on_clock
+from siminf_rs._tables import Table, as_table, is_table
+
+# One number, a number or a date for each node, or a schedule.
+Parameter: TypeAlias = float | NDArray[Any] | Schedule
+CoreValue: TypeAlias = float | Floats | Steps
+
+
+@dataclass(frozen=True, eq=False)
+class Label:
+    """A text column of `ldata`: each node's position among the sorted `names`."""
+
+    codes: NDArray[np.uint32]
+    names: NDArray[Any]
+
+    @staticmethod
+    def of(values: NDArray[Any]) -> "Label":
+        names, codes = np.unique(values, return_inverse=True)
+        return Label(frozen(codes, np.uint32), frozen(names))
+
+    def texts(self) -> NDArray[Any]:
+        return self.names[self.codes]
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    """`gdata`, `ldata` and `v0`. A parameter is global unless it is an array."""
+
+    parameters: dict[str, Parameter] = field(default_factory=dict)
+    labels: dict[str, Label] = field(default_factory=dict)
+    states: dict[str, float | Floats] = field(default_factory=dict)
+
+    def names(self) -> list[str]:
+        return [*self.parameters, *self.labels, *self.states]
+
+    def gdata(self) -> dict[str, float | Schedule]:
+        return {k: v for k, v in self.parameters.items() if not isinstance(v, np.ndarray)}
+
+    def ldata(self) -> dict[str, NDArray[Any]]:
+        numbers = {k: v for k, v in self.parameters.items() if isinstance(v, np.ndarray)}
+        return numbers | {name: label.texts() for name, label in self.labels.items()}
+
+    def v0(self, nodes: int) -> Floats:
+        """The first continuous state, as (node, state)."""
+        v0 = np.empty((nodes, len(self.states)))
+        for column, value in enumerate(self.states.values()):
+            v0[:, column] = value
+        return v0
+
+
+def read_values(
+    earlier: Values,
+    earlier_nodes: Nodes,
+    nodes: Nodes,
+    tables: Mapping[str, Any],
+    named: Mapping[str, Any],
+) -> Values:
+    """Merge into `earlier` whichever of `gdata`, `ldata` and `v0` are among `tables`.
+
+    `None` for a table drops what it held. `named` are values that were given as keywords.
+    """
+    entries: dict[str, Parameter | Label] = {**earlier.parameters, **earlier.labels}
+    states = {} if tables.get("v0", {}) is None else dict(earlier.states)
+    if tables.get("gdata", {}) is None:
+        entries = {k: v for k, v in entries.items() if isinstance(v, np.ndarray | Label)}
+    if tables.get("ldata", {}) is None:
+        entries = {k: v for k, v in entries.items() if not isinstance(v, np.ndarray | Label)}
+
+    gdata, ldata = _read_gdata(tables.get("gdata")), _read_ldata(tables.get("ldata"), nodes)
+    v0 = _read_v0(tables.get("v0"), nodes)
+    places: dict[str, str] = {}
+    for place, names in (("gdata", gdata), ("ldata", ldata), ("v0", v0), ("the keywords", named)):
+        for name in names:
+            if places.setdefault(name, place) != place:
+                raise InputError(f"{name!r} is given twice, in {places[name]} and in {place}")
+    entries |= gdata
+    entries |= ldata
+    states |= v0
+    for name, value in named.items():
+        if name in states:
+            states[name] = _read_state(value, name, nodes)
+        elif name in earlier.labels:
+            entries |= _read_ldata({name: value}, nodes)
+        else:
+            entries[name] = read_parameter(value, name, nodes)
+
+    if not nodes.same_ids(earlier_nodes):
+        _carry(entries, places, earlier_nodes, nodes)
+        _carry(states, places, earlier_nodes, nodes)
+    return Values(
+        {name: value for name, value in entries.items() if not isinstance(value, Label)},
+        {name: value for name, value in entries.items() if isinstance(value, Label)},
+        states,
+    )
+
+
+def read_parameter(value: Any, name: str, nodes: Nodes) -> Parameter:
+    """A number, a value for each node, or a schedule."""
+    if isinstance(value, Schedule):
+        return value
+    if isinstance(value, NUMBER) or _is_single(value):
+        return _single_number(value, name)
+    if isinstance(value, Mapping):
+        raise InputError(f"{name} is a dict: for a value that changes in time, use si.Schedule")
+    columns = {name: value}
+    index = getattr(value, "index", None)
+    if getattr(index, "name", None) == "node":
+        columns["node"] = index
+    table = as_table(columns, name)
+    return _numbers(table, name, nodes.join(table, table.find("node", among=[name]), name))
+
+
+def for_core(value: Parameter, name: str, clock: Clock) -> CoreValue:
+    """A parameter with its dates turned into values of `t`."""
+    if isinstance(value, float):
+        return value
+    if isinstance(value, Schedule):
+        return on_clock(value, name, clock)
+    return clock.numbers(value, f"ldata, column {name!r}")
+
+
+def finite_numbers(table: Table, column: str) -> Floats:
+    """A column with no empty or infinite cell."""
+    numbers = table.numbers(column)
+    if not np.isfinite(numbers).all():
+        raise table.error(~np.isfinite(numbers), column, "expected a finite number")
+    return numbers
+
+
+def _is_single(value: object) -> bool:
+    return isinstance(value, str) or not isinstance(value, Sized) or getattr(value, "ndim", 1) == 0
+
+
+def _single_number(value: Any, what: str) -> float:
+    is_boxed = isinstance(value, np.ndarray | np.bool_) and value.ndim == 0
+    return finite_number(value.item() if is_boxed else value, what)
+
+
+def _read_state(value: Any, name: str, nodes: Nodes) -> float | Floats:
+    state = read_parameter(value, name, nodes)
+    if isinstance(state, Schedule):
+        raise InputError(f"{name} is the first value of a continuous state, and takes no Schedule")
+    return state
+
+
+def _read_gdata(gdata: Any) -> dict[str, Parameter]:
+    if gdata is None:
+        return {}
+    if is_table(gdata) and not isinstance(gdata, Mapping):
+        table = as_table(gdata, "gdata")
+        if len(table) != 1:
+            raise InputError(f"gdata as a table must have one row, and has {len(table):,}")
+        return {name: float(finite_numbers(table, name)[0]) for name in table.names}
+    if not hasattr(gdata, "items"):
+        raise InputError(f"gdata must be {{name: number or Schedule}}, not {shown(gdata)}")
+    read: dict[str, Parameter] = {}
+    for name, value in gdata.items():
+        what = f"gdata[{shown(name)}]"
+        if not isinstance(name, str):
+            raise InputError(f"{what}: a parameter's name must be a string")
+        if not _is_single(value):
+            raise InputError(
+                f"{what} must be one number: a value for each node goes in ldata, "
+                "and one that changes in time is a si.Schedule"
+            )
+        read[str(name)] = value if isinstance(value, Schedule) else _single_number(value, what)
+    return read
+
+
+def _per_node(source: Any, what: str, nodes: Nodes) -> tuple[Table, list[str], NDArray[np.intp]]:
+    """A table, its columns of values, and each node's row. A dict of single values serves all."""
+    if isinstance(source, Mapping):
+        for name, value in source.items():
+            if isinstance(value, Schedule):
+                raise InputError(f"{what}, column {name!r}: a Schedule goes in gdata")
+    table = as_table(source, what)
+    ids = table.find("node")
+    names = [name for name in table.names if name != ids]
+    if ids is None and isinstance(source, Mapping) and all(map(_is_single, source.values())):
+        return table, names, np.zeros(len(nodes), np.intp)
+    return table, names, nodes.join(table, ids, what)
+
+
+def _read_ldata(ldata: object, nodes: Nodes) -> dict[str, Parameter | Label]:
+    if ldata is None:
+        return {}
+    table, names, rows = _per_node(ldata, "ldata", nodes)
+    read: dict[str, Parameter | Label] = {}
+    for name in names:
+        kind = table.kind(name)
+        if kind == "number":
+            read[name] = _numbers(table, name, rows)
+        elif kind == "date":
+            read[name] = frozen(table.times(name)[rows])
+        else:
+            codes, texts = table.labels(name)
+            if (codes < 0).any():
+                raise table.error(codes < 0, name, "a label is missing")
+            read[name] = Label.of(np.array(texts)[codes[rows]])
+    return read
+
+
+def _read_v0(v0: object, nodes: Nodes) -> dict[str, float | Floats]:
+    if v0 is None:
+        return {}
+    table, names, rows = _per_node(v0, "v0", nodes)
+    columns = {name: _numbers(table, name, rows) for name in names}
+    # One number for all, unlike an array, outlives a change of nodes.
+    return {k: float(v[0]) if len(table) < len(nodes) else v for k, v in columns.items()}
+
+
+def _numbers(table: Table, column: str, rows: NDArray[np.intp]) -> Floats:
+    return frozen(finite_numbers(table, column)[rows])
+
+
+def _carry(entries: dict[str, Any], fresh: Mapping[str, str], old: Nodes, new: Nodes) -> None:
+    """Move the per-node entries that were not given anew to the new nodes, by id."""
+    stale = [k for k, v in entries.items() if k not in fresh and isinstance(v, np.ndarray | Label)]
+    if not stale:
+        return
+    try:
+        rows = None if new.numbered else old.positions(as_table({"node": new.ids}, "u0"), "node")
+    except InputError:
+        rows = None
+    if rows is None:
+        raise InputError(
+            f"the new u0 has other nodes, for which the model has no {', '.join(stale)}: give "
+            "those anew as well, or give u0 a node column of ids that the model has"
+        )
+    for name in stale:
+        value = entries[name]
+        is_label = isinstance(value, Label)
+        entries[name] = Label.of(value.texts()[rows]) if is_label else frozen(value[rows])

@@ -1,0 +1,84 @@
+"""The plain data of which a result consists."""
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siminf_rs._arguments import Floats, listed, shown
+from siminf_rs._errors import InputError
+from siminf_rs._inputs.clock import Clock
+
+# Names, and their values as (replicate, time, node, name).
+Block: TypeAlias = tuple[list[str], NDArray[Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """What the axes of a run's arrays stand for.
+
+    Attributes:
+        seed: The run's.
+        clock: The model's.
+        nodes: The ids, or the groups, along the node axis.
+        by: What the nodes were summed by.
+        has_replicates: Whether the user sees the replicate axis.
+        sweep: Each swept parameter's value in each replicate.
+        record: The names and expressions that the user asked for, if any.
+        compartments: All of the model's, recorded or not.
+        variables: The expressions of the model's variables.
+    """
+
+    seed: int
+    clock: Clock
+    nodes: NDArray[Any]
+    by: str | None
+    has_replicates: bool
+    sweep: dict[str, Floats]
+    record: tuple[tuple[str, str], ...] | None
+    compartments: tuple[str, ...]
+    variables: dict[str, str]
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """All that a run kept. Here the arrays always have their replicate axis."""
+
+    layout: Layout
+    u: Block
+    v: Block
+    firings: Block
+    expressions: Block
+    shortfalls: dict[str, NDArray[Any]] | None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The numbers of replicates, times and nodes."""
+        return self.u[1].shape[:3]
+
+    @property
+    def times(self) -> NDArray[Any]:
+        return self.layout.clock.times[: self.shape[1]]
+
+    def names(self) -> list[str]:
+        if self.layout.record is None:
+            return [name for names, _ in self._blocks() for name in names]
+        return [name for name, _ in self.layout.record]
+
+    def column(self, name: object) -> NDArray[Any]:
+        """One recorded name, as (replicate, time, node)."""
+        for names, values in self._blocks():
+            if isinstance(name, str) and name in names:
+                return values[..., names.index(name)]
+        raise InputError(
+            f"{shown(name)} was not recorded: the result has {listed(self.names())}. "
+            "Say what to keep with run(record=[...])"
+        )
+
+    def as_asked(self, values: NDArray[Any]) -> NDArray[Any]:
+        """An array without its replicate axis, unless the user asked for replicates."""
+        return values if self.layout.has_replicates else np.asarray(values[0])
+
+    def _blocks(self) -> tuple[Block, ...]:
+        return self.u, self.v, self.firings, self.expressions

@@ -1,0 +1,39 @@
+"""What the core gives back, in the user's terms."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from siminf_rs import _core
+from siminf_rs._arguments import abridged, shown
+from siminf_rs._errors import SimulationError
+from siminf_rs._parts import Inputs
+from siminf_rs._results.data import Layout, Recording
+from siminf_rs._results.result import Result
+
+_MOST_COUNTS = 30
+
+
+def make_result(output: _core._Output, inputs: Inputs, layout: Layout) -> Result:
+    """Wrap the core's arrays, without a copy."""
+    shortfalls: Any = output["shortfalls"]
+    if shortfalls is not None:
+        shortfalls = {**shortfalls, "node": inputs.nodes.ids[shortfalls["node"]]}
+    blocks = (output["u"], output["v"], output["firings"], output["expressions"])
+    return Result(Recording(layout, *blocks, shortfalls))
+
+
+def make_error(fault: _core.Fault, inputs: Inputs, layout: Layout) -> SimulationError:
+    """Say where a run stopped, with all that it takes to meet the fault again."""
+    cause, replicate, node, time, counts, row = fault.args
+    place = [f"node {shown(inputs.nodes.ids[node])}", f"time {inputs.clock.spell(time)}"]
+    if layout.has_replicates:
+        swept = abridged([f"{name}={values[replicate]:g}" for name, values in layout.sweep.items()])
+        place.append(f"replicate {replicate}" + (f" ({swept})" if swept else ""))
+    if row is not None:
+        place.append(f"events row {row + 1}")
+    held = list(zip(inputs.text.compartments, counts, strict=False))
+    is_long = len(held) > _MOST_COUNTS
+    named = [f"{name}={count}" for name, count in held if count or not is_long]
+    state = ", ".join([*named, "all others 0"] if is_long and len(named) < len(held) else named)
+    return SimulationError(f"{', '.join(place)}: {cause}\nCounts: {state}. Seed: {layout.seed}")

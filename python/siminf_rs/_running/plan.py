@@ -1,0 +1,175 @@
+"""The arguments of a run, checked and turned into what the core and the result need."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Set
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siminf_rs import _core
+from siminf_rs._arguments import (
+    Floats,
+    finite_number,
+    frozen,
+    nearest,
+    one_of,
+    shown,
+    texts,
+    whole_number,
+)
+from siminf_rs._errors import InputError
+from siminf_rs._inputs.clock import plain_times
+from siminf_rs._inputs.nodes import Nodes, node_mask
+from siminf_rs._inputs.text import named_expressions
+from siminf_rs._inputs.values import Label, finite_numbers
+from siminf_rs._parts import Parts, check_seasons
+from siminf_rs._results.data import Layout
+from siminf_rs._tables import as_table
+
+MOST_REPLICATES = 2**31 - 1
+MOST_IN_SWEEP = 10**8
+MOST_THREADS = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A run that is ready to start.
+
+    Attributes:
+        options: The keywords of the core's `Settings`, all plain data.
+        replicates: How many there are in all.
+        layout: What the result needs besides the core's arrays.
+    """
+
+    options: dict[str, Any]
+    replicates: int
+    layout: Layout
+
+    def settings(self) -> _core.Settings:
+        return _core.Settings(**self.options)
+
+    def sweep(self, parts: Parts) -> dict[int, Floats]:
+        """Each swept parameter's value in each replicate, as the core takes them."""
+        return {parts.position(name): values for name, values in self.layout.sweep.items()}
+
+
+def plan_run(
+    parts: Parts,
+    *,
+    seed: object = None,
+    replicates: object = None,
+    threads: object = None,
+    solver: object = "ssa",
+    tolerance: object = None,
+    leap: object = None,
+    parameters: object = None,
+    record: object = None,
+    nodes: object = None,
+    by: object = None,
+    on_shortfall: object = "error",
+) -> Plan:
+    """Check the arguments of `Model.run`."""
+    inputs = parts.inputs
+    if not isinstance(solver, str):
+        raise InputError(f"solver must be a name, such as 'ssa', not {shown(solver)}")
+    count = 1 if replicates is None else whole_number(replicates, "replicates", 1, MOST_REPLICATES)
+    sweep: dict[str, Floats] = {}
+    if parameters is not None:
+        sweep, count = _read_sweep(parts, parameters, count)
+    recorded = None if record is None else _read_record(record)
+    kept = None if nodes is None else _read_kept(nodes, inputs.nodes)
+    groups = None if by is None else _read_groups(parts, by)
+    options: dict[str, Any] = {
+        "seed": read_seed(seed),
+        "threads": None if threads is None else whole_number(threads, "threads", 1, MOST_THREADS),
+        "solver": solver,
+        "tolerance": None if tolerance is None else finite_number(tolerance, "tolerance"),
+        "leap": None if leap is None else finite_number(leap, "leap"),
+        "clip": one_of(on_shortfall, "on_shortfall", ("error", "clip")) == "clip",
+        "record": recorded,
+        "nodes": kept,
+        "groups": None if groups is None else (groups.codes, len(groups.names)),
+    }
+    ids = inputs.nodes.ids
+    layout = Layout(
+        seed=options["seed"],
+        clock=inputs.clock,
+        nodes=groups.names if groups else ids if kept is None else frozen(ids[kept]),
+        by=None if by is None else str(by),
+        has_replicates=replicates is not None or parameters is not None,
+        sweep=sweep,
+        record=recorded,
+        compartments=inputs.text.compartments,
+        variables=inputs.text.variables,
+    )
+    return Plan(options, count, layout)
+
+
+def read_seed(seed: object) -> int:
+    """The user's seed, or a fresh one that fits a signed 64-bit column."""
+    if seed is None:
+        return int.from_bytes(os.urandom(8), "little") >> 1
+    return whole_number(seed, "seed", 0, 2**64 - 1)
+
+
+def _read_sweep(parts: Parts, parameters: object, repeats: int) -> tuple[dict[str, Floats], int]:
+    table = as_table(parameters, "parameters")
+    if len(table) == 0 or not table.names:
+        raise InputError("parameters is empty: give a column a parameter and a row a replicate")
+    count = len(table) * repeats
+    if count > MOST_IN_SWEEP:
+        raise InputError(f"a sweep has at most {MOST_IN_SWEEP:,} replicates, not {count:,}")
+    known, limits = parts.values.gdata(), parts.inputs.limits
+    sweep = {}
+    for name in table.names:
+        if name not in known:
+            if name in parts.values.parameters:
+                mend = f"It has a value a node: model.replace({name}=<number>) makes it global"
+            elif name in parts.values.names():
+                mend = f"Vary it with model.replace({name}=...)"
+            else:
+                mend = nearest(name, known)
+            raise InputError(f"parameters: {name!r} is no global parameter of the model. {mend}")
+        sweep[name] = finite_numbers(table, name)
+        limits.check_rate(name, sweep[name], None)
+    if not sweep.keys().isdisjoint(limits.season_ends):
+        check_seasons(parts.inputs, parts.values, sweep)
+    return {name: frozen(np.repeat(values, repeats)) for name, values in sweep.items()}, count
+
+
+def _read_record(record: object) -> tuple[tuple[str, str], ...]:
+    if isinstance(record, Mapping):
+        pairs = named_expressions(record, "record")
+    else:
+        pairs = tuple((name, name) for name in dict.fromkeys(texts(record, "record")))
+    if not pairs:
+        raise InputError("record is empty: name at least one thing to keep")
+    return pairs
+
+
+def _read_kept(given: Any, nodes: Nodes) -> NDArray[np.uint32]:
+    mask = node_mask(given, len(nodes), "nodes")
+    if mask is None:
+        ids = sorted(given, key=lambda id: (str(type(id)), id)) if isinstance(given, Set) else given
+        kept = nodes.positions(as_table({"node": ids}, "nodes"), "node")
+    else:
+        kept = np.flatnonzero(mask).astype(np.uint32)
+    if len(kept) == 0:
+        raise InputError("nodes is empty: keep at least one")
+    return kept
+
+
+def _read_groups(parts: Parts, by: object) -> Label:
+    if isinstance(by, str):
+        if by == "total":
+            return Label(np.zeros(len(parts.inputs.nodes), np.uint32), frozen(np.array(["total"])))
+        if by in parts.values.labels:
+            return parts.values.labels[by]
+        if isinstance(codes := parts.values.parameters.get(by), np.ndarray):
+            return Label.of(plain_times(codes))
+    choices = nearest(by, ["total", *parts.values.ldata()])
+    raise InputError(f"by must be 'total' or a column of ldata, not {shown(by)}. {choices}")
