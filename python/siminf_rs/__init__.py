@@ -7,6 +7,7 @@ from siminf_rs._distance import distance_matrix
 from siminf_rs._errors import InputError, SimulationError
 from siminf_rs._inputs.schedule import Schedule
 from siminf_rs._model import Model
+from siminf_rs._register import Register
 from siminf_rs._results.result import Result
 from siminf_rs._tables import read_table
 
@@ -16,6 +17,7 @@ __all__ = [
     "SIS",
     "InputError",
     "Model",
+    "Register",
     "Result",
     "SISe",
     "SISe3",

@@ -206,3 +206,15 @@ def evaluate(expression: str, columns: dict[str, _Floats], *, context: str) -> _
 
 def names_in(expression: str, *, context: str) -> list[str]:
     """The names that an expression reads."""
+
+class _Chains(TypedDict):
+    kept: _Indices  # rows, by animal and then in the order of its chain
+    dropped: _Indices
+    reasons: NDArray[np.uint8]  # for each dropped row, its place in `reason_texts`
+    reason_texts: list[str]
+    unproven: list[int]  # animals whose chains are not known to be the longest
+
+def find_chains(
+    *, animal: _Indices, day: _Counts, event: NDArray[np.uint8], node: _Indices, dest: _Indices
+) -> _Chains:
+    """Each animal's longest chain of records. `dest` is read for an extTrans only."""

@@ -1,0 +1,183 @@
+"""The public face of an animal register."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siminf_rs import _core
+from siminf_rs._errors import InputError
+from siminf_rs._register.records import NOWHERE, named, read_records
+from siminf_rs._register.stays import Stays, age_groups
+from siminf_rs._tables import as_table
+from siminf_rs._targets import ENTER, EVENT_NAMES, INT_TRANS, Target, find_target
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Register:
+    """The births, moves and deaths of single animals, cleaned of faults.
+
+    For each animal, the longest chain is kept in which every record starts where the one before
+    left the animal. It starts with a birth if one is recorded and ends with a death if one is.
+    An animal with no such chain is dropped. One with no recorded birth is there from the start,
+    in the oldest age group.
+
+    Args:
+        records: A table, in any order, with the columns `id`, `event` (`enter`, `extTrans` or
+            `exit`), `time` (dates or whole days), `node` and, for moves, `dest`.
+
+    Raises:
+        InputError: If a cell that is needed is empty or cannot be read.
+    """
+
+    def __init__(self, records: object) -> None:
+        self._records = read_records(records)
+        self._chains = _core.find_chains(
+            animal=self._records.animal.view(np.uint32),
+            day=self._records.day,
+            event=self._records.event,
+            node=self._records.node.view(np.uint32),
+            dest=self._records.dest.view(np.uint32),
+        )
+        if unproven := self._chains["unproven"]:
+            ids = ", ".join(map(repr, self._records.animal_ids[unproven[:5]].tolist()))
+            warnings.warn(
+                f"{len(unproven):,} animal(s), such as {ids}, have too many moves in circles on "
+                "one day for a full search: the chains kept link up, but may not be the longest. "
+                "Do several animals share an id?",
+                stacklevel=2,
+            )
+
+    def __repr__(self) -> str:
+        return (
+            f"<Register: {len(self._records.animal_ids):,} animals, "
+            f"{len(self._chains['kept']):,} records kept, {len(self._chains['dropped']):,} dropped>"
+        )
+
+    @cached_property
+    def kept(self) -> pd.DataFrame:
+        """The chains, by animal and in order. The index is each record's position, from 0."""
+        return self._records.frame(self._chains["kept"])
+
+    @cached_property
+    def dropped(self) -> pd.DataFrame:
+        """The other records, each with its `reason`, indexed as `kept` is."""
+        reason = named(self._chains["reasons"], np.array(self._chains["reason_texts"]))
+        return self._records.frame(self._chains["dropped"]).assign(reason=reason)
+
+    @cached_property
+    def _stays(self) -> Stays:
+        return Stays.of(self._records, self._chains["kept"])
+
+    def individuals(self, time: object) -> pd.DataFrame:
+        """Who is where at the end of a day.
+
+        Args:
+            time: The day: a number or a date, as in the records.
+
+        Returns:
+            A row for each living animal: `id`, `node` and `age` in days, NaN without a birth.
+        """
+        import pandas as pd
+
+        animal, node, age = self._stays.present(self._records.day_of(time))
+        return pd.DataFrame(
+            {
+                "id": named(animal, self._records.animal_ids),
+                "node": named(node, self._records.node_ids),
+                "age": np.where(np.isinf(age), np.nan, age),
+            }
+        )
+
+    def u0(
+        self, time: object, target: str | None = None, age: Sequence[int] | None = None
+    ) -> pd.DataFrame:
+        """The counts at the end of a day, with every animal susceptible.
+
+        Args:
+            time: The day: a number or a date, as in the records.
+            target: The name of a built-in model, whose compartments become the columns. Without
+                it they are `S` or, with `age`, `S_1`, `S_2`, ...
+            age: The ages in days at which an animal enters the next group.
+
+        Returns:
+            A row for each node of the kept records, empty or not, with its id in `node`.
+        """
+        import pandas as pd
+
+        layout, ages = _layout(target, age)
+        records, kept = self._records, self._chains["kept"]
+        _, node, days_old = self._stays.present(records.day_of(time))
+        group = age_groups(days_old, ages)
+        nodes = np.setdiff1d(np.union1d(records.node[kept], records.dest[kept]), [NOWHERE])
+        counts = {
+            name: np.bincount(node[group == k], minlength=len(records.node_ids))[nodes]
+            for k, name in enumerate(layout.susceptible)
+        }
+        columns = {name: counts.get(name, 0) for name in layout.compartments}
+        return pd.DataFrame({"node": named(nodes, records.node_ids), **columns})
+
+    def events(
+        self, time: object, target: str | None = None, age: Sequence[int] | None = None
+    ) -> pd.DataFrame:
+        """The event table that goes with `u0`, from the next day to the last kept record.
+
+        An animal's records of one day become their net effect, and each change of age group an
+        `intTrans`, whose `shift` is the number of the group that is left.
+
+        Args:
+            time: The day of `u0`.
+            target: The name of a built-in model, whose columns of `E` are used. Without it, and
+                with `k` age groups, `select` is 1 for a birth and `k + g` in group `g`.
+            age: The ages in days at which an animal enters the next group.
+
+        Returns:
+            The events, summed by node, and sorted by time, type and node.
+        """
+        import pandas as pd
+
+        layout, ages = _layout(target, age)
+        records = self._records
+        changes = self._stays.changes(records.day_of(time), ages)
+        single = pd.concat([pd.DataFrame(part._asdict()) for part in changes], ignore_index=True)
+        keys = ["time", "event", "node", "dest", "group"]
+        summed = single.groupby(keys).size().reset_index(name="n")
+        day, event, node, dest, group = (summed[key].to_numpy() for key in keys)
+        return pd.DataFrame(
+            {
+                "event": named(event, np.array(EVENT_NAMES)),
+                "time": records.times(day),
+                "node": named(node, records.node_ids),
+                "dest": named(dest, records.node_ids, with_gaps=True),
+                "n": summed["n"],
+                "proportion": 0.0,
+                "select": np.where(event == ENTER, 1, np.take(layout.selects, group)),
+                "shift": np.where(event == INT_TRANS, group + 1, 0),
+            }
+        )
+
+
+def _layout(target: str | None, age: Sequence[int] | None) -> tuple[Target, NDArray[np.int64]]:
+    """The compartments and selects to use, and the checked ages."""
+    ages = as_table({"age": [] if age is None else age}, "age").counts("age").astype(np.int64)
+    if (np.diff(ages, prepend=0) <= 0).any():
+        raise InputError(f"age must be increasing days from 1 on, such as [120, 365], not {age!r}")
+    groups = len(ages) + 1
+    if target is None:
+        names = tuple(f"S_{k + 1}" for k in range(groups)) if groups > 1 else ("S",)
+        return Target(names, names, tuple(range(groups + 1, 2 * groups + 1))), ages
+    layout = find_target(target)
+    if len(layout.susceptible) == groups:
+        return layout, ages
+    if len(layout.susceptible) == 1:
+        raise InputError(f"{target} has no age groups: leave out age, or use the target 'SISe3'")
+    raise InputError(
+        f"{target} has three age groups, so age must list two ages, such as [120, 365], not {age!r}"
+    )

@@ -1,0 +1,62 @@
+//! The chain search behind `Register`.
+
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use crate::register::{Fact, Reason, Record, clean};
+
+#[derive(IntoPyObject)]
+pub struct Chains<'py> {
+    kept: Bound<'py, PyArray1<u32>>,
+    dropped: Bound<'py, PyArray1<u32>>,
+    reasons: Bound<'py, PyArray1<u8>>,
+    reason_texts: Vec<&'static str>,
+    unproven: Vec<u32>,
+}
+
+#[pyfunction]
+#[pyo3(signature = (*, animal, day, event, node, dest))]
+pub fn find_chains<'py>(
+    py: Python<'py>,
+    animal: PyReadonlyArray1<'py, u32>,
+    day: PyReadonlyArray1<'py, i32>,
+    event: PyReadonlyArray1<'py, u8>,
+    node: PyReadonlyArray1<'py, u32>,
+    dest: PyReadonlyArray1<'py, u32>,
+) -> PyResult<Chains<'py>> {
+    let (animal, day, event) = (animal.as_slice()?, day.as_slice()?, event.as_slice()?);
+    let (node, dest) = (node.as_slice()?, dest.as_slice()?);
+    if [day.len(), event.len(), node.len(), dest.len()] != [animal.len(); 4] {
+        return Err(PyValueError::new_err("the columns differ in length"));
+    }
+    let record = |row: u32| {
+        let k = row as usize;
+        let fact = match event[k] {
+            0 => Fact::Death(node[k]),
+            1 => Fact::Birth(node[k]),
+            3 => Fact::Move(node[k], dest[k]),
+            _ => Fact::Other,
+        };
+        Record {
+            animal: animal[k],
+            day: day[k],
+            fact,
+            row,
+        }
+    };
+    let records = (0..u32::try_from(animal.len())?).map(record).collect();
+    let cleaned = py.detach(|| clean(records));
+    let (dropped, reasons): (Vec<_>, Vec<_>) = cleaned
+        .dropped
+        .iter()
+        .map(|&(row, reason)| (row, reason as u8))
+        .unzip();
+    Ok(Chains {
+        kept: cleaned.kept.into_pyarray(py),
+        dropped: dropped.into_pyarray(py),
+        reasons: reasons.into_pyarray(py),
+        reason_texts: Reason::TEXTS.to_vec(),
+        unproven: cleaned.unproven,
+    })
+}
