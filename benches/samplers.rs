@@ -21,7 +21,7 @@ fn time<T>(criterion: &mut Criterion, name: &str, mut draw: impl FnMut(&mut Stre
 }
 
 fn single(criterion: &mut Criterion) {
-    for mean in [0.01, 3.0, 19.0, 21.0, 1e4, 1e12] {
+    for mean in [0.01, 3.0, 31.0, 33.0, 1e4, 1e12] {
         let trials = (10.0 * mean) as u64 + 1;
         let chance = mean / trials as f64;
         time(criterion, &format!("binomial/{mean:e}"), |stream| {
@@ -31,7 +31,7 @@ fn single(criterion: &mut Criterion) {
             random::poisson(stream, black_box(mean))
         });
     }
-    for draws in [3, 32, 33, 10_000] {
+    for draws in [3, 56, 57, 10_000] {
         time(criterion, &format!("hypergeometric/{draws}"), |stream| {
             let draws = black_box(draws);
             random::hypergeometric(stream, 10 * draws, 4 * draws, draws)

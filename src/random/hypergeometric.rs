@@ -1,10 +1,10 @@
 //! Drawing without replacement when all individuals are equally likely.
 
-use super::Stream;
 use super::rejection::Peak;
+use super::{Stream, real};
 
 /// Up to so many draws are made one by one from two groups.
-const ONE_BY_ONE: u64 = 32;
+const ONE_BY_ONE: u64 = 56;
 /// The same for any number of groups, where each draw visits them all.
 const ONE_BY_ONE_FROM_MANY: u64 = 6;
 
@@ -37,9 +37,9 @@ fn overlap(stream: &mut Stream, population: u64, smaller: u64, larger: u64) -> u
 
 #[inline]
 pub(super) fn peak(population: u64, smaller: u64, larger: u64) -> (u64, Peak<2, 2>) {
-    let neither = (population - smaller - larger) as f64;
-    let (all, few, many) = (population as f64, smaller as f64, larger as f64);
-    let mode = ((few + 1.0) * (many + 1.0) / (all + 2.0)) as u64;
+    let [all, few, many] = [population, smaller, larger].map(real);
+    let neither = all - few - many;
+    let mode = ((few + 1.0) * (many + 1.0) / (all + 2.0)) as i64;
     let (both, mean) = (mode as f64, few * many / all);
     let peak = Peak {
         odds: 1.0,
@@ -48,7 +48,7 @@ pub(super) fn peak(population: u64, smaller: u64, larger: u64) -> (u64, Peak<2, 
         mean_offset: mean - both,
         variance: mean * ((all - few) * (all - many) / (all * (all - 1.0))),
     };
-    (mode, peak)
+    (mode as u64, peak)
 }
 
 /// Overwrites `drawn` with how many of `draws` individuals, at most all, come from each group.

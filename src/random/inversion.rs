@@ -3,7 +3,7 @@
 use super::Stream;
 
 /// Below this mean, the search is faster than rejection.
-pub(super) const SEARCH_BELOW: f64 = 20.0;
+pub(super) const SEARCH_BELOW: f64 = 32.0;
 
 /// Draws from a law given its chance of 0, and `ratio(k)`: the chance of `k` over that of `k - 1`.
 #[inline]

@@ -25,3 +25,9 @@ pub use multinomial::multinomial;
 pub use poisson::poisson;
 pub use stream::{Purpose, Stream};
 pub use wallenius::wallenius;
+
+/// A count as a float. Before AVX-512, x86 has an instruction for this only if it is signed.
+#[inline(always)]
+fn real(count: u64) -> f64 {
+    count as i64 as f64
+}

@@ -11,7 +11,8 @@ use super::factorial::ln_gamma_excess;
 const WIDTH_PER_DEVIATION: f64 = 1.715_527_769_921_413_5;
 const LEAST_WIDTH: f64 = 0.898_916_162_058_898_8;
 /// So close to the mode, multiplying the ratios of neighbouring chances beats any logarithm.
-const NEAR: f64 = 10.0;
+const NEAR: f64 = 20.0;
+const ROUGH_LN_ERROR: f64 = 6e-4;
 
 /// A law seen from its mode: the chance of `mode + d` is proportional to
 /// `odds^d / (Π Γ(rising + d) Π Γ(falling - d))`.
@@ -57,15 +58,15 @@ impl<const RISING: usize, const FALLING: usize> Peak<RISING, FALLING> {
     /// Whether the chance at `offset`, relative to the mode's, is at least `height` squared.
     #[inline]
     pub fn reaches(&self, offset: f64, height: f64, parabola: &Parabola) -> bool {
-        if !parabola.is_tight && offset.abs() <= NEAR {
-            return height * height <= self.ratio(offset);
-        }
-        let level = 2.0 * libm::log(height);
+        let level = 2.0 * rough_ln(height);
         let (estimate, error) = parabola.at(offset);
-        if (level - estimate).abs() > error {
-            return level < estimate;
+        if (level - estimate).abs() > error + 2.0 * ROUGH_LN_ERROR {
+            level < estimate
+        } else if offset.abs() <= NEAR {
+            height * height <= self.ratio(offset)
+        } else {
+            2.0 * libm::log(height) <= self.ln_ratio(offset)
         }
-        level <= self.ln_ratio(offset)
     }
 
     /// The chance at `offset` relative to the mode's, in `offset` steps.
@@ -99,14 +100,13 @@ impl<const RISING: usize, const FALLING: usize> Peak<RISING, FALLING> {
         let (rising, falling) = (self.rising.map(f64::recip), self.falling.map(f64::recip));
         let (up, down) = (rising.iter().sum::<f64>(), falling.iter().sum::<f64>());
         let tilt = self.slope() - 1.0;
-        let smallest = least(&self.rising).min(least(&self.falling));
+        let smallest = least(&[least(&self.rising), least(&self.falling)]);
         Parabola {
             linear: tilt + 0.5 * (up - down),
             quadratic: 0.5 * (up + down),
             linear_error: tilt * tilt,
             cubic_error: rising.iter().chain(&falling).map(|r| r * r).sum::<f64>() / 3.0,
             reach: if tilt >= -0.5 { 0.5 * smallest } else { -1.0 },
-            is_tight: smallest > NEAR * NEAR,
         }
     }
 }
@@ -119,7 +119,6 @@ pub(super) struct Parabola {
     cubic_error: f64,
     /// The largest distance from the mode at which the bound holds.
     reach: f64,
-    is_tight: bool,
 }
 
 impl Parabola {
@@ -140,5 +139,15 @@ impl Parabola {
 
 #[inline]
 fn least(values: &[f64]) -> f64 {
-    values.iter().copied().fold(f64::INFINITY, f64::min)
+    // Unlike `f64::min`, which must mind NaN, this is one instruction.
+    let lesser = |least, &value| if value < least { value } else { least };
+    values.iter().fold(f64::INFINITY, lesser)
+}
+
+/// The logarithm of a positive normal number to within `ROUGH_LN_ERROR`: a cubic in its mantissa.
+#[inline]
+fn rough_ln(x: f64) -> f64 {
+    let exponent = f64::from((x.to_bits() >> 52) as i32 - 1023);
+    let z = f64::from_bits(x.to_bits() << 12 >> 12 | 1f64.to_bits()) - 1.0;
+    (exponent * std::f64::consts::LN_2 + 0.98745 * z) + z * z * (0.11464 * z - 0.40841)
 }

@@ -5,7 +5,7 @@
 //! given time is binomial, so a search over time finds them without looking at individuals.
 
 use super::categorical::{choose, scaled_sum};
-use super::{Stream, binomial};
+use super::{Stream, binomial, real};
 
 /// Up to so many draws are made one by one.
 const ONE_BY_ONE: u64 = 24;
@@ -34,7 +34,7 @@ pub fn wallenius(
         let masses = |scale: f64| {
             let left = counts.iter().zip(&*drawn).map(|(count, gone)| count - gone);
             left.zip(weights)
-                .map(move |(left, weight)| left as f64 * scale * weight)
+                .map(move |(left, weight)| real(left) * scale * weight)
         };
         let (scale, sum) = scaled_sum(masses);
         let group = choose(stream, masses(scale), sum);

@@ -10,8 +10,8 @@ const FULL: u64 = i32::MAX as u64;
 #[test]
 fn binomial_follows_its_law() {
     let small = [(1, 0.3), (2, 0.5), (5, 0.01), (10, 0.9), (100, 0.05)];
-    let switches = [(39, 0.5), (40, 0.5), (41, 0.51), (255, 0.03), (256, 0.03)];
-    let middling = [(199, 0.1), (200, 0.1), (990, 0.1), (1010, 0.1), (999, 0.97)];
+    let switches = [(63, 0.5), (64, 0.5), (66, 0.51), (255, 0.03), (256, 0.03)];
+    let middling = [(319, 0.1), (320, 0.1), (1000, 0.1), (999, 0.97)];
     let lopsided = [(FULL, 1e-9), (FULL, 1.0 - 1e-8), (FULL, 1e-12)];
     let large = [(100_000, 0.1), (FULL, 0.5), (3 * FULL, 0.77)];
     let largest = [(1 << 53, 1.5e-16), (1 << 53, 1e-15), (1 << 53, 1e-12)];
@@ -33,9 +33,7 @@ fn binomial_follows_its_law() {
 
 #[test]
 fn poisson_follows_its_law() {
-    for mean in [
-        1e-3, 0.5, 1.0, 7.3, 19.99, 20.0, 20.9, 99.5, 101.0, 1e4, 3e9,
-    ] {
+    for mean in [1e-3, 0.5, 1.0, 7.3, 31.99, 32.0, 32.9, 99.5, 1e4, 3e9] {
         assert_fits(
             &format!("poisson({mean})"),
             &laws::poisson(mean),
@@ -48,10 +46,10 @@ fn poisson_follows_its_law() {
 fn hypergeometric_follows_its_law() {
     let small = [(2, 1, 1), (10, 3, 4), (10, 7, 4), (10, 3, 8), (10, 7, 8)];
     let halves = [(100, 50, 49), (100, 50, 50), (100, 49, 51), (101, 51, 50)];
-    let switches = [(66, 33, 32), (66, 33, 33), (390, 195, 195), (410, 205, 205)];
-    let lopsided = [(FULL, 1, FULL / 3), (FULL, 40, FULL / 99), (99_999, 33, 40)];
+    let switches = [(114, 57, 56), (114, 57, 57), (410, 205, 205)];
+    let lopsided = [(FULL, 1, FULL / 3), (FULL, 60, FULL / 99), (99_999, 57, 60)];
     let nearly_all = [
-        (FULL, FULL - 50, FULL / 2),
+        (FULL, FULL - 70, FULL / 2),
         (FULL, FULL - 99_999, FULL - 99_999),
     ];
     let large = [(100_000, 60_000, 10_000), (3 * FULL, FULL, 2 * FULL)];
@@ -144,7 +142,7 @@ fn the_hat_covers_each_law_and_the_verdicts_are_exact() {
     let stream = &mut Stream::new(2, Purpose::Run, &[]);
     let mut spread = |least: f64, most: f64| least * (most / least).powf(stream.uniform());
     for _ in 0..2000 {
-        let mean = spread(20.0, 2e4);
+        let mean = spread(32.0, 2e4);
         assert_exact(poisson::peak(mean), &laws::poisson(mean));
         let trials = (mean * (2.0 + spread(1e-2, 1e8))) as u64 + 1;
         let chance = mean / trials as f64;
@@ -152,7 +150,7 @@ fn the_hat_covers_each_law_and_the_verdicts_are_exact() {
             binomial::peak(trials, chance),
             &laws::binomial(trials, chance),
         );
-        let smaller = spread(33.0, 2e4) as u64;
+        let smaller = spread(57.0, 2e4) as u64;
         let larger = smaller + spread(0.1, 1e6) as u64;
         let population = 2 * larger + spread(0.1, 1e9) as u64;
         assert_exact(
