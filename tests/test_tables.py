@@ -169,6 +169,7 @@ def test_what_is_no_table(source, message):
         ("ids", ["a", " "], "row 2 .* missing"),
         ("ids", [1e17], "lost digits"),
         ("ids", np.array([2**24], np.float32), "lost digits"),
+        ("ids", ["a", "#REF!"], "what a formula left"),
         ("ids", ["7.52E+11"], "a spreadsheet has rounded this id"),
     ],
 )
@@ -192,7 +193,7 @@ def test_a_filtered_frame_names_the_index_too():
     ("values", "ids"),
     [
         ([3.0, 4.0], [3, 4]),
-        (["3.0", " 4", "1e+05", "-2"], [3, 4, 100000, -2]),
+        (["3.0", " 4", "1e+05", "-2", "1.234E+03"], [3, 4, 100000, -2, 1234]),
         (["007", 12], ["007", "12"]),
         (["1.1", "1.10"], ["1.1", "1.10"]),
         (["12E3", "1"], ["12E3", "1"]),

@@ -106,6 +106,7 @@ FORMS = {
     .replace(",", " "),
     "pandas' index": prefixed(",", "0,", "1,", "2,"),
     "3.0 for a count": CLEAN.replace(",3,", ",3.0,"),
+    "full-width digits": CLEAN.replace(",3,", ",\uff13,"),
     "extra column": prefixed("note,", '"a, ""b""\nc",', "#REF!,", ","),
     "day-first": dated("01/03/2021", "14/03/2021", "02/04/2021"),
     "month-first": dated("3/1/21", "3/14/21", "4/2/21 12:00 AM"),
@@ -150,7 +151,7 @@ def test_a_western_code_page_is_read_with_a_warning(write):
          pd.to_datetime(["2024-01-02", "2024-02-13"])),
         ("x;y\n1.234;1", "line 2 .*thousands.*decimal=", {"decimal": ","}, [1234]),
         ("x\ty\n1,234\t1", "thousands.*decimal=", {"decimal": ","}, [1.234]),
-        ("x\nЖитомир".encode("cp1251"), "line 2.*encoding=", {"encoding": "cp1251"}, ["Житомир"]),
+        ("x\nлпдж".encode("cp1251"), "line 2.*encoding=", {"encoding": "cp1251"}, ["лпдж"]),
         ("a,b\nx,y,1\n1,2,3", "line 2 has 3.*header_line=", {"header_line": 2}, [1]),
     ],
 )  # fmt: skip
@@ -210,6 +211,15 @@ def test_dates_written_as_numbers(write):
         si.read_table(path, date_columns=["n"])
 
 
+@pytest.mark.parametrize("numbers", [(44256, 44269, 44288), (20210301, 20210314, 20210402)])
+def test_times_that_can_only_be_dates_are_read_so_with_a_warning(write, numbers):
+    path = write(dated(*map(str, numbers)))
+    with pytest.warns(UserWarning, match=f"{numbers[0]} as 2021-03-01.*date_columns"):
+        assert meaning(path) == MEANING
+    assert as_table(si.read_table(path), "events").times("time").tolist() == list(numbers)
+    assert as_table(write("time\n1\n44256"), "events").times("time").tolist() == [1, 44256]
+
+
 def test_missing_values_can_be_named(write):
     path = write("node,S\nNA,-999\nZA,2")
     with pytest.raises(si.InputError, match=r"line 2 \('NA'\): a value is missing.*missing=\[\]"):
@@ -242,7 +252,7 @@ def test_shapes_that_could_mislead_the_search_for_the_header(write):
         (" \n,\n", "is empty"),
         ("1,2\n3,4", "line 1: expected the names of the columns"),
         ("node,S\n1,2\n3", "calls for 2 cells a row.* line 3 has 1"),
-        ("node,S\n1,0,5\n2,0,5", "line 2 has 3, line 3 has 3"),
+        ("node,S\n1,0,5\n2,0,5", r"line 2 has 3 \('1,0,5'\), line 3 has 3"),
         ('node,S\n1,"2\n3,4', "line 2: a quotation mark is not closed"),
         ("node,S\n1,2\n\0\0\0", "line 3: there is a NUL byte"),
         ("node,S\nå,1\n".encode() + b"\xe5,2", "line 3: .* is not UTF-8"),

@@ -1,6 +1,7 @@
 """The two forms in which a column is held, and how sequences and series are put in them."""
 
 import datetime
+import re
 import unicodedata
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ EXACT_LIMIT = 2**53
 DATE = np.dtype("datetime64[us]")
 # Below this many cells, a dict finds the distinct ones sooner than pandas can be imported.
 _FEW = 20_000
+_FULL_WIDTH_NUMBER = re.compile(r"[\uff0b-\uff19]+")
 _DURATIONS = "holds durations: divide them by your unit of time, such as one day"
 
 
@@ -83,7 +85,8 @@ def spell(value: Any) -> str:
     if isinstance(value, datetime.date | np.datetime64):
         return str(_date(value)).removesuffix(".000000").removesuffix("T00:00:00")
     # macOS stores an accent as a character of its own, and web pages leave invisible spaces.
-    return unicodedata.normalize("NFC", str(value)).strip().strip("\u200b\ufeff").strip()
+    text = unicodedata.normalize("NFC", str(value)).strip().strip("\u200b\ufeff").strip()
+    return unicodedata.normalize("NFKC", text) if _FULL_WIDTH_NUMBER.fullmatch(text) else text
 
 
 def as_text(column: Column) -> Text:

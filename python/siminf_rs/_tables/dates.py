@@ -101,6 +101,14 @@ def date_from_number(number: float, epoch: datetime.datetime) -> datetime.dateti
     return None
 
 
+def are_numbered_dates(times: NDArray[np.float64]) -> bool:
+    """Whether all `times` would be dates from 1980 to 2059, so far out on a model's clock."""
+    if len(times) == 0:
+        return False
+    first, last = times.min(), times.max()
+    return bool(29_221 <= first <= last < 58_441 or 19_800_101 <= first <= last < 20_600_101)
+
+
 def _mend(orders: list[DateOrder]) -> str:
     choices = " or ".join(f'date_order="{order}"' for order in orders)
     return f"give the order with si.read_table(path, {choices}), or write them as 2024-01-31"

@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from siminf_rs._errors import InputError
-from siminf_rs._tables.columns import DATE, EXACT_LIMIT, Text, as_text, spell
-from siminf_rs._tables.dates import date_from_number, parse_dates
+from siminf_rs._tables.columns import EXACT_LIMIT, Text, spell
 from siminf_rs._tables.files import Options, open_table
-from siminf_rs._tables.notation import Notation, are_booleans, is_number, is_sheet_error
+from siminf_rs._tables.notation import Notation, are_booleans, is_sheet_error
 from siminf_rs._tables.table import Origin, Table
 
 if TYPE_CHECKING:
@@ -82,11 +81,11 @@ def read_table(
             warnings.warn(f"{error}. The column is left out", stacklevel=2)
             continue
         names.append(name)
-        columns.append(_dates(single, name) if name in dated else _typed(single, name))
+        columns.append(_typed(single, name, is_dated=name in dated))
     frame = pd.DataFrame(dict(enumerate(columns)), index=pd.RangeIndex(len(table)), copy=False)
     frame.columns = pd.Index(names)
     notation = options.notation(typed=False)
-    notation.missing = ()
+    notation.missing, notation.may_number_dates = (), False
     _READ[id(frame)] = frame.copy(deep=False), table.origin, notation
     weakref.finalize(frame, _READ.pop, id(frame), None)
     return frame
@@ -138,11 +137,11 @@ def _texts(given: object) -> tuple[str, ...]:
     return (spell(given),)
 
 
-def _typed(table: Table, name: str) -> Any:
+def _typed(table: Table, name: str, *, is_dated: bool) -> Any:
     """A column in the type that all its cells have."""
     import pandas as pd
 
-    held = table.column(name)
+    held = table.dates(name, numbered=True) if is_dated else table.column(name)
     if not isinstance(held, Text):
         return held if held.flags.writeable else held.copy()
     is_full = not table.missing(name).any()
@@ -164,24 +163,3 @@ def _typed(table: Table, name: str) -> Any:
             return values.astype(np.int64)
         return values
     return pd.Series(held.texts).array.take(held.codes, allow_fill=True)
-
-
-def _dates(table: Table, name: str) -> Any:
-    """A column of dates, of which any may be written as numbers."""
-    column = table.column(name)
-    if not isinstance(column, Text) and column.dtype.kind == "M":
-        return _typed(table, name)
-    held = as_text(column)
-    notation = table.notation if isinstance(column, Text) else Notation()
-    counted = [code for code, text in enumerate(held.texts) if is_number(text)]
-    written = sorted(set(range(len(held.texts))) - set(counted))
-    numbers, _ = notation.numbers([held.texts[code] for code in counted], whole=True)
-    dates = np.empty(len(held.texts), DATE)
-    dates[counted] = [date_from_number(n, table.notation.epoch) for n in numbers.tolist()]
-    cause = "expected a date, an Excel serial number such as 45322, or 20240131"
-    faults = {code: cause for code in counted if np.isnat(dates[code])}
-    dates[written], unread = parse_dates(
-        [held.texts[c] for c in written], table.notation.date_order
-    )
-    table.reject(name, held, faults | {written[at]: why for at, why in unread.items()})
-    return held.spread(dates, np.datetime64("NaT", "us"), DATE)

@@ -9,7 +9,14 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from siminf_rs._tables.dates import EXCEL_EPOCH, DateOrder, are_dates
+from siminf_rs._tables.columns import DATE
+from siminf_rs._tables.dates import (
+    EXCEL_EPOCH,
+    DateOrder,
+    are_dates,
+    date_from_number,
+    parse_dates,
+)
 
 Faults: TypeAlias = dict[int, str]
 """Why texts cannot be read, by their position."""
@@ -34,7 +41,7 @@ _NOT_DIGITS = re.compile(r"[^0-9\n]")
 _CODE = re.compile(r"^(?:0\d+|\d{16,})$", re.ASCII | re.MULTILINE)
 # R writes 100000 as 1e+05, but only where no digit is lost.
 _WHOLE_ID = re.compile(r"(0|-?[1-9]\d{0,18})(?:[.,]0+)?|[1-9](?:[.,]\d+)?e\+(?:0\d|1[0-4])", re.A)
-_ROUNDED_ID = re.compile(r"^\d[.,]\d+E\+\d\d$", re.ASCII | re.MULTILINE)
+_SCIENTIFIC = re.compile(r"[1-9](?:[.,](\d+))?E\+(\d\d)", re.ASCII)
 _SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#{3,}|=.+")
 _BOOLEANS = {"true": 1.0, "false": 0.0}
 _AMBIGUOUS = (
@@ -55,6 +62,8 @@ class Notation:
     date_order: DateOrder | None = None
     epoch: datetime.datetime = EXCEL_EPOCH
     """The day from which serial dates are counted."""
+    may_number_dates: bool = False
+    """Whether times such as 45322 are taken for dates that a spreadsheet wrote as numbers."""
     missing: Collection[str] = ()
     """Texts that stand for an empty cell."""
     all_texts: Callable[[], Iterable[list[str]]] = tuple
@@ -128,11 +137,29 @@ class Notation:
         return values
 
     def damaged_ids(self, texts: list[str]) -> Faults:
-        """Ids that a spreadsheet has rounded, such as 7.52E+11."""
-        if not _ROUNDED_ID.search(_joined(texts)):
+        """Ids that a spreadsheet has rounded, such as 7.52E+11, or replaced with an error."""
+        joined = _joined(texts)
+        if not any(sign in joined for sign in ("E+", "#", "=")):
             return {}
-        cause = "a spreadsheet has rounded this id: export it again with the column set to text"
-        return {position: cause for position, text in enumerate(texts) if _ROUNDED_ID.match(text)}
+        return {
+            position: "expected an id, not what a formula left"
+            if is_sheet_error(text)
+            else "a spreadsheet has rounded this id: export it again with the column set to text"
+            for position, text in enumerate(texts)
+            if is_sheet_error(text) or (_SCIENTIFIC.fullmatch(text) and _whole_id(text) is None)
+        }
+
+    def numbered_dates(self, texts: list[str]) -> tuple[NDArray[Any], Faults]:
+        """Dates, of which any may be written as a number."""
+        counted = [position for position, text in enumerate(texts) if is_number(text)]
+        written = sorted(set(range(len(texts))) - set(counted))
+        numbers, _ = self.numbers([texts[position] for position in counted], whole=True)
+        dates = np.empty(len(texts), DATE)
+        dates[counted] = [date_from_number(number, self.epoch) for number in numbers.tolist()]
+        dates[written], unread = parse_dates([texts[at] for at in written], self.date_order)
+        cause = "expected a date, an Excel serial number such as 45322, or 20240131"
+        faults = {position: cause for position in counted if np.isnat(dates[position])}
+        return dates, faults | {written[at]: why for at, why in unread.items()}
 
     def _mark(self, texts: list[str], whole: bool) -> Mark | None:
         """The decimal mark of a column, or None if it matters and cannot be known."""
@@ -198,7 +225,10 @@ def _is_grouped_id(text: str) -> bool:
 def _whole_id(text: str) -> int | None:
     match = _WHOLE_ID.fullmatch(text)
     if not match:
-        return None
+        # A spreadsheet's 1.234E+03 shows every digit, and its 1.23E+03 does not.
+        shown = _SCIENTIFIC.fullmatch(text)
+        is_complete = shown and len(shown[1] or "") >= int(shown[2])
+        return _whole_id(text.lower()) if is_complete else None
     value = int(match[1]) if match[1] else float(text.replace(",", "."))
     return int(value) if value == int(value) and abs(value) < 2**63 else None
 

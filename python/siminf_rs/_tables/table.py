@@ -1,6 +1,7 @@
 """A table whose columns are checked and converted as they are asked for."""
 
 import difflib
+import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, Literal
 
@@ -21,7 +22,7 @@ from siminf_rs._tables.columns import (
     to_column,
     with_gaps,
 )
-from siminf_rs._tables.dates import looks_like_date, parse_dates
+from siminf_rs._tables.dates import are_numbered_dates, looks_like_date, parse_dates
 from siminf_rs._tables.ids import find_ids
 from siminf_rs._tables.notation import Notation, are_booleans
 
@@ -132,15 +133,28 @@ class Table:
         values = self._filled(column, self._numeric(column, "a number or a date"), None)
         if values.dtype.kind == "f" and np.isinf(values).any():
             raise self.error(np.isinf(values), column, "a time must be finite")
+        if self.notation.may_number_dates and are_numbered_dates(values):
+            dates = self.dates(column, numbered=True)
+            warnings.warn(
+                f"{self.origin.title}, column {column!r}: the numbers were read as dates, "
+                f"{spell(values[0])} as {spell(dates[0])}. To confirm this, pass "
+                f"si.read_table(path, date_columns=[{column!r}]); to keep the numbers, pass "
+                "si.read_table(path)",
+                stacklevel=2,
+            )
+            return dates
         return np.ascontiguousarray(values, np.float64)
 
-    def dates(self, column: str) -> NDArray[Any]:
-        """A column of dates, with NaT where it is empty."""
+    def dates(self, column: str, *, numbered: bool = False) -> NDArray[Any]:
+        """A column of dates, with NaT where it is empty. If `numbered`, numbers are dates too."""
         held = self.column(column)
         if not isinstance(held, Text) and held.dtype.kind == "M":
             return held
         held = as_text(held)
-        dates, faults = parse_dates(held.texts, self.notation.date_order)
+        if numbered:
+            dates, faults = self.notation.numbered_dates(held.texts)
+        else:
+            dates, faults = parse_dates(held.texts, self.notation.date_order)
         self.reject(column, held, faults)
         return held.spread(dates, np.datetime64("NaT", "us"), DATE)
 

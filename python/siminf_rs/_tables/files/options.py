@@ -55,6 +55,7 @@ class Options:
             decimal=self.decimal or ("." if typed else None),
             grouped=not typed or self.decimal is not None,
             date_order=self.date_order,
+            may_number_dates=not typed,
             missing=self.missing if self.missing is not None else () if typed else _MISSING,
         )
 

@@ -71,7 +71,8 @@ class Records:
         lines = [np.zeros(0, np.uint32)]
         # The cells after the last name may be left out, as after a separator that ends the header.
         named = width - next(i for i, name in enumerate(reversed(header.cells)) if name)
-        ragged: list[tuple[int, int]] = []
+        ragged: list[Row] = []
+        ragged_count = 0
         while (start := self._stream.tell()) < len(self._data):
             end = self._data.find(b"\n", start + BLOCK) + 1 or len(self._data)
             pieces = cut_plain_block(self._data[start:end], ord(self._separator), width)
@@ -82,14 +83,18 @@ class Records:
                 self._stream.seek(end)
             else:
                 rows = list(self.rows(end))
-                ragged += [(n, len(c)) for n, c in rows if len(c) < named or any(c[width:])]
+                odd = [row for row in rows if len(row.cells) < named or any(row.cells[width:])]
+                ragged, ragged_count = [*ragged, *odd][:5], ragged_count + len(odd)
                 lines.append(np.array([row.line for row in rows], np.uint32))
                 pieces = [_piece(rows, position) for position in range(width)]
             for column, piece in zip(columns, pieces, strict=True):
                 column.append(piece)
         if ragged:
-            shown = ", ".join(f"line {line} has {count}" for line, count in ragged[:5])
-            more = f" ({len(ragged):,} such lines in all)" if len(ragged) > 5 else ""
+            shown = ", ".join(
+                f"line {line} has {len(cells)} ({self._separator.join(cells)[:60]!r})"
+                for line, cells in ragged
+            )
+            more = f", of {ragged_count:,} such lines" if ragged_count > 5 else ""
             raise InputError(
                 f"{self._title}: the header on line {header.line} calls for {named} cells a row, "
                 f"separated by {self._separator!r}, but {shown}{more}. Mend or remove them, and "

@@ -89,6 +89,8 @@ def _is_notes(grid: Grid) -> bool:
 
 
 def _column(cells: list[Any], notation: Notation) -> Column:
+    if all(cell is None or isinstance(cell, str) for cell in cells):
+        return to_column(cells)
     cells = [
         None if isinstance(cell, str) and spell(cell) in ("", *notation.missing) else cell
         for cell in cells
