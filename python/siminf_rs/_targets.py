@@ -4,9 +4,6 @@ from dataclasses import dataclass
 
 from siminf_rs._errors import InputError
 
-EVENT_NAMES = ("exit", "enter", "intTrans", "extTrans")
-EXIT, ENTER, INT_TRANS, EXT_TRANS = range(4)
-
 
 @dataclass(frozen=True)
 class Target:

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siminf_rs._errors import InputError
+from siminf_rs._inputs.events import EVENT_NAMES, EXT_TRANS
 from siminf_rs._tables import Table, as_table, as_times
 from siminf_rs._tables.columns import factorize
-from siminf_rs._targets import EVENT_NAMES, EXT_TRANS
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 
 from siminf_rs import _core
 from siminf_rs._errors import InputError
+from siminf_rs._inputs.events import ENTER, EVENT_NAMES, INT_TRANS
 from siminf_rs._register.records import NOWHERE, named, read_records
 from siminf_rs._register.stays import Stays, age_groups
 from siminf_rs._tables import as_table
-from siminf_rs._targets import ENTER, EVENT_NAMES, INT_TRANS, Target, find_target
+from siminf_rs._targets import Target, find_target
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from siminf_rs._inputs.events import ENTER, EXIT, EXT_TRANS, INT_TRANS
 from siminf_rs._register.records import NOWHERE, Records
-from siminf_rs._targets import ENTER, EXIT, EXT_TRANS, INT_TRANS
 
 _FOREVER = 2**40
 
