@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test lint
+.PHONY: install demo test lint bench
 
 $(VENV)/.ready: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -26,3 +26,8 @@ lint: install
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+
+# For example: make bench ARGS="herds cattle --no-peers". ARGS=--help lists the rows.
+bench: install
+	$(BIN)/python -m pip install --quiet --group bench
+	$(BIN)/python benches/bench.py $(ARGS)

@@ -1,0 +1,111 @@
+"""The same workloads in other simulators, called as their users would. To add one, see `PEERS`."""
+
+import importlib.metadata
+import re
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measure import best_time
+from workloads import ROWS, Folder, Workload
+
+_EVENT_CODES = {"exit": 0, "enter": 1, "intTrans": 2, "extTrans": 3}
+
+
+@dataclass(frozen=True)
+class PeerFigures:
+    """The best time for each number of threads that the peer can use, and the time to build."""
+
+    times: dict[int, float]
+    build: float | None = None
+
+
+@dataclass(frozen=True)
+class Peer:
+    """`version()` is None if it is not installed; `time(workload, threads, runs)` measures it."""
+
+    version: Callable[[], str | None]
+    time: Callable[[Workload, list[int], int], PeerFigures]
+
+
+def measure_peers(
+    name: str, folder: Folder, installed: list[str], threads: list[int], runs: int
+) -> dict[str, PeerFigures]:
+    """Time those of the `installed` peers that can run a row."""
+    workload = ROWS[name](folder)
+    able = [peer for peer in workload.peers if peer in installed]
+    return {peer: PEERS[peer].time(workload, threads, runs) for peer in able}
+
+
+def _pip_version(package: str) -> str | None:
+    try:
+        return importlib.metadata.version(package)
+    except importlib.metadata.PackageNotFoundError:
+        return None
+
+
+def _siminf_version() -> str | None:
+    if not shutil.which("Rscript"):
+        return None
+    command = ["Rscript", "-e", 'cat(format(packageVersion("SimInf")))']
+    asked = subprocess.run(command, capture_output=True, text=True)
+    return asked.stdout if asked.returncode == 0 else None
+
+
+def _time_siminf(workload: Workload, threads: list[int], runs: int) -> PeerFigures:
+    # SimInf's built-in models get replicates as so many more nodes.
+    u0 = workload.u0.iloc[np.tile(range(len(workload.u0)), workload.options.get("replicates", 1))]
+    events = workload.events
+    if events is not None and events["event"].dtype.kind != "i":
+        events = events.assign(event=events["event"].map(_EVENT_CODES).astype(int))
+    tables = {
+        "u0": u0,
+        "events": events,
+        "points": workload.points,
+        "tspan": pd.DataFrame({"time": workload.tspan}),
+        "parameters": pd.DataFrame([workload.parameters]),
+        "settings": pd.DataFrame({"threads": threads, "runs": runs, "cutoff": workload.cutoff}),
+    }
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        for name, table in tables.items():
+            if table is not None:
+                _write_columns(table, folder / name)
+        unnamed = [re.sub(r"^\w+: ", "", line) + "\n" for line in workload.transitions]
+        (folder / "transitions.txt").write_text("".join(unnamed))
+        script = Path(__file__).resolve().with_name("siminf.R")
+        printed = subprocess.check_output(["Rscript", script, workload.constructor], cwd=folder)
+    build, *times = map(float, printed.splitlines()[-1].split())
+    return PeerFigures(dict(zip(threads, times, strict=True)), build)
+
+
+def _write_columns(table: pd.DataFrame, folder: Path) -> None:
+    """A raw file for each column: R takes minutes over a CSV file of 20 million rows."""
+    folder.mkdir()
+    for position, (name, column) in enumerate(table.items()):
+        kind, dtype = ("integer", np.int32) if column.dtype.kind == "i" else ("double", np.float64)
+        column.to_numpy(dtype).tofile(folder / f"{position:04}.{name}.{kind}")
+
+
+def _time_rebop(workload: Workload, threads: list[int], runs: int) -> PeerFigures:
+    """One SIR node, by mass action, which rebop recommends as its faster form."""
+    import rebop
+
+    start = {str(name): int(count) for name, count in workload.u0.iloc[0].items()}
+    system = rebop.Gillespie()
+    system.add_reaction(workload.parameters["beta"] / sum(start.values()), ["S", "I"], ["I", "I"])
+    system.add_reaction(workload.parameters["gamma"], ["I"], ["R"])
+    run = partial(system.run, start, tmax=workload.tspan[-1], nb_steps=len(workload.tspan), rng=1)
+    return PeerFigures({1: best_time(run, runs)})
+
+
+PEERS = {
+    "SimInf": Peer(_siminf_version, _time_siminf),
+    "rebop": Peer(partial(_pip_version, "rebop"), _time_rebop),
+}
