@@ -1,7 +1,29 @@
 //! Stochastic simulation of disease spread through networks of small populations.
+//!
+//! Each module imports only from those above it:
+//!
+//! | module | its job |
+//! | --- | --- |
+//! | [`error`] | everything that can go wrong |
+//! | [`simd`] | eight lanes at a time, in the instruction set at hand |
+//! | [`random`] | streams and samplers |
+//! | [`language`] | text to terms to programs, and the programs' evaluators |
+//! | [`events`] | the event table, `E`, `N`, and applying an event |
+//! | [`model`] | the checked, immutable model |
+//! | [`solver`] | the lanes that hold the state, and a solver for each method |
+//! | [`simulation`] | the step loop, threads, queue, rules and recording |
+//! | [`register`] | the longest chain in each animal's records |
+//! | `python` | the extension module, behind the feature `python` |
 
+pub mod error;
+pub mod events;
+pub mod language;
+pub mod model;
 pub mod random;
 pub mod register;
+pub mod simd;
+pub mod simulation;
+pub mod solver;
 
 #[cfg(feature = "python")]
 mod python;

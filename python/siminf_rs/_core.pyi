@@ -47,12 +47,17 @@ class Equations:
         edge_properties: Sequence[str] | None,
         post_step: Sequence[tuple[str, str]],
         init: Sequence[str],
+        # The names of the rules, then of the outside sources.
+        counters: Sequence[str] = (),
     ) -> Equations:
         """`parameters` holds `gdata` and the numeric `ldata`; `None` means no edges were given."""
     @property
     def transition_names(self) -> list[str]: ...
     @property
     def transition_count(self) -> int: ...
+    @property
+    def changes(self) -> list[list[tuple[int, int]]]:
+        """The net (compartment, change) pairs of each transition, then of each line of `init`."""
 
 @final
 class Selection:

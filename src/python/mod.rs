@@ -1,12 +1,29 @@
 //! The extension module `siminf_rs._core`: conversions, and nothing else.
 
+mod errors;
+mod events;
+mod language;
+mod model;
+mod output;
 mod register;
+mod run;
 
-use pyo3::prelude::*;
+#[pyo3::pymodule]
+mod _core {
+    #[pymodule_export]
+    use super::errors::{BadRows, Fault};
+    #[pymodule_export]
+    use super::events::{EventTable, Selection, check_tspan};
+    #[pymodule_export]
+    use super::language::{Equations, evaluate, names_in};
+    #[pymodule_export]
+    use super::model::{Graph, Model};
+    #[pymodule_export]
+    use super::register::find_chains;
+    #[pymodule_export]
+    use super::run::{Settings, run};
 
-#[pymodule]
-fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
-    module.add_function(wrap_pyfunction!(register::find_chains, module)?)?;
-    Ok(())
+    #[pymodule_export]
+    #[allow(non_upper_case_globals)]
+    const __version__: &str = env!("CARGO_PKG_VERSION");
 }

@@ -7,6 +7,7 @@
 
 mod binomial;
 mod categorical;
+mod exponential;
 mod factorial;
 mod hypergeometric;
 mod inversion;
@@ -19,6 +20,7 @@ mod tests;
 mod wallenius;
 
 pub use binomial::binomial;
+pub use exponential::{Streams, exponentials_of};
 pub use factorial::ln_factorial;
 pub use hypergeometric::{hypergeometric, multivariate_hypergeometric};
 pub use multinomial::multinomial;

@@ -1,0 +1,49 @@
+//! Everything that can go wrong.
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum Error {
+    /// Input that cannot be used, worded for users.
+    #[error("{0}")]
+    Input(String),
+    /// Rows of an event table, which the caller can trace to the lines of a file.
+    #[error("events, row {}, column '{column}': {cause}", rows[0] + 1)]
+    Rows {
+        rows: Vec<u32>,
+        column: &'static str,
+        cause: String,
+    },
+    #[error("{0}")]
+    Fault(Box<Fault>),
+    #[error("the run was interrupted")]
+    Interrupted,
+}
+
+/// Returns early with an [`Error::Input`].
+macro_rules! refuse {
+    ($($message:tt)*) => {
+        return Err($crate::error::Error::Input(format!($($message)*)))
+    };
+}
+pub(crate) use refuse;
+
+/// What stopped a run, and where.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("{cause} (replicate {replicate}, node index {node}, time {time}, counts {counts:?})")]
+pub struct Fault {
+    pub cause: String,
+    pub replicate: u64,
+    pub node: u32,
+    /// The time of the step.
+    pub time: f64,
+    pub counts: Vec<i64>,
+    /// The row of the event table, if a scheduled event failed.
+    pub row: Option<u32>,
+}
+
+impl From<Fault> for Error {
+    fn from(fault: Fault) -> Self {
+        Self::Fault(Box::new(fault))
+    }
+}

@@ -1,0 +1,338 @@
+//! The event table, checked and sorted into the order in which it is applied.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::grid::Grid;
+use super::selection::{Action, Amount, EventKind, Misfit, Selection};
+use crate::error::{Error, Result, refuse};
+
+/// A table's columns. Nodes count from 0, selects and shifts from 1.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct EventColumns<'a> {
+    pub event: &'a [u8],
+    pub time: &'a [f64],
+    pub node: &'a [u32],
+    pub dest: &'a [u32],
+    pub n: &'a [i32],
+    pub proportion: &'a [f64],
+    pub select: &'a [i32],
+    pub shift: &'a [i32],
+}
+
+#[derive(Clone, Debug)]
+pub struct OwnedEventColumns {
+    pub event: Vec<u8>,
+    pub time: Vec<f64>,
+    pub node: Vec<u32>,
+    pub dest: Vec<u32>,
+    pub n: Vec<i32>,
+    pub proportion: Vec<f64>,
+    pub select: Vec<i32>,
+    pub shift: Vec<i32>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Event {
+    pub node: u32,
+    /// Where the individuals land: `node` itself, unless the event is an extTrans.
+    pub dest: u32,
+    /// Its row in the user's table.
+    pub row: u32,
+    action: u32,
+    pub amount: Amount,
+}
+
+/// The events of one time.
+#[derive(Clone, Debug)]
+pub struct Moment {
+    pub step: i64,
+    /// Its runs of events that stay within a node.
+    runs: Range<u32>,
+    transfers: Range<u32>,
+}
+
+#[derive(Debug)]
+pub struct EventTable {
+    pub selection: Arc<Selection>,
+    pub nodes: usize,
+    pub grid: Grid,
+    events: Vec<Event>,
+    actions: Vec<Action>,
+    /// A run is the events of one time, type and select. Events that stay within a node do not
+    /// affect other nodes, so their runs are sorted by node, for each thread to find its part.
+    runs: Vec<Range<u32>>,
+    moments: Vec<Moment>,
+}
+
+type RunKey = (i64, EventKind, i32);
+
+/// Checks rows, and numbers their actions and runs. Rows tend to repeat the one before.
+struct Reader<'a> {
+    columns: EventColumns<'a>,
+    selection: &'a Selection,
+    nodes: usize,
+    grid: Grid,
+    actions: Vec<Action>,
+    action_of: FxHashMap<(u8, i32, i32), std::result::Result<u32, Misfit>>,
+    last_action: Option<((u8, i32, i32), u32)>,
+    last_time: (f64, i64),
+}
+
+impl Reader<'_> {
+    #[inline]
+    fn action(&mut self, key: (u8, i32, i32)) -> std::result::Result<u32, Misfit> {
+        if let Some((_, action)) = self.last_action.filter(|last| last.0 == key) {
+            return Ok(action);
+        }
+        let action = self.action_of.entry(key).or_insert_with(|| {
+            let kind = EventKind::from_code(key.0)?;
+            self.actions
+                .push(self.selection.action(kind, key.1, key.2)?);
+            Ok(self.actions.len() as u32 - 1)
+        });
+        let action = action.clone()?;
+        self.last_action = Some((key, action));
+        Ok(action)
+    }
+
+    #[inline]
+    fn read(&mut self, row: usize) -> std::result::Result<(RunKey, Event), Misfit> {
+        let columns = self.columns;
+        let time = columns.time[row];
+        if time != self.last_time.0 {
+            let step = self
+                .grid
+                .step_of(time)
+                .ok_or_else(|| match time.is_finite() {
+                    true => Misfit::new("time", self.grid.missed()),
+                    false => Misfit::new("time", "not a finite time"),
+                })?;
+            self.last_time = (time, step);
+        }
+        let action = self.action((columns.event[row], columns.select[row], columns.shift[row]))?;
+        let kind = self.actions[action as usize].kind;
+        let node = columns.node[row];
+        let dest = if kind == EventKind::ExtTrans {
+            columns.dest[row]
+        } else {
+            node
+        };
+        for (column, index) in [("node", node), ("dest", dest)] {
+            if index as usize >= self.nodes {
+                return Err(Misfit::new(column, "not one of the model's nodes"));
+            }
+        }
+        let amount = Amount::new(columns.n[row].into(), columns.proportion[row])?;
+        let event = Event {
+            node,
+            dest,
+            row: row as u32,
+            action,
+            amount,
+        };
+        Ok(((self.last_time.1, kind, columns.select[row]), event))
+    }
+
+    /// An error with every row from `first` on that has the same fault.
+    #[cold]
+    fn error(&mut self, first: usize, misfit: Misfit) -> Error {
+        let rows = first..self.columns.event.len();
+        let alike = rows.filter(|&row| self.read(row).is_err_and(|other| other == misfit));
+        Error::Rows {
+            rows: alike.map(|row| row as u32).collect(),
+            column: misfit.column,
+            cause: misfit.cause,
+        }
+    }
+}
+
+impl EventTable {
+    pub fn new(
+        columns: EventColumns,
+        selection: Arc<Selection>,
+        nodes: usize,
+        grid: Grid,
+    ) -> Result<Self> {
+        let EventColumns {
+            event,
+            time,
+            node,
+            dest,
+            n,
+            proportion,
+            select,
+            shift,
+        } = columns;
+        let count = event.len();
+        let lengths = [
+            time.len(),
+            node.len(),
+            dest.len(),
+            n.len(),
+            proportion.len(),
+        ];
+        if lengths
+            .iter()
+            .chain(&[select.len(), shift.len()])
+            .any(|&length| length != count)
+        {
+            refuse!("events: the columns differ in length");
+        } else if count > u32::MAX as usize {
+            refuse!("events: {count} rows are more than the limit of 2^32 - 1");
+        }
+        let mut reader = Reader {
+            columns,
+            selection: &selection,
+            nodes,
+            grid,
+            actions: Vec::new(),
+            action_of: FxHashMap::default(),
+            last_action: None,
+            last_time: (f64::NAN, 0),
+        };
+
+        // A counting sort: first each run's length, then each event straight into its place.
+        let mut cursors: FxHashMap<RunKey, u32> = FxHashMap::default();
+        for row in 0..count {
+            let (key, _) = reader
+                .read(row)
+                .map_err(|misfit| reader.error(row, misfit))?;
+            *cursors.entry(key).or_default() += 1;
+        }
+        let (runs, moments) = lay_out(&mut cursors);
+        let mut events = vec![Event::default(); count];
+        for row in 0..count {
+            let (key, event) = reader
+                .read(row)
+                .map_err(|misfit| reader.error(row, misfit))?;
+            let cursor = cursors.entry(key).or_default();
+            events[*cursor as usize] = event;
+            *cursor += 1;
+        }
+        for run in &runs {
+            events[widen(run)].sort_by_key(|event| event.node);
+        }
+        let actions = reader.actions;
+        Ok(Self {
+            selection,
+            nodes,
+            grid,
+            events,
+            actions,
+            runs,
+            moments,
+        })
+    }
+
+    pub fn len(&self) -> usize {
+        self.events.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.events.is_empty()
+    }
+
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.events[..]) + size_of_val(&self.runs[..]) + size_of_val(&self.moments[..])
+    }
+
+    pub fn moments(&self) -> &[Moment] {
+        &self.moments
+    }
+
+    /// How many events come before the first step.
+    pub fn early(&self) -> usize {
+        let early = self.moments.iter().take_while(|moment| moment.step < 0);
+        early
+            .last()
+            .map_or(0, |moment| moment.transfers.end as usize)
+    }
+
+    #[inline(always)]
+    pub fn action(&self, event: &Event) -> &Action {
+        &self.actions[event.action as usize]
+    }
+
+    /// A moment's runs of events that stay within a node, each sorted by node.
+    #[inline]
+    pub fn local_runs(&self, moment: &Moment) -> impl Iterator<Item = &[Event]> {
+        self.runs[widen(&moment.runs)]
+            .iter()
+            .map(|run| &self.events[widen(run)])
+    }
+
+    /// A moment's extTrans events, in order.
+    #[inline]
+    pub fn transfers(&self, moment: &Moment) -> &[Event] {
+        &self.events[widen(&moment.transfers)]
+    }
+
+    /// The events in their given order, without the values that are ignored.
+    pub fn columns(&self) -> OwnedEventColumns {
+        let count = self.len();
+        let mut columns = OwnedEventColumns {
+            event: vec![0; count],
+            time: vec![0.0; count],
+            node: vec![0; count],
+            dest: vec![0; count],
+            n: vec![0; count],
+            proportion: vec![0.0; count],
+            select: vec![0; count],
+            shift: vec![0; count],
+        };
+        for moment in &self.moments {
+            let time = self.grid.time(moment.step);
+            for event in self
+                .local_runs(moment)
+                .flatten()
+                .chain(self.transfers(moment))
+            {
+                let (row, action) = (event.row as usize, self.action(event));
+                columns.event[row] = action.kind as u8;
+                columns.time[row] = time;
+                columns.node[row] = event.node;
+                if action.kind == EventKind::ExtTrans {
+                    columns.dest[row] = event.dest;
+                }
+                columns.n[row] = event.amount.n() as i32;
+                columns.proportion[row] = event.amount.proportion();
+                columns.select[row] = action.select;
+                columns.shift[row] = action.shift;
+            }
+        }
+        columns
+    }
+}
+
+#[inline(always)]
+fn widen(range: &Range<u32>) -> Range<usize> {
+    range.start as usize..range.end as usize
+}
+
+/// Orders the runs, and replaces each one's length by its start.
+fn lay_out(lengths: &mut FxHashMap<RunKey, u32>) -> (Vec<Range<u32>>, Vec<Moment>) {
+    let mut sorted: Vec<_> = lengths.iter_mut().collect();
+    sorted.sort_unstable_by_key(|(key, _)| **key);
+    let (mut runs, mut moments, mut end) = (Vec::new(), Vec::new(), 0);
+    for same_step in sorted.chunk_by_mut(|a, b| a.0.0 == b.0.0) {
+        let (step, first_run, mut local_end) = (same_step[0].0.0, runs.len() as u32, end);
+        for ((_, kind, _), length) in same_step {
+            let start = end;
+            end += std::mem::replace(*length, start);
+            if *kind != EventKind::ExtTrans {
+                runs.push(start..end);
+                local_end = end;
+            }
+        }
+        let runs = first_run..runs.len() as u32;
+        moments.push(Moment {
+            step,
+            runs,
+            transfers: local_end..end,
+        });
+    }
+    (runs, moments)
+}

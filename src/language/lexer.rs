@@ -1,0 +1,86 @@
+//! Text to tokens.
+
+use super::source::Source;
+use crate::error::Result;
+
+const MAX_LENGTH: usize = 1_000_000;
+
+/// The longer first, so that `**` is not read as two `*`.
+const SYMBOLS: [&str; 25] = [
+    "->", "**", "<=", ">=", "==", "!=", "&&", "||", "+", "-", "*", "/", "%", "^", "<", ">", "!",
+    "?", ":", "(", ")", ",", "@", ".", "=",
+];
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Token<'a> {
+    Number(f64),
+    Name(&'a str),
+    Symbol(&'static str),
+    End,
+}
+
+fn starts_name(c: char) -> bool {
+    c.is_alphabetic() || c == '_'
+}
+
+fn continues_name(c: char) -> bool {
+    c.is_alphanumeric() || c == '_'
+}
+
+pub fn is_name(text: &str) -> bool {
+    text.starts_with(starts_name) && text.chars().all(continues_name)
+}
+
+/// The length of the number, or of what is meant to be one, that starts `text`.
+fn number_length(text: &str) -> usize {
+    let mut previous = ' ';
+    text.find(|c: char| {
+        let exponent_sign = matches!((previous, c), ('e' | 'E', '+' | '-'));
+        previous = c;
+        !(continues_name(c) || c == '.' || exponent_sign)
+    })
+    .unwrap_or(text.len())
+}
+
+fn unexpected(c: char) -> String {
+    let mend = match c {
+        '&' => ": write '&&' or 'and'",
+        '|' => ": write '||' or 'or'",
+        '\u{2212}' | '\u{2013}' => ": write a plain '-'",
+        _ => "",
+    };
+    format!("unexpected character {c:?}{mend}")
+}
+
+/// Each token with the byte at which it starts. The last is [`Token::End`].
+pub fn tokens<'a>(source: Source<'a>) -> Result<Vec<(Token<'a>, usize)>> {
+    if source.text.len() > MAX_LENGTH {
+        let cause = format!("longer than the limit of {MAX_LENGTH} bytes; split it into variables");
+        return Err(source.error(0, cause));
+    }
+    let mut tokens = Vec::new();
+    let mut rest = source.text.trim_start();
+    while let Some(first) = rest.chars().next() {
+        let at = source.text.len() - rest.len();
+        let digits = rest.strip_prefix('.').unwrap_or(rest);
+        let (token, length) = if digits.starts_with(|c: char| c.is_ascii_digit()) {
+            let text = &rest[..number_length(rest)];
+            match text.parse::<f64>() {
+                Ok(number) if number.is_finite() => (Token::Number(number), text.len()),
+                Ok(_) => return Err(source.error(at, "this number is too large")),
+                Err(_) => return Err(source.error(at, "not a number; is a '*' missing?")),
+            }
+        } else if starts_name(first) {
+            let length = rest.find(|c| !continues_name(c)).unwrap_or(rest.len());
+            (Token::Name(&rest[..length]), length)
+        } else if let Some(symbol) = SYMBOLS.iter().find(|symbol| rest.starts_with(**symbol)) {
+            (Token::Symbol(symbol), symbol.len())
+        } else {
+            return Err(source.error(at, unexpected(first)));
+        };
+        tokens.push((token, at));
+        rest = rest[length..].trim_start();
+    }
+    tokens.push((Token::End, source.text.trim_end().len()));
+    Ok(tokens)
+}

@@ -1,0 +1,154 @@
+//! Expressions as one graph, in which equal subexpressions are one term and constants are folded.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::op::Op;
+
+/// A term's place in its [`Terms`]. A term comes after all that it reads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct TermId(u32);
+
+impl TermId {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// A value that comes from outside the expression.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Input {
+    Count(usize),
+    State(usize),
+    Parameter(usize),
+    /// The firings under one name since the last recorded row.
+    Tally(usize),
+    EdgeProperty(usize),
+    Time,
+    StepLength,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Term {
+    /// The bits of a number.
+    Number(u64),
+    Input(Input),
+    /// Arguments past the arity repeat the first.
+    Apply(Op, [TermId; 3]),
+    /// A node's term, read at the far end of an edge.
+    OfNeighbor(TermId),
+    /// The sum of an edge's term over a node's edges.
+    Neighbors(TermId),
+    /// The sum of a node's term over all nodes, or over those that share a label.
+    Total(TermId, Option<usize>),
+}
+
+impl Term {
+    pub fn arguments(&self) -> &[TermId] {
+        match self {
+            Self::Number(_) | Self::Input(_) => &[],
+            Self::Apply(op, arguments) => &arguments[..op.arity()],
+            Self::OfNeighbor(inner) | Self::Neighbors(inner) | Self::Total(inner, _) => {
+                std::slice::from_ref(inner)
+            }
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Terms {
+    list: Vec<Term>,
+    known: FxHashMap<Term, TermId>,
+}
+
+impl std::ops::Index<TermId> for Terms {
+    type Output = Term;
+
+    fn index(&self, id: TermId) -> &Term {
+        &self.list[id.index()]
+    }
+}
+
+impl Terms {
+    /// All terms, each after those that it reads.
+    pub fn iter(&self) -> impl Iterator<Item = (TermId, &Term)> {
+        self.iter_from(0)
+    }
+
+    /// All terms but the first `skipped`.
+    pub fn iter_from(&self, skipped: usize) -> impl Iterator<Item = (TermId, &Term)> {
+        let terms = self.list.iter().enumerate().skip(skipped);
+        terms.map(|(index, term)| (TermId(index as u32), term))
+    }
+
+    pub fn add(&mut self, term: Term) -> TermId {
+        *self.known.entry(term).or_insert_with(|| {
+            self.list.push(term);
+            TermId(self.list.len() as u32 - 1)
+        })
+    }
+
+    pub fn number(&mut self, value: f64) -> TermId {
+        self.add(Term::Number(value.to_bits()))
+    }
+
+    pub fn input(&mut self, input: Input) -> TermId {
+        self.add(Term::Input(input))
+    }
+
+    pub fn value(&self, id: TermId) -> Option<f64> {
+        match self[id] {
+            Term::Number(bits) => Some(f64::from_bits(bits)),
+            _ => None,
+        }
+    }
+
+    pub fn of_neighbor(&mut self, id: TermId) -> TermId {
+        match self[id] {
+            Term::Number(_) => id,
+            _ => self.add(Term::OfNeighbor(id)),
+        }
+    }
+
+    pub fn apply(&mut self, op: Op, arguments: &[TermId]) -> TermId {
+        let arguments = [0, 1, 2].map(|i| *arguments.get(i).unwrap_or(&arguments[0]));
+        if let [Some(a), Some(b), Some(c)] = arguments.map(|id| self.value(id)) {
+            return self.number(op.apply(a, b, c));
+        }
+        // What reads only the neighbour is worked out there: once a node, not once an edge.
+        let at_neighbor = arguments.map(|id| match self[id] {
+            Term::OfNeighbor(inner) => Some(inner),
+            Term::Number(_) => Some(id),
+            _ => None,
+        });
+        if let [Some(a), Some(b), Some(c)] = at_neighbor {
+            let inner = self.apply(op, &[a, b, c]);
+            return self.of_neighbor(inner);
+        }
+        match op {
+            Op::Copy => arguments[0],
+            Op::Power if self.value(arguments[1]) == Some(2.0) => {
+                self.apply(Op::Multiply, &[arguments[0], arguments[0]])
+            }
+            _ => self.add(Term::Apply(op, arguments)),
+        }
+    }
+
+    /// The terms that `roots` need, each once and after its arguments. The arguments of a term
+    /// for which `is_leaf` holds are not visited.
+    pub fn reachable(&self, roots: &[TermId], is_leaf: impl Fn(TermId) -> bool) -> Vec<TermId> {
+        let mut order = Vec::new();
+        let mut seen = FxHashSet::default();
+        let mut stack: Vec<_> = roots.iter().rev().map(|&root| (root, false)).collect();
+        while let Some((id, expanded)) = stack.pop() {
+            if expanded {
+                order.push(id);
+            } else if seen.insert(id) {
+                stack.push((id, true));
+                if !is_leaf(id) {
+                    stack.extend(self[id].arguments().iter().rev().map(|&next| (next, false)));
+                }
+            }
+        }
+        order
+    }
+}

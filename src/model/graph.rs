@@ -1,0 +1,75 @@
+//! Who is whose neighbour.
+
+use std::ops::Range;
+
+use crate::error::{Result, refuse};
+
+/// Directed edges, sorted by the node that reads its neighbour.
+#[derive(Clone, Debug)]
+pub struct Graph {
+    /// Where each node's edges start, and where the last node's end.
+    pub starts: Vec<u32>,
+    pub neighbor: Vec<u32>,
+    /// A value an edge for each property.
+    pub properties: Vec<Vec<f64>>,
+}
+
+impl Graph {
+    /// Edge `k` makes `neighbor[k]` a neighbour of `node[k]`. A node's edges keep their order.
+    pub fn new(
+        nodes: usize,
+        node: &[u32],
+        neighbor: &[u32],
+        properties: &[&[f64]],
+    ) -> Result<Self> {
+        let count = node.len();
+        if neighbor.len() != count || properties.iter().any(|values| values.len() != count) {
+            refuse!("edges: the columns differ in length");
+        } else if count > u32::MAX as usize || nodes > i32::MAX as usize {
+            refuse!("edges: more than the limit of 2^32 - 1 edges or 2^31 - 1 nodes");
+        } else if node
+            .iter()
+            .chain(neighbor)
+            .any(|&end| end as usize >= nodes)
+        {
+            refuse!("edges: an edge leads to a node that the model does not have");
+        }
+        let mut starts = vec![0; nodes + 1];
+        node.iter().for_each(|&node| starts[node as usize + 1] += 1);
+        (0..nodes).for_each(|node| starts[node + 1] += starts[node]);
+        let mut cursors = starts.clone();
+        let mut order = vec![0; count];
+        for (&node, edge) in node.iter().zip(0u32..) {
+            order[cursors[node as usize] as usize] = edge;
+            cursors[node as usize] += 1;
+        }
+        fn sorted<T: Copy>(column: &[T], order: &[u32]) -> Vec<T> {
+            order.iter().map(|&edge| column[edge as usize]).collect()
+        }
+        Ok(Self {
+            starts,
+            neighbor: sorted(neighbor, &order),
+            properties: properties
+                .iter()
+                .map(|values| sorted(values, &order))
+                .collect(),
+        })
+    }
+
+    pub fn nodes(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    /// The edges of a range of nodes.
+    #[inline(always)]
+    pub fn edges(&self, nodes: Range<usize>) -> Range<usize> {
+        self.starts[nodes.start] as usize..self.starts[nodes.end] as usize
+    }
+
+    /// The node that each edge belongs to.
+    pub fn owners(&self) -> Vec<u32> {
+        let degree = |node: usize| self.edges(node..node + 1).len();
+        let owners = (0..self.nodes()).flat_map(|n| std::iter::repeat_n(n as u32, degree(n)));
+        owners.collect()
+    }
+}

@@ -1,0 +1,24 @@
+//! Nodes sorted into groups, as by a label.
+
+use crate::error::{Result, refuse};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Groups {
+    pub of_node: Vec<u32>,
+    pub count: usize,
+}
+
+impl Groups {
+    /// As many groups as the codes name, and at least `count`.
+    pub fn new(of_node: Vec<u32>, count: usize) -> Result<Self> {
+        let named = of_node.iter().max().map_or(0, |&last| last as usize + 1);
+        let count = count.max(named);
+        if count > of_node.len() {
+            refuse!(
+                "a label has {count} values, but there are only {} nodes",
+                of_node.len()
+            );
+        }
+        Ok(Self { of_node, count })
+    }
+}

@@ -1,0 +1,148 @@
+//! The checked, immutable model.
+
+mod graph;
+mod groups;
+mod parameter;
+mod rule;
+
+use std::sync::Arc;
+
+pub use graph::Graph;
+pub use groups::Groups;
+pub use parameter::{Parameter, Schedule};
+pub use rule::{Effect, Order, Rule};
+
+use crate::error::{Result, refuse};
+use crate::events::{EventTable, Grid};
+use crate::language::Equations;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Transfers {
+    Sequential,
+    /// All of a step's departures come before any arrival.
+    Simultaneous,
+}
+
+/// What a [`Model`] is made of. The large parts are shared between copies.
+#[derive(Clone, Debug)]
+pub struct Parts {
+    pub equations: Arc<Equations>,
+    /// The first counts, a node after another.
+    pub u0: Arc<[i32]>,
+    /// The first continuous states, a node after another.
+    pub v0: Arc<[f64]>,
+    pub parameters: Vec<Parameter>,
+    pub labels: Arc<[Groups]>,
+    pub graph: Option<Arc<Graph>>,
+    pub events: Arc<EventTable>,
+    /// The steps to record, from [`Grid::of_tspan`].
+    pub rows: Arc<[i64]>,
+    pub transfers: Transfers,
+    /// Rule `i` is counted under the `i`th of the equations' counters.
+    pub rules: Arc<[Rule]>,
+}
+
+/// [`Parts`] that fit together.
+#[derive(Clone, Debug)]
+pub struct Model(Parts);
+
+impl std::ops::Deref for Model {
+    type Target = Parts;
+
+    fn deref(&self) -> &Parts {
+        &self.0
+    }
+}
+
+impl Model {
+    pub fn new(parts: Parts) -> Result<Self> {
+        let model = Self(parts);
+        let (nodes, names) = (model.nodes(), &model.equations.definition);
+        if !(1..=i32::MAX as usize).contains(&nodes) {
+            refuse!("u0 has {nodes} rows, but a model has from 1 to 2^31 - 1 nodes");
+        }
+        let edges = model
+            .graph
+            .as_ref()
+            .map(|graph| (graph.nodes(), graph.properties.len()));
+        let fits = [
+            ("u0", model.u0.len() == nodes * names.compartments.len()),
+            ("v0", model.v0.len() == nodes * names.states.len()),
+            (
+                "E",
+                model.events.selection.compartments() == names.compartments.len(),
+            ),
+            (
+                "parameters",
+                model.parameters.len() == names.parameters.len(),
+            ),
+            ("labels", model.labels.len() == names.labels.len()),
+            (
+                "labels",
+                model
+                    .labels
+                    .iter()
+                    .all(|label| label.of_node.len() == nodes),
+            ),
+            (
+                "edges",
+                edges == names.edge_properties.as_ref().map(|p| (nodes, p.len())),
+            ),
+            (
+                "tspan",
+                model.rows.first() == Some(&0) && model.rows.is_sorted_by(|a, b| a < b),
+            ),
+            ("rules", model.rules.len() <= names.counters.len()),
+        ];
+        if let Some((what, _)) = fits.iter().find(|(_, fits)| !fits) {
+            refuse!("{what}: the size does not fit the model's nodes and names");
+        }
+        if model.u0.iter().any(|&count| count < 0) {
+            refuse!("u0 has a negative count");
+        }
+        if let Some(index) = model.v0.iter().position(|value| !value.is_finite()) {
+            let name = &names.states[index % names.states.len()];
+            refuse!("v0: the continuous state '{name}' is {}", model.v0[index]);
+        }
+        for (parameter, name) in model.parameters.iter().zip(&names.parameters) {
+            parameter.check(name, nodes, model.grid())?;
+        }
+        for (rule, name) in model.rules.iter().zip(&names.counters) {
+            rule.check(name, &model)?;
+        }
+        Ok(model)
+    }
+
+    /// A copy with other values for some parameters.
+    pub fn with_parameters(
+        &self,
+        values: impl IntoIterator<Item = (usize, Parameter)>,
+    ) -> Result<Self> {
+        let mut model = self.clone();
+        for (index, value) in values {
+            let Some(name) = self.equations.definition.parameters.get(index) else {
+                refuse!("the model has no parameter number {index}");
+            };
+            value.check(name, self.nodes(), self.grid())?;
+            model.0.parameters[index] = value;
+        }
+        Ok(model)
+    }
+
+    pub fn nodes(&self) -> usize {
+        self.events.nodes
+    }
+
+    pub fn grid(&self) -> Grid {
+        self.events.grid
+    }
+
+    pub fn compartments(&self) -> &[String] {
+        &self.equations.definition.compartments
+    }
+
+    /// The number of steps in a run.
+    pub fn steps(&self) -> i64 {
+        self.rows[self.rows.len() - 1] + 1
+    }
+}

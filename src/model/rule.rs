@@ -1,0 +1,87 @@
+//! Control measures that react to a node's state.
+
+use super::Model;
+use crate::error::{Result, refuse};
+use crate::events::{Action, Amount, EventKind};
+use crate::language::Reads;
+
+/// An event without a time or a node.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Order {
+    pub action: Action,
+    pub amount: Amount,
+    /// Where an extTrans goes.
+    pub dest: Option<u32>,
+}
+
+impl Order {
+    pub fn check(&self, what: &str, model: &Model) -> Result<()> {
+        match (self.action.kind, self.dest) {
+            (EventKind::ExtTrans, None) => refuse!("{what}: an extTrans event needs a dest"),
+            (EventKind::ExtTrans, Some(dest)) if dest as usize >= model.nodes() => {
+                refuse!("{what}: dest is not one of the model's nodes")
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Where the individuals from `node` land.
+    pub fn dest_from(&self, node: u32) -> u32 {
+        self.dest
+            .filter(|_| self.action.kind == EventKind::ExtTrans)
+            .unwrap_or(node)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Effect {
+    Event(Order),
+    /// Skips the node's scheduled events of one type, for a duration that may be infinite.
+    Block {
+        kind: EventKind,
+        duration: f64,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Rule {
+    pub when: String,
+    pub effect: Effect,
+    pub delay: f64,
+    /// Infinite for a rule that acts once only in each node.
+    pub cooldown: f64,
+}
+
+impl Rule {
+    pub(super) fn check(&self, name: &str, model: &Model) -> Result<()> {
+        let what = format!("rule '{name}'");
+        model
+            .equations
+            .compiler()
+            .expression(&what, &self.when, Reads::Node)?;
+        let (
+            grid,
+            Self {
+                delay, cooldown, ..
+            },
+        ) = (model.grid(), self);
+        if grid.whole_steps(*delay).is_none_or(|steps| steps < 0) {
+            refuse!(
+                "{what}: delay must be 0 or a whole number of steps of {}, not {delay}",
+                grid.dt
+            );
+        } else if cooldown.is_nan() || *cooldown < 0.0 {
+            refuse!("{what}: cooldown must be 0 or more, not {cooldown}");
+        }
+        match &self.effect {
+            Effect::Event(order) => order.check(&what, model),
+            Effect::Block { duration, .. } if *duration + grid.slack() >= grid.dt => Ok(()),
+            Effect::Block { duration, .. } => {
+                refuse!(
+                    "{what}: a block must last at least one step of {}, not {duration}",
+                    grid.dt
+                )
+            }
+        }
+    }
+}

@@ -1,0 +1,130 @@
+//! The event table and its matrices.
+
+use std::sync::Arc;
+
+use numpy::{IntoPyArray, PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use super::errors::{InputError, guarded};
+use crate::events::{self, EnterMode, EventColumns, Grid, SelectMatrix};
+
+#[pyclass(frozen, module = "siminf_rs._core")]
+pub struct Selection(pub Arc<events::Selection>);
+
+#[pymethods]
+impl Selection {
+    #[new]
+    #[pyo3(signature = (*, compartments, column_starts, rows, weights, offsets, enter))]
+    fn new(
+        compartments: Vec<String>,
+        column_starts: PyReadonlyArray1<u32>,
+        rows: PyReadonlyArray1<u32>,
+        weights: PyReadonlyArray1<f64>,
+        offsets: PyReadonlyArray2<i32>,
+        enter: &str,
+    ) -> PyResult<Self> {
+        let enter = match enter {
+            "weighted" => EnterMode::Weighted,
+            "first" => EnterMode::First,
+            _ => {
+                return Err(InputError::new_err(
+                    "enter must be \"weighted\" or \"first\"",
+                ));
+            }
+        };
+        let select = SelectMatrix {
+            column_starts: column_starts.as_array().to_vec(),
+            rows: rows.as_array().to_vec(),
+            weights: weights.as_array().to_vec(),
+        };
+        let offsets = offsets.as_array().iter().copied().collect();
+        guarded(|| {
+            Ok(Self(Arc::new(events::Selection::new(
+                compartments,
+                select,
+                offsets,
+                enter,
+            )?)))
+        })
+    }
+}
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Columns<'py> {
+    event: PyReadonlyArray1<'py, u8>,
+    time: PyReadonlyArray1<'py, f64>,
+    node: PyReadonlyArray1<'py, u32>,
+    dest: PyReadonlyArray1<'py, u32>,
+    n: PyReadonlyArray1<'py, i32>,
+    proportion: PyReadonlyArray1<'py, f64>,
+    select: PyReadonlyArray1<'py, i32>,
+    shift: PyReadonlyArray1<'py, i32>,
+}
+
+#[pyclass(frozen, module = "siminf_rs._core")]
+pub struct EventTable(pub Arc<events::EventTable>);
+
+#[pymethods]
+impl EventTable {
+    #[new]
+    #[pyo3(signature = (columns, selection, *, nodes, start, dt))]
+    fn new(
+        columns: Columns,
+        selection: &Selection,
+        nodes: usize,
+        start: f64,
+        dt: f64,
+    ) -> PyResult<Self> {
+        let columns = EventColumns {
+            event: columns.event.as_slice()?,
+            time: columns.time.as_slice()?,
+            node: columns.node.as_slice()?,
+            dest: columns.dest.as_slice()?,
+            n: columns.n.as_slice()?,
+            proportion: columns.proportion.as_slice()?,
+            select: columns.select.as_slice()?,
+            shift: columns.shift.as_slice()?,
+        };
+        let (selection, grid) = (Arc::clone(&selection.0), Grid::new(start, dt)?);
+        guarded(|| {
+            Ok(Self(Arc::new(events::EventTable::new(
+                columns, selection, nodes, grid,
+            )?)))
+        })
+    }
+
+    fn __len__(&self) -> usize {
+        self.0.len()
+    }
+
+    fn columns<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let (columns, dict) = (py.detach(|| self.0.columns()), PyDict::new(py));
+        dict.set_item("event", columns.event.into_pyarray(py))?;
+        dict.set_item("time", columns.time.into_pyarray(py))?;
+        dict.set_item("node", columns.node.into_pyarray(py))?;
+        dict.set_item("dest", columns.dest.into_pyarray(py))?;
+        dict.set_item("n", columns.n.into_pyarray(py))?;
+        dict.set_item("proportion", columns.proportion.into_pyarray(py))?;
+        dict.set_item("select", columns.select.into_pyarray(py))?;
+        dict.set_item("shift", columns.shift.into_pyarray(py))?;
+        Ok(dict)
+    }
+
+    #[getter]
+    fn early(&self) -> usize {
+        self.0.early()
+    }
+
+    #[getter]
+    fn nbytes(&self) -> usize {
+        self.0.bytes()
+    }
+}
+
+#[pyfunction]
+pub fn check_tspan(tspan: PyReadonlyArray1<f64>, dt: f64) -> PyResult<()> {
+    Grid::of_tspan(tspan.as_slice()?, dt)?;
+    Ok(())
+}

@@ -1,0 +1,90 @@
+//! The model language.
+
+use std::sync::Arc;
+
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use super::errors::guarded;
+use crate::language::{self, Definition};
+
+#[pyclass(frozen, module = "siminf_rs._core")]
+pub struct Equations(pub Arc<language::Equations>);
+
+#[pymethods]
+impl Equations {
+    #[new]
+    #[pyo3(signature = (
+        *, transitions, compartments, parameters, states, labels, edge_properties, post_step, init,
+        counters = Vec::new()
+    ))]
+    #[allow(clippy::too_many_arguments)]
+    fn new(
+        transitions: Vec<String>,
+        compartments: Vec<String>,
+        parameters: Vec<String>,
+        states: Vec<String>,
+        labels: Vec<String>,
+        edge_properties: Option<Vec<String>>,
+        post_step: Vec<(String, String)>,
+        init: Vec<String>,
+        counters: Vec<String>,
+    ) -> PyResult<Self> {
+        let definition = Definition {
+            transitions,
+            compartments,
+            parameters,
+            states,
+            labels,
+            edge_properties,
+            post_step,
+            init,
+            counters,
+        };
+        guarded(|| Ok(Self(Arc::new(language::Equations::new(definition)?))))
+    }
+
+    #[getter]
+    fn transition_names(&self) -> &[String] {
+        &self.0.tallies()[self.0.definition.counters.len()..]
+    }
+
+    #[getter]
+    fn transition_count(&self) -> usize {
+        self.0.transitions.len()
+    }
+
+    #[getter]
+    fn changes(&self) -> Vec<Vec<(usize, i64)>> {
+        let seedings = self.0.init.iter().map(|seeding| &seeding.transition);
+        self.0
+            .transitions
+            .iter()
+            .chain(seedings)
+            .map(|t| t.changes.clone())
+            .collect()
+    }
+}
+
+#[pyfunction]
+#[pyo3(signature = (expression, columns, *, context))]
+pub fn evaluate<'py>(
+    expression: &str,
+    columns: &Bound<'py, PyDict>,
+    context: &str,
+) -> PyResult<Bound<'py, PyArray1<f64>>> {
+    let items: Vec<(String, PyReadonlyArray1<f64>)> = columns.items().extract()?;
+    let slices = items
+        .iter()
+        .map(|(name, values)| Ok((name.as_str(), values.as_slice()?)));
+    let slices = slices.collect::<PyResult<Vec<_>>>()?;
+    let values = guarded(|| language::evaluate(context, expression, &slices))?;
+    Ok(values.into_pyarray(columns.py()))
+}
+
+#[pyfunction]
+#[pyo3(signature = (expression, *, context))]
+pub fn names_in(expression: &str, context: &str) -> PyResult<Vec<String>> {
+    guarded(|| language::names_in(context, expression))
+}

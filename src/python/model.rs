@@ -1,0 +1,142 @@
+//! The model and its graph.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::prelude::*;
+use pyo3::types::{PyFloat, PyTuple};
+
+use super::errors::{InputError, guarded};
+use super::events::EventTable;
+use super::language::Equations;
+use crate::events::Grid;
+use crate::model::{self, Groups, Parameter, Parts, Schedule, Transfers};
+
+impl<'py> FromPyObject<'_, 'py> for Parameter {
+    type Error = PyErr;
+
+    fn extract(value: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        if value.is_instance_of::<PyTuple>() {
+            let (times, values, period) = value.extract()?;
+            return Ok(Self::Scheduled(Arc::new(Schedule {
+                times,
+                values,
+                period,
+            })));
+        } else if !value.is_instance_of::<PyFloat>()
+            && let Ok(values) = value.extract::<PyReadonlyArray1<f64>>()
+        {
+            return Ok(Self::PerNode(values.as_array().iter().copied().collect()));
+        }
+        Ok(Self::Constant(value.extract()?))
+    }
+}
+
+#[pyclass(frozen, module = "siminf_rs._core")]
+pub struct Graph(Arc<model::Graph>);
+
+type Array<'py, T> = Bound<'py, PyArray1<T>>;
+
+#[pymethods]
+impl Graph {
+    #[new]
+    #[pyo3(signature = (*, nodes, node, neighbor, properties))]
+    fn new(
+        nodes: usize,
+        node: PyReadonlyArray1<u32>,
+        neighbor: PyReadonlyArray1<u32>,
+        properties: Vec<PyReadonlyArray1<f64>>,
+    ) -> PyResult<Self> {
+        let properties = properties.iter().map(|values| values.as_slice());
+        let properties = properties.collect::<Result<Vec<_>, _>>()?;
+        let (node, neighbor) = (node.as_slice()?, neighbor.as_slice()?);
+        guarded(|| {
+            Ok(Self(Arc::new(model::Graph::new(
+                nodes,
+                node,
+                neighbor,
+                &properties,
+            )?)))
+        })
+    }
+
+    fn __len__(&self) -> usize {
+        self.0.neighbor.len()
+    }
+
+    fn columns<'py>(
+        &self,
+        py: Python<'py>,
+    ) -> (Array<'py, u32>, Array<'py, u32>, Vec<Array<'py, f64>>) {
+        let properties = self
+            .0
+            .properties
+            .iter()
+            .map(|values| PyArray1::from_slice(py, values));
+        let neighbor = PyArray1::from_slice(py, &self.0.neighbor);
+        (
+            self.0.owners().into_pyarray(py),
+            neighbor,
+            properties.collect(),
+        )
+    }
+}
+
+#[pyclass(frozen, module = "siminf_rs._core")]
+pub struct Model(pub model::Model);
+
+#[pymethods]
+impl Model {
+    #[new]
+    #[pyo3(signature = (equations, *, u0, v0, parameters, labels, graph, events, tspan, dt, transfers))]
+    #[allow(clippy::too_many_arguments)]
+    fn new(
+        equations: &Equations,
+        u0: PyReadonlyArray2<i32>,
+        v0: PyReadonlyArray2<f64>,
+        parameters: Vec<Parameter>,
+        labels: Vec<PyReadonlyArray1<u32>>,
+        graph: Option<&Graph>,
+        events: &EventTable,
+        tspan: PyReadonlyArray1<f64>,
+        dt: f64,
+        transfers: &str,
+    ) -> PyResult<Self> {
+        let transfers = match transfers {
+            "sequential" => Transfers::Sequential,
+            "simultaneous" => Transfers::Simultaneous,
+            _ => {
+                return Err(InputError::new_err(
+                    "transfers must be \"sequential\" or \"simultaneous\"",
+                ));
+            }
+        };
+        let (grid, rows) = Grid::of_tspan(tspan.as_slice()?, dt)?;
+        if grid != events.0.grid {
+            return Err(InputError::new_err(
+                "the events were sorted for another start or dt",
+            ));
+        }
+        let labels = labels
+            .iter()
+            .map(|codes| Groups::new(codes.as_array().to_vec(), 0));
+        let parts = Parts {
+            equations: Arc::clone(&equations.0),
+            u0: u0.as_array().iter().copied().collect(),
+            v0: v0.as_array().iter().copied().collect(),
+            parameters,
+            labels: labels.collect::<Result<_, _>>()?,
+            graph: graph.map(|graph| Arc::clone(&graph.0)),
+            events: Arc::clone(&events.0),
+            rows: rows.into(),
+            transfers,
+            rules: Arc::default(),
+        };
+        guarded(|| model::Model::new(parts).map(Self))
+    }
+
+    fn with_parameters(&self, values: HashMap<usize, Parameter>) -> PyResult<Self> {
+        guarded(|| self.0.with_parameters(values).map(Self))
+    }
+}

@@ -1,0 +1,72 @@
+//! Running replicates.
+
+use numpy::PyReadonlyArray1;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use super::errors::interruptible;
+use super::model::Model;
+use super::output::into_dict;
+use crate::model::Groups;
+use crate::simulation;
+use crate::solver::Method;
+
+#[pyclass(frozen, module = "siminf_rs._core")]
+pub struct Settings(pub simulation::Settings);
+
+#[pymethods]
+impl Settings {
+    #[new]
+    #[pyo3(signature = (
+        *, seed, threads = None, solver = "ssa", tolerance = None, leap = None, clip = false,
+        log = false, record = None, nodes = None, groups = None
+    ))]
+    #[allow(clippy::too_many_arguments)]
+    fn new(
+        seed: u64,
+        threads: Option<usize>,
+        solver: &str,
+        tolerance: Option<f64>,
+        leap: Option<f64>,
+        clip: bool,
+        log: bool,
+        record: Option<Vec<(String, String)>>,
+        nodes: Option<PyReadonlyArray1<u32>>,
+        groups: Option<(PyReadonlyArray1<u32>, usize)>,
+    ) -> PyResult<Self> {
+        let groups = groups.map(|(codes, count)| Groups::new(codes.as_array().to_vec(), count));
+        Ok(Self(simulation::Settings {
+            seed,
+            threads,
+            method: Method::named(solver, tolerance, leap)?,
+            clip,
+            log,
+            record,
+            nodes: nodes.map(|nodes| nodes.as_array().to_vec()),
+            groups: groups.transpose()?,
+        }))
+    }
+}
+
+#[pyfunction]
+#[pyo3(signature = (model, settings, *, first, replicates, sweep, progress))]
+pub fn run<'py>(
+    model: &Model,
+    settings: &Settings,
+    first: u64,
+    replicates: u64,
+    sweep: &Bound<'py, PyDict>,
+    progress: Option<Py<PyAny>>,
+) -> PyResult<Bound<'py, PyDict>> {
+    let py = sweep.py();
+    let sweep: Vec<(usize, PyReadonlyArray1<f64>)> = sweep.items().extract()?;
+    let sweep: Vec<_> = sweep
+        .iter()
+        .map(|(i, values)| (*i, values.as_array().to_vec()))
+        .collect();
+    let (model, replicates) = (&model.0, first..first.saturating_add(replicates));
+    let output = interruptible(py, progress, |poll| {
+        simulation::run(model, settings.0.clone(), replicates, &sweep, poll)
+    })?;
+    into_dict(py, output, model.grid())
+}

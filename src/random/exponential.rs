@@ -1,0 +1,115 @@
+//! Unit exponentials, one at a time or eight at a time, equal to the last bit.
+
+use std::f64::consts::{FRAC_1_SQRT_2, LN_2};
+use std::ops::{Add, Div, Mul, Sub};
+
+use fearless_simd::prelude::*;
+use fearless_simd::{f64x8, mask64x8, u64x8};
+
+use super::Stream;
+
+const ONE: u64 = 1f64.to_bits();
+const ROOT_HALF: u64 = FRAC_1_SQRT_2.to_bits();
+const MANTISSA: u64 = (1 << 52) - 1;
+/// The last bit of this number is worth 1, so a small integer can be written straight into it.
+const INTEGERS: f64 = (1u64 << 52) as f64;
+
+/// `-ln(m * 2^k)` for `m` between sqrt(1/2) and sqrt(2), to 4e-14, by the series of 2 artanh.
+#[inline(always)]
+fn minus_ln<T>(m: T, k: T) -> T
+where
+    T: Copy + Add<Output = T> + Mul<Output = T> + Div<Output = T>,
+    T: Add<f64, Output = T> + Sub<f64, Output = T> + Mul<f64, Output = T>,
+{
+    let s = (m - 1.0) / (m + 1.0);
+    let z = s * s;
+    let z2 = z * z;
+    let low = (z * (-2.0 / 3.0) - 2.0) + z2 * (z * (-2.0 / 7.0) - 2.0 / 5.0);
+    let high = (z * (-2.0 / 11.0) - 2.0 / 9.0) + z2 * (z * (-2.0 / 15.0) - 2.0 / 13.0);
+    s * (low + (z2 * z2) * high) + k * -LN_2
+}
+
+/// The unit exponential that a uniform draw maps to. Always positive and finite.
+#[inline(always)]
+fn exponential_of(uniform: f64) -> f64 {
+    let bits = uniform.to_bits() + (ONE - ROOT_HALF);
+    let m = f64::from_bits((bits & MANTISSA) + ROOT_HALF);
+    let k = f64::from_bits(bits >> 52 | INTEGERS.to_bits()) - (INTEGERS + 1023.0);
+    minus_ln(m, k)
+}
+
+/// Eight unit exponentials from eight uniform draws.
+#[inline(always)]
+pub fn exponentials_of<S: Simd>(uniform: f64x8<S>) -> f64x8<S> {
+    let bits = uniform.to_bits() + (ONE - ROOT_HALF);
+    let m = f64x8::from_bits((bits & MANTISSA) + ROOT_HALF);
+    let k = f64x8::from_bits(bits >> 52 | INTEGERS.to_bits()) - (INTEGERS + 1023.0);
+    minus_ln(m, k)
+}
+
+impl Stream {
+    #[inline(always)]
+    pub fn exponential(&mut self) -> f64 {
+        exponential_of(self.uniform())
+    }
+}
+
+/// Eight [`Stream`]s side by side.
+#[derive(Clone, Copy)]
+pub struct Streams<S: Simd>(pub [u64x8<S>; 2]);
+
+#[inline(always)]
+fn rotate<S: Simd>(words: u64x8<S>, bits: u32) -> u64x8<S> {
+    words << bits | words >> (64 - bits)
+}
+
+impl<S: Simd> Streams<S> {
+    /// [`Stream::uniform`] in each lane. Only the `drawing` lanes move on.
+    #[inline(always)]
+    pub fn uniform(&mut self, drawing: mask64x8<S>) -> f64x8<S> {
+        let [first, second] = self.0;
+        let mixed = first ^ second;
+        self.0 = [
+            drawing.select(rotate(first, 49) ^ mixed ^ (mixed << 21), first),
+            drawing.select(rotate(mixed, 28), second),
+        ];
+        let word = rotate(first + second, 17) + first;
+        f64x8::from_bits(word >> 12 | ONE) - (1.0 - f64::EPSILON / 2.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use fearless_simd::dispatch;
+
+    use super::*;
+    use crate::random::Purpose;
+
+    #[test]
+    fn the_logarithm_is_accurate_over_every_uniform_draw() {
+        let mut stream = Stream::new(1, Purpose::Run, &[]);
+        let ends = [f64::EPSILON / 2.0, FRAC_1_SQRT_2, 1.0 - f64::EPSILON / 2.0];
+        let draws = (0..100_000).map(|i| stream.uniform() / (1u64 << (i % 50)) as f64);
+        for uniform in draws.chain(ends) {
+            let error = exponential_of(uniform) / -libm::log(uniform) - 1.0;
+            assert!(error.abs() < 4e-14, "{uniform}: {error}");
+        }
+    }
+
+    #[test]
+    fn eight_streams_draw_what_each_would_alone() {
+        fn check<S: Simd>(simd: S) {
+            let mut alone: [Stream; 8] =
+                std::array::from_fn(|lane| Stream::new(2, Purpose::Lane, &[lane as u64]));
+            let mut together = Streams([0, 1].map(|i| u64x8::from_fn(simd, |l| alone[l].0[i])));
+            for drawing in 0..256 {
+                let uniform = together.uniform(mask64x8::from_bitmask(simd, drawing));
+                let drawn = exponentials_of(uniform);
+                for lane in (0..8).filter(|lane| drawing >> lane & 1 == 1) {
+                    assert_eq!(drawn[lane], alone[lane].exponential());
+                }
+            }
+        }
+        dispatch!(crate::simd::level(), simd => check(simd));
+    }
+}

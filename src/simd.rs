@@ -1,0 +1,50 @@
+//! Eight lanes at a time, in the best instruction set that the processor has.
+
+use std::cell::Cell;
+use std::sync::OnceLock;
+
+use bytemuck::{Pod, Zeroable};
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, f64x8};
+
+/// The number of lanes in a [`Pack`].
+pub const PACK: usize = 8;
+
+/// One cache line of a column.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C, align(64))]
+pub struct Pack(pub [f64; PACK]);
+
+impl Pack {
+    pub const fn splat(value: f64) -> Self {
+        Self([value; PACK])
+    }
+}
+
+/// Packs that may be both read and written in one loop.
+pub type Packs = [Cell<Pack>];
+
+pub fn as_cells(packs: &mut [Pack]) -> &Packs {
+    Cell::from_mut(packs).as_slice_of_cells()
+}
+
+#[inline(always)]
+pub fn load<S: Simd>(simd: S, pack: &Cell<Pack>) -> f64x8<S> {
+    f64x8::load_array(simd, pack.get().0)
+}
+
+#[inline(always)]
+pub fn store<S: Simd>(pack: &Cell<Pack>, values: f64x8<S>) {
+    pack.set(Pack(values.to_array()));
+}
+
+/// The instruction set to use. `SIMINF_SIMD=0` forces the plain one, and `avx2` rules out AVX-512.
+pub fn level() -> Level {
+    static LEVEL: OnceLock<Level> = OnceLock::new();
+    *LEVEL.get_or_init(|| match std::env::var("SIMINF_SIMD").as_deref() {
+        Ok("0") => Level::baseline(),
+        #[cfg(target_arch = "x86_64")]
+        Ok("avx2") => Level::new().as_avx2().map_or(Level::new(), Level::Avx2),
+        _ => Level::new(),
+    })
+}

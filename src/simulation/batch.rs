@@ -1,0 +1,143 @@
+//! Running many replicates from start to end.
+
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use super::log::Entry;
+use super::memory::check_fits;
+use super::output::Output;
+use super::plan::Plan;
+use super::settings::{Settings, Sweep};
+use super::start::{TILE_LANES, Tiling};
+use super::team::Team;
+use super::{Pause, Simulation};
+use crate::error::{Error, Result, refuse};
+use crate::model::Model;
+use crate::solver::{Poll, Stage, Watch};
+
+const MAX_REPLICATES: u64 = 1 << 31;
+
+/// How replicates are shared out. No result depends on it.
+struct Batching {
+    /// The replicates in one simulation.
+    size: usize,
+    /// The simulations that run at once.
+    at_once: usize,
+    tiling: Tiling,
+}
+
+impl Batching {
+    fn new(model: &Model, replicates: usize, threads: usize) -> Self {
+        let within = Tiling::new(model, 1, threads);
+        // Whole replicates need no meetings, but a few would leave threads idle at the end.
+        let even = replicates.is_multiple_of(threads) || replicates >= 4 * threads;
+        if !even && within.threads > replicates.min(threads - 1) {
+            return Self {
+                size: 1,
+                at_once: 1,
+                tiling: within,
+            };
+        }
+        let at_once = threads.min(replicates);
+        let most = (TILE_LANES / model.nodes()).max(1);
+        let size = replicates.div_ceil(at_once * replicates.div_ceil(at_once * most));
+        Self {
+            size,
+            at_once,
+            tiling: Tiling::new(model, size, 1),
+        }
+    }
+}
+
+/// Runs `replicates`, each of which gives the same result whichever others run with it.
+pub fn run(
+    model: &Model,
+    settings: Settings,
+    replicates: Range<u64>,
+    sweep: &Sweep,
+    poll: Poll,
+) -> Result<Output> {
+    if replicates.is_empty() || replicates.end > MAX_REPLICATES {
+        refuse!("replicates must be from 1 to the limit of 2^31");
+    }
+    let count = (replicates.end - replicates.start) as usize;
+    if sweep
+        .iter()
+        .any(|(index, values)| *index >= model.parameters.len() || values.len() != count)
+    {
+        refuse!("parameters: each needs a value for each replicate");
+    }
+    let Batching {
+        size,
+        at_once,
+        tiling,
+    } = Batching::new(model, count, settings.thread_count());
+    let plan = Arc::new(Plan::new(
+        model,
+        Arc::new(settings),
+        sweep,
+        tiling.tile_size,
+        false,
+    )?);
+    plan.check_memory(model, count, at_once * size * model.nodes())?;
+    let output = Arc::new(Output::new(model, &plan, replicates.clone()));
+
+    let watch = Watch::new(poll, model.steps() as f64 * count as f64, Duration::ZERO);
+    let refusal = Mutex::new(None);
+    let mut firsts: Vec<_> = replicates.clone().step_by(size).collect();
+    Team::new(at_once).for_each(&mut firsts, &watch, |&mut first, _| {
+        if watch.aborted() || watch.asked_to_stop() {
+            return;
+        }
+        let batch = first..replicates.end.min(first + size as u64);
+        let mut simulation = Simulation::blank(
+            model.clone(),
+            Arc::clone(&plan),
+            Arc::clone(&output),
+            batch,
+            tiling,
+        );
+        // The watch keeps the earliest fault of all batches.
+        if let Err(error @ Error::Input(_)) = simulation.run_through(sweep, &watch) {
+            watch.ask_to_stop();
+            *refusal.lock().expect("assigning does not panic") = Some(error);
+        }
+    });
+    if let Some(error) = refusal.into_inner().expect("assigning does not panic") {
+        return Err(error);
+    } else if watch.asked_to_stop() {
+        return Err(Error::Interrupted);
+    }
+    watch.check(f64::MAX, Stage::Transitions)?;
+    let mut output = Arc::into_inner(output).expect("the simulations are gone");
+    let log = output.log.get_mut().expect("appending does not panic");
+    log.sort_by_key(|entry| entry.replicate);
+    Ok(output)
+}
+
+impl Simulation {
+    fn run_through(&mut self, sweep: &Sweep, watch: &Watch) -> Result<()> {
+        self.start(sweep, watch)?;
+        loop {
+            let pause = self.advance(f64::INFINITY, watch)?;
+            if self.journal.on {
+                let mut log = self
+                    .recorder
+                    .output
+                    .log
+                    .lock()
+                    .expect("appending does not panic");
+                if log.len() + self.journal.entries.len() > log.capacity() {
+                    // It is about to double, and will be copied into columns.
+                    let bytes = 4 * log.len() * size_of::<Entry>();
+                    check_fits(bytes as f64, "the log", "tap a live simulation instead")?;
+                }
+                log.append(&mut self.journal.entries);
+            }
+            if pause == Pause::Reached {
+                return Ok(());
+            }
+        }
+    }
+}

@@ -1,0 +1,157 @@
+//! The log of firings: a row for each pair of compartments, so that it replays to the state.
+
+use crate::events::{Action, EventKind};
+use crate::language::Transition;
+use crate::model::Model;
+use crate::solver::{Firing, Lanes};
+
+/// About how many entries to gather before they are handed on.
+pub const BATCH: usize = 1 << 15;
+
+/// What made an entry.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Origin {
+    Transition(u32),
+    Scheduled(EventKind),
+    /// With the caller's number for its name, if it has one.
+    Posted(EventKind, Option<u32>),
+    /// A rule or an outside source, by its place among the equations' counters.
+    Counter(u32),
+    /// A line of `init`.
+    Seeding(u32),
+}
+
+/// `n` individuals went from `source` in `node` to `target` in `dest`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Entry {
+    pub elapsed: f64,
+    pub replicate: u64,
+    pub origin: Origin,
+    pub node: u32,
+    pub dest: u32,
+    /// `None` for those who come from nowhere or go nowhere.
+    pub source: Option<u16>,
+    pub target: Option<u16>,
+    pub n: u64,
+}
+
+impl Entry {
+    /// An entry in which nobody moves yet.
+    pub fn at(elapsed: f64, (replicate, node): (u64, u32), origin: Origin) -> Self {
+        Self {
+            elapsed,
+            replicate,
+            origin,
+            node,
+            dest: node,
+            source: None,
+            target: None,
+            n: 0,
+        }
+    }
+
+    /// The entries of an event that drew `drawn`.
+    pub fn of_event(self, action: &Action, drawn: &[u64]) -> impl Iterator<Item = Self> {
+        let moved = drawn.iter().enumerate().filter(|(_, n)| **n > 0);
+        moved.map(move |(index, &n)| Self {
+            source: (action.kind != EventKind::Enter).then_some(action.sources[index] as u16),
+            target: (action.kind != EventKind::Exit).then_some(action.targets[index] as u16),
+            n,
+            ..self
+        })
+    }
+
+    /// Adds the entries of `firings` firings, pairing the transition's losses with its gains.
+    pub fn of_transition(self, transition: &Transition, firings: u64, entries: &mut Vec<Self>) {
+        let side = |sign: i64| {
+            let changes = transition
+                .changes
+                .iter()
+                .filter(move |(_, by)| by.signum() == sign);
+            changes.map(|&(compartment, by)| (compartment as u16, by.unsigned_abs()))
+        };
+        let (mut losses, mut gains) = (side(-1), side(1));
+        let (mut loss, mut gain) = (losses.next(), gains.next());
+        loop {
+            let n = loss
+                .iter()
+                .chain(&gain)
+                .map(|side| side.1)
+                .min()
+                .unwrap_or(1);
+            let (source, target) = (loss.map(|l| l.0), gain.map(|g| g.0));
+            entries.push(Self {
+                source,
+                target,
+                n: n * firings,
+                ..self
+            });
+            let rest =
+                |side: Option<(u16, u64)>| side.map(|(c, by)| (c, by - n)).filter(|s| s.1 > 0);
+            loss = rest(loss).or_else(|| losses.next());
+            gain = rest(gain).or_else(|| gains.next());
+            if loss.is_none() && gain.is_none() {
+                return;
+            }
+        }
+    }
+}
+
+/// The entries that have not been handed on yet.
+#[derive(Clone, Debug)]
+pub struct Journal {
+    pub on: bool,
+    pub entries: Vec<Entry>,
+    /// The share of a step to run at once, so that a busy step does not fill the memory.
+    pub slice: f64,
+}
+
+impl Journal {
+    const FIRST_SLICE: f64 = 1.0 / 1024.0;
+
+    pub fn new(on: bool) -> Self {
+        Self {
+            on,
+            entries: Vec::new(),
+            slice: Self::FIRST_SLICE,
+        }
+    }
+
+    /// Goes carefully again, as the rates may have leapt.
+    pub fn expect_change(&mut self) {
+        self.slice = self.slice.min(Self::FIRST_SLICE);
+    }
+
+    /// Takes in the tiles' firings in time order, and fits the slice to their number.
+    pub fn gather(&mut self, lanes: &mut Lanes, model: &Model) {
+        let mut firings: Vec<(Firing, (u64, u32))> = Vec::new();
+        for tile in &mut lanes.tiles {
+            firings.extend(
+                tile.firings
+                    .iter()
+                    .map(|f| (*f, tile.place(f.lane as usize))),
+            );
+            tile.firings.clear();
+        }
+        firings.sort_by(|a, b| a.0.elapsed.total_cmp(&b.0.elapsed));
+        let room = BATCH as f64 / firings.len().max(1) as f64;
+        self.slice = (self.slice * room.min(4.0)).clamp(1e-9, 1.0);
+        for (
+            Firing {
+                elapsed,
+                transition,
+                n,
+                ..
+            },
+            place,
+        ) in firings
+        {
+            let entry = Entry::at(elapsed, place, Origin::Transition(transition));
+            entry.of_transition(
+                &model.equations.transitions[transition as usize],
+                n,
+                &mut self.entries,
+            );
+        }
+    }
+}

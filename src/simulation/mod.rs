@@ -1,0 +1,71 @@
+//! Running a model: the one step loop, and all that it does in a step.
+
+mod batch;
+mod coupling;
+mod formula;
+mod live;
+mod log;
+mod memory;
+mod output;
+mod plan;
+mod queue;
+mod record;
+mod rules;
+mod scheduled;
+mod settings;
+mod start;
+mod step;
+mod team;
+
+use std::sync::Arc;
+
+pub use batch::run;
+pub use log::{Entry, Origin};
+pub use output::{Array, Output, Sheet, SheetKind, Shortfall};
+pub use queue::{Deed, Handle, Post, Queue, Repeat};
+pub use settings::{Settings, Sweep};
+pub use step::Pause;
+
+use crate::error::Error;
+use crate::model::Model;
+use crate::solver::Lanes;
+
+/// Where a simulation stands.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Clock {
+    pub step: i64,
+    /// How long the run has lasted.
+    pub elapsed: f64,
+    pub phase: Phase,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Phase {
+    /// At the step's start: the sums over nodes that its rates hold are yet to be taken.
+    #[default]
+    Opening,
+    Flowing,
+    /// The step's transitions have fired, and its events are next.
+    Closing,
+}
+
+/// Some replicates of a model, moving through time together.
+pub struct Simulation {
+    model: Model,
+    plan: Arc<plan::Plan>,
+    lanes: Lanes,
+    clock: Clock,
+    /// The values of the uniform terms in this step.
+    values: Vec<f64>,
+    published: coupling::Published,
+    recorder: record::Recorder,
+    pub queue: Queue,
+    journal: log::Journal,
+    /// Whether any node has ever been banned, and bans must be looked up.
+    banning: bool,
+    /// How many uneventful steps to take at once.
+    stride: i64,
+    /// What ended the run in the middle of a step, after which it cannot go on.
+    failure: Option<Error>,
+    team: team::Team,
+}

@@ -1,0 +1,188 @@
+//! What a run leaves behind. Threads write to different cells of it at once.
+
+use std::sync::Mutex;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicI32, AtomicI64, AtomicU64};
+
+use super::log::Entry;
+use super::memory::zeroed;
+use crate::events::EventKind;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum SheetKind {
+    Counts,
+    States,
+    Firings,
+    Expressions,
+}
+
+impl SheetKind {
+    pub const ALL: [Self; 4] = [Self::Counts, Self::States, Self::Firings, Self::Expressions];
+
+    pub fn cell_bytes(self, summed: bool) -> usize {
+        if self == Self::Counts && !summed {
+            4
+        } else {
+            8
+        }
+    }
+}
+
+enum Cells {
+    Narrow(Vec<AtomicI32>),
+    Wide(Vec<AtomicI64>),
+    Real(Vec<AtomicU64>),
+}
+
+/// A sheet's cells, once no thread writes to them.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Array {
+    Narrow(Vec<i32>),
+    Wide(Vec<i64>),
+    Real(Vec<f64>),
+}
+
+/// The recorded values of one kind, as (replicate, row, node, name).
+pub struct Sheet {
+    pub names: Vec<String>,
+    cells: Cells,
+}
+
+impl Sheet {
+    /// A sheet with `places` combinations of replicate, row and node.
+    pub(super) fn new(kind: SheetKind, names: Vec<String>, places: usize, summed: bool) -> Self {
+        let len = places * names.len();
+        let cells = match kind {
+            SheetKind::Counts if !summed => Cells::Narrow(zeroed(len)),
+            SheetKind::Counts | SheetKind::Firings => Cells::Wide(zeroed(len)),
+            SheetKind::States | SheetKind::Expressions => Cells::Real(zeroed(len)),
+        };
+        Self { names, cells }
+    }
+
+    /// Writes the values of one name, each at its place.
+    #[inline(always)]
+    pub(super) fn write(&self, name: usize, values: impl Iterator<Item = (usize, f64)>) {
+        let names = self.names.len();
+        let values = values.map(|(place, value)| (place * names + name, value));
+        match &self.cells {
+            Cells::Narrow(cells) => values.for_each(|(i, v)| cells[i].store(v as i32, Relaxed)),
+            Cells::Wide(cells) => values.for_each(|(i, v)| cells[i].store(v as i64, Relaxed)),
+            Cells::Real(cells) => values.for_each(|(i, v)| cells[i].store(v.to_bits(), Relaxed)),
+        }
+    }
+
+    /// A copy of the cells of the first `places` places.
+    pub fn to_array(&self, places: usize) -> Array {
+        let len = places * self.names.len();
+        match &self.cells {
+            Cells::Narrow(cells) => {
+                Array::Narrow(cells[..len].iter().map(|c| c.load(Relaxed)).collect())
+            }
+            Cells::Wide(cells) => {
+                Array::Wide(cells[..len].iter().map(|c| c.load(Relaxed)).collect())
+            }
+            Cells::Real(cells) => Array::Real(
+                cells[..len]
+                    .iter()
+                    .map(|c| f64::from_bits(c.load(Relaxed)))
+                    .collect(),
+            ),
+        }
+    }
+
+    /// The cells, in the memory that they already have.
+    pub fn into_array(self) -> Array {
+        match self.cells {
+            Cells::Narrow(cells) => {
+                Array::Narrow(cells.into_iter().map(AtomicI32::into_inner).collect())
+            }
+            Cells::Wide(cells) => {
+                Array::Wide(cells.into_iter().map(AtomicI64::into_inner).collect())
+            }
+            Cells::Real(cells) => Array::Real(
+                cells
+                    .into_iter()
+                    .map(|c| f64::from_bits(c.into_inner()))
+                    .collect(),
+            ),
+        }
+    }
+
+    /// Overwrites the first cells. Returns false, and does nothing, if `array` does not fit.
+    pub fn restore(&self, array: &Array) -> bool {
+        match (&self.cells, array) {
+            (Cells::Narrow(cells), Array::Narrow(values)) if values.len() <= cells.len() => {
+                cells
+                    .iter()
+                    .zip(values)
+                    .for_each(|(cell, &value)| cell.store(value, Relaxed));
+            }
+            (Cells::Wide(cells), Array::Wide(values)) if values.len() <= cells.len() => {
+                cells
+                    .iter()
+                    .zip(values)
+                    .for_each(|(cell, &value)| cell.store(value, Relaxed));
+            }
+            (Cells::Real(cells), Array::Real(values)) if values.len() <= cells.len() => {
+                cells
+                    .iter()
+                    .zip(values)
+                    .for_each(|(cell, value)| cell.store(value.to_bits(), Relaxed));
+            }
+            _ => return false,
+        }
+        true
+    }
+}
+
+/// An event that took fewer individuals than it asked for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Shortfall {
+    pub replicate: u64,
+    pub step: i64,
+    pub kind: EventKind,
+    /// Its row in the event table, if it has one.
+    pub row: Option<u32>,
+    pub node: u32,
+    pub requested: u64,
+    pub available: u64,
+}
+
+pub struct Output {
+    /// The numbers of replicates, rows, and nodes or groups.
+    pub shape: [usize; 3],
+    pub first_replicate: u64,
+    /// One for each [`SheetKind`].
+    pub sheets: [Sheet; 4],
+    /// In no particular order until sorted.
+    pub shortfalls: Mutex<Vec<Shortfall>>,
+    /// How many events bans have skipped, by replicate and type. Empty if nothing can be banned.
+    pub skipped: Vec<AtomicU64>,
+    /// Each replicate's entries are in order, but replicates are mixed until sorted.
+    pub log: Mutex<Vec<Entry>>,
+}
+
+impl Output {
+    pub(super) fn add_shortfall(&self, shortfall: Shortfall) {
+        self.shortfalls
+            .lock()
+            .expect("pushing does not panic")
+            .push(shortfall);
+    }
+
+    pub(super) fn count_skipped(&self, replicate: u64, kind: EventKind) {
+        let replicate = (replicate - self.first_replicate) as usize;
+        self.skipped[replicate * EventKind::ALL.len() + kind as usize].fetch_add(1, Relaxed);
+    }
+
+    pub fn sorted_shortfalls(&self) -> Vec<Shortfall> {
+        let mut shortfalls = self
+            .shortfalls
+            .lock()
+            .expect("pushing does not panic")
+            .clone();
+        shortfalls.sort_unstable();
+        shortfalls
+    }
+}

@@ -1,0 +1,135 @@
+//! A model and settings compiled for a run. All its replicates share one plan.
+
+use std::sync::Arc;
+
+use super::formula::{Formula, Formulas};
+use super::memory::check_fits;
+use super::record::Recording;
+use super::settings::{Settings, Sweep};
+use crate::error::Result;
+use crate::events::EventKind;
+use crate::language::{Input, Reads, Term, TermId};
+use crate::model::{Effect, Model};
+use crate::solver::{Binding, Column, Columns, Solver, Varies};
+
+pub struct Plan {
+    pub settings: Arc<Settings>,
+    pub binding: Binding,
+    pub solver: Box<dyn Solver>,
+    /// The sums over other nodes that the rates hold through a step.
+    pub held: Formula,
+    /// The uniform terms of the rates that change from step to step.
+    pub timed_rates: Vec<TermId>,
+    pub seedings: Vec<Formula>,
+    pub conditions: Formula,
+    pub post_step: Formula,
+    pub recording: Recording,
+    /// For each rule, the step after which it acts (0 for none), and the step until which it rests.
+    pub rule_timers: Columns,
+    /// For each type of event, the first step in which it is not banned. Empty if none can be.
+    pub bans: Columns,
+    pub published: usize,
+    /// Whether values for each edge were worked out from the parameters.
+    pub caches_edges: bool,
+}
+
+impl Plan {
+    /// A plan for tiles of up to `lanes` lanes. A `live` run can be given bans at any time.
+    pub fn new(
+        model: &Model,
+        settings: Arc<Settings>,
+        sweep: &Sweep,
+        lanes: usize,
+        live: bool,
+    ) -> Result<Self> {
+        let equations = &model.equations;
+        let mut compiler = equations.compiler();
+        let recorded = Recording::terms(model, &settings, &mut compiler)?;
+        let conditions = model
+            .rules
+            .iter()
+            .map(|rule| compiler.expression("rule", &rule.when, Reads::Node));
+        let conditions = conditions.collect::<Result<Vec<_>>>()?;
+
+        let swept = |parameter| sweep.iter().any(|(index, _)| *index == parameter);
+        let mut binding = Binding::new(model, compiler.terms, swept);
+        let solver = settings.method.solver(model, &mut binding, lanes)?;
+        let blocks = model
+            .rules
+            .iter()
+            .any(|rule| matches!(rule.effect, Effect::Block { .. }));
+        let banned_kinds = if live || blocks {
+            EventKind::ALL.len()
+        } else {
+            0
+        };
+        let bans = binding.layout.keep("bans", banned_kinds);
+        let rule_timers = binding.layout.keep("rules", 2 * model.rules.len());
+
+        let rates: Vec<_> = equations.transitions.iter().map(|t| t.rate).collect();
+        let mut timed_rates = binding.terms.reachable(&rates, |id| binding.is_uniform(id));
+        timed_rates.retain(|&id| binding.varies(id) == Varies::TIME);
+        let caches_edges = binding.terms.iter().any(|(id, term)| {
+            binding.varies(id) == Varies::EDGE
+                && !matches!(term, Term::Input(Input::EdgeProperty(_)))
+        });
+        let updates = equations.post_step.iter();
+        let updates: Vec<_> = updates
+            .map(|&(state, id)| (id, binding.layout.states.get(state)))
+            .collect();
+
+        let mut formulas = Formulas {
+            model,
+            binding: &mut binding,
+            lanes,
+            published: 0,
+        };
+        let seedings = equations
+            .init
+            .iter()
+            .map(|line| formulas.computing(&[line.transition.rate]));
+        Ok(Self {
+            seedings: seedings.collect(),
+            held: formulas.aggregates(&rates),
+            conditions: formulas.computing(&conditions),
+            post_step: formulas.assigning(&updates),
+            recording: Recording::new(recorded, &settings, &mut formulas)?,
+            published: formulas.published,
+            settings,
+            binding,
+            solver,
+            timed_rates,
+            rule_timers,
+            bans,
+            caches_edges,
+        })
+    }
+
+    /// Whether a step without events or a row to record can run on into the next.
+    pub fn merges_steps(&self, model: &Model) -> bool {
+        self.solver.stops_freely()
+            && self.timed_rates.is_empty()
+            && self.held.is_idle()
+            && self.post_step.is_idle()
+            && model.equations.definition.counters.is_empty()
+    }
+
+    /// Refuses a run whose result, with the state of the `lanes` that run at once, would not fit.
+    pub fn check_memory(&self, model: &Model, replicates: usize, lanes: usize) -> Result<()> {
+        let lane = (self.binding.layout.len + self.published + 2) * size_of::<f64>();
+        let bytes = self.recording.bytes(model) * replicates as f64 + lane as f64 * lanes as f64;
+        let mend = "keep less with record=, nodes= or by=, or ask for fewer times or replicates";
+        check_fits(bytes, "the result", mend)
+    }
+
+    /// The columns that make up the state, in an order that the parameters' forms do not change.
+    pub fn state_columns(&self) -> impl Iterator<Item = Column> {
+        let kept = self
+            .binding
+            .layout
+            .kept
+            .iter()
+            .flat_map(|(_, columns)| columns.iter());
+        kept.chain(self.held.results.iter().copied())
+    }
+}

@@ -1,0 +1,110 @@
+//! Rules: reading every condition, then acting in list order.
+
+use std::sync::Mutex;
+
+use super::Simulation;
+use super::log::Origin;
+use super::step::Parts;
+use crate::error::{Fault, Result};
+use crate::model::Effect;
+use crate::solver::{Rank, Stage, Watch};
+
+impl Simulation {
+    pub(super) fn apply_rules(&mut self, watch: &Watch) -> Result<()> {
+        let Parts {
+            lanes,
+            team,
+            journal,
+            context,
+            processor,
+            plan,
+        } = self.parts(watch);
+        let (model, elapsed, step) = (context.model, processor.elapsed, processor.step);
+        let (grid, names) = (model.grid(), &model.equations.definition.counters);
+        // Timers count the steps that are complete, so that 0 can mean none.
+        let now = (step + 1) as f64;
+        let in_steps = |length: f64| {
+            grid.whole_steps(length)
+                .map_or(length / grid.dt, |n| n as f64)
+        };
+
+        let acting = Mutex::new(Vec::new());
+        plan.conditions
+            .evaluate(lanes, team, &context, |tile, workspace| {
+                for (index, rule) in model.rules.iter().enumerate() {
+                    let [acts_at, rests_until] =
+                        [0, 1].map(|i| plan.rule_timers.get(2 * index + i));
+                    let condition = plan.conditions.results[index];
+                    let timers = tile.column(acts_at).iter().zip(tile.column(rests_until));
+                    let stirring = tile.column(condition).iter().zip(timers).zip(0..).filter(
+                        |((holds, (acts_at, rests_until)), _)| {
+                            (**acts_at == now) | ((**holds != 0.0) & (**rests_until <= now))
+                        },
+                    );
+                    workspace.indices.clear();
+                    workspace
+                        .indices
+                        .extend(stirring.map(|(_, lane): (_, u32)| lane));
+                    for lane in workspace.indices.iter().map(|&lane| lane as usize) {
+                        if tile.column(acts_at)[lane] != now {
+                            if tile.column(condition)[lane].is_nan() {
+                                let cause =
+                                    format!("the condition of the rule '{}' is NaN", names[index]);
+                                let rank = tile.rank(lane, elapsed, Stage::Condition(index));
+                                watch.report(rank, || tile.fault(lane, model, step, cause));
+                            }
+                            let due = now + in_steps(rule.delay);
+                            tile.column_mut(acts_at)[lane] = due;
+                            tile.column_mut(rests_until)[lane] =
+                                due + in_steps(rule.cooldown).max(1.0);
+                        }
+                        if tile.column(acts_at)[lane] == now {
+                            let mut acting = acting.lock().expect("pushing does not panic");
+                            acting.push((index, tile.place(lane)));
+                        }
+                    }
+                }
+            });
+        watch.check(elapsed, Stage::Condition(usize::MAX))?;
+
+        let mut acting = acting.into_inner().expect("pushing does not panic");
+        acting.sort_unstable();
+        let mut banned = false;
+        for (index, (number, node)) in acting {
+            let replicate = (number - lanes.replicates.start) as usize;
+            let (tile, lane) = lanes.find(replicate, node);
+            if let Some(tally) = plan.binding.tallies[index] {
+                tile.column_mut(tally)[lane] += 1.0;
+            }
+            match &model.rules[index].effect {
+                Effect::Block { kind, duration } => {
+                    let until = &mut tile.column_mut(plan.bans.get(*kind as usize))[lane];
+                    *until = until.max(now + in_steps(*duration).floor());
+                    banned = true;
+                }
+                Effect::Event(order) => {
+                    let log = journal
+                        .on
+                        .then_some((&mut journal.entries, Origin::Counter(index as u32)));
+                    let mover = &mut team.workspace.mover;
+                    if let Err(fault) =
+                        processor.apply_order(order, (lanes, replicate, node), log, mover)
+                    {
+                        let (stage, position) = (Stage::Rule(index), node.into());
+                        let cause = format!("rule '{}': {}", names[index], fault.cause);
+                        let rank = Rank {
+                            elapsed,
+                            stage,
+                            replicate: number,
+                            position,
+                        };
+                        watch.report(rank, || Fault { cause, ..*fault });
+                        break;
+                    }
+                }
+            }
+        }
+        self.banning |= banned;
+        watch.check(elapsed, Stage::Rule(usize::MAX))
+    }
+}

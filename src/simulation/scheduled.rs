@@ -1,0 +1,293 @@
+//! Applying events to lanes: the table's, and single ones from rules and the queue.
+
+use std::sync::Mutex;
+
+use super::log::{Entry, Origin};
+use super::output::{Output, Shortfall};
+use super::plan::Plan;
+use crate::error::Fault;
+use crate::events::{Action, Amount, Event, EventKind, Moment, Mover, Overflow};
+use crate::model::{Model, Order, Transfers};
+use crate::solver::{Lanes, Rank, Stage, Stretch, Tile, Watch, Workspace};
+
+/// What an event costs, in instructions, where it draws many with unequal weights.
+const EVENT_EFFORT: usize = 256;
+
+/// An event, wherever it came from.
+#[derive(Clone, Copy)]
+struct Request<'a> {
+    action: &'a Action,
+    amount: Amount,
+    row: Option<u32>,
+}
+
+/// Log entries with what orders them among those of other tiles: type, select and row.
+pub type Unsorted = Mutex<Vec<((EventKind, i32, u32), Entry)>>;
+
+/// Applies events at one instant.
+#[derive(Clone, Copy)]
+pub struct Processor<'a> {
+    pub model: &'a Model,
+    pub plan: &'a Plan,
+    pub output: &'a Output,
+    pub step: i64,
+    pub elapsed: f64,
+    pub banning: bool,
+}
+
+type Outcome = Result<(), Box<Fault>>;
+
+impl Processor<'_> {
+    #[cold]
+    fn fault(&self, tile: &Tile, lane: usize, request: Request, cause: String) -> Box<Fault> {
+        Box::new(Fault {
+            row: request.row,
+            ..tile.fault(lane, self.model, self.step, cause)
+        })
+    }
+
+    #[cold]
+    fn fall_short(&self, tile: &Tile, lane: usize, request: Request, available: u64) -> Outcome {
+        let Request {
+            action,
+            amount,
+            row,
+        } = request;
+        let (kind, requested) = (action.kind, amount.n());
+        if self.plan.settings.clip {
+            let ((replicate, node), step) = (tile.place(lane), self.step);
+            self.output.add_shortfall(Shortfall {
+                replicate,
+                step,
+                kind,
+                row,
+                node,
+                requested,
+                available,
+            });
+            return Ok(());
+        }
+        let (kind, selected) = (kind.name(), self.model.events.selection.describe(action));
+        let bans = if self.banning {
+            "a ban may have kept them away; "
+        } else {
+            ""
+        };
+        let cause = format!(
+            "an {kind} event asks for {requested} from {selected}, but the node has {available}; \
+             {bans}on_shortfall=\"clip\" takes those there are"
+        );
+        Err(self.fault(tile, lane, request, cause))
+    }
+
+    /// Draws the individuals into `mover`, and takes them out of the lane.
+    #[inline(always)]
+    fn depart(&self, tile: &mut Tile, lane: usize, request: Request, mover: &mut Mover) -> Outcome {
+        let columns = self.plan.binding.layout.stream;
+        let mut stream = tile.stream(columns, lane);
+        let short = mover.draw(
+            request.action,
+            request.amount,
+            &tile.counts(lane),
+            &mut stream,
+        );
+        if let Some(available) = short {
+            self.fall_short(tile, lane, request, available)?;
+        }
+        tile.set_stream(columns, lane, stream);
+        mover.take(request.action, &mut tile.counts(lane));
+        tile.stale = true;
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn arrive(&self, tile: &mut Tile, lane: usize, request: Request, mover: &Mover) -> Outcome {
+        tile.stale = true;
+        mover
+            .land(request.action, &mut tile.counts(lane))
+            .map_err(|Overflow(compartment)| {
+                let (kind, name) = (
+                    request.action.kind.name(),
+                    &self.model.compartments()[compartment],
+                );
+                let cause = format!("an {kind} event takes '{name}' past the limit of 2^31 - 1");
+                self.fault(tile, lane, request, cause)
+            })
+    }
+
+    #[inline(always)]
+    fn request(&self, event: &Event) -> Request<'_> {
+        Request {
+            action: self.model.events.action(event),
+            amount: event.amount,
+            row: Some(event.row),
+        }
+    }
+
+    fn is_banned(&self, tile: &Tile, lane: usize, kind: EventKind) -> bool {
+        (self.step as f64) < tile.column(self.plan.bans.get(kind as usize))[lane]
+    }
+
+    fn entry(&self, replicate: u64, event: &Event, kind: EventKind) -> Entry {
+        let entry = Entry::at(
+            self.elapsed,
+            (replicate, event.node),
+            Origin::Scheduled(kind),
+        );
+        Entry {
+            dest: event.dest,
+            ..entry
+        }
+    }
+
+    /// Applies those of a moment's events that stay within the tile's nodes. `round` counts the
+    /// moments that came before it in this step.
+    pub fn apply_local(
+        &self,
+        (round, moment): (usize, &Moment),
+        tile: &mut Tile,
+        log: Option<&Unsorted>,
+        watch: &Watch,
+        workspace: &mut Workspace,
+    ) {
+        let mut entries = Vec::new();
+        for Stretch { nodes, lanes, .. } in tile.stretches() {
+            let replicate = tile.place(lanes.start).0;
+            for (index, run) in self.model.events.local_runs(moment).enumerate() {
+                let first = match nodes.start {
+                    0 => 0,
+                    start => run.partition_point(|event| (event.node as usize) < start),
+                };
+                for event in run[first..]
+                    .iter()
+                    .take_while(|e| (e.node as usize) < nodes.end)
+                {
+                    let lane = lanes.start + (event.node as usize - nodes.start);
+                    let request = self.request(event);
+                    let Action { kind, select, .. } = *request.action;
+                    if self.banning && self.is_banned(tile, lane, kind) {
+                        self.output.count_skipped(replicate, kind);
+                        continue;
+                    }
+                    let mover = &mut workspace.mover;
+                    let outcome = self.depart(tile, lane, request, mover);
+                    if let Err(fault) =
+                        outcome.and_then(|()| self.arrive(tile, lane, request, mover))
+                    {
+                        let position = (index as u64) << 32 | u64::from(event.node);
+                        let (elapsed, stage) = (self.elapsed, Stage::local_events(round));
+                        return watch.report(
+                            Rank {
+                                elapsed,
+                                stage,
+                                replicate,
+                                position,
+                            },
+                            || *fault,
+                        );
+                    }
+                    if log.is_some() {
+                        let moved = self
+                            .entry(replicate, event, kind)
+                            .of_event(request.action, &mover.drawn);
+                        entries.extend(moved.map(|entry| ((kind, select, event.row), entry)));
+                    }
+                    if workspace.aborted(EVENT_EFFORT, watch) {
+                        return;
+                    }
+                }
+            }
+        }
+        if let Some(log) = log {
+            log.lock()
+                .expect("appending does not panic")
+                .append(&mut entries);
+        }
+    }
+
+    /// Applies a moment's extTrans events, one by one, in one replicate.
+    pub fn apply_transfers(
+        &self,
+        moment: &Moment,
+        (lanes, replicate): (&mut Lanes, usize),
+        mut log: Option<&mut Vec<Entry>>,
+        watch: &Watch,
+        workspace: &mut Workspace,
+    ) -> Outcome {
+        let (kind, number) = (
+            EventKind::ExtTrans,
+            lanes.replicates.start + replicate as u64,
+        );
+        let (mut travelling, mut drawn) = (Vec::new(), Vec::new());
+        for event in self.model.events.transfers(moment) {
+            let banned = |node| {
+                let (tile, lane) = lanes.locate(replicate, node);
+                self.is_banned(&lanes.tiles[tile], lane, kind)
+            };
+            if self.banning && (banned(event.node) || banned(event.dest)) {
+                self.output.count_skipped(number, kind);
+                continue;
+            }
+            let (request, mover) = (self.request(event), &mut workspace.mover);
+            let (tile, lane) = lanes.find(replicate, event.node);
+            self.depart(tile, lane, request, mover)?;
+            if self.model.transfers == Transfers::Sequential {
+                let (tile, lane) = lanes.find(replicate, event.dest);
+                self.arrive(tile, lane, request, mover)?;
+            } else {
+                travelling.push((event, drawn.len()..drawn.len() + mover.drawn.len()));
+                drawn.extend_from_slice(&mover.drawn);
+            }
+            if let Some(log) = &mut log {
+                log.extend(
+                    self.entry(number, event, kind)
+                        .of_event(request.action, &mover.drawn),
+                );
+            }
+            if workspace.aborted(EVENT_EFFORT, watch) {
+                return Ok(());
+            }
+        }
+        for (event, range) in travelling {
+            let mover = &mut workspace.mover;
+            mover.drawn.clear();
+            mover.drawn.extend_from_slice(&drawn[range]);
+            let (tile, lane) = lanes.find(replicate, event.dest);
+            self.arrive(tile, lane, self.request(event), mover)?;
+        }
+        Ok(())
+    }
+
+    /// Applies an event that is not the table's. If it fails, no count has changed.
+    pub fn apply_order(
+        &self,
+        order: &Order,
+        (lanes, replicate, node): (&mut Lanes, usize, u32),
+        log: Option<(&mut Vec<Entry>, Origin)>,
+        mover: &mut Mover,
+    ) -> Outcome {
+        let request = Request {
+            action: &order.action,
+            amount: order.amount,
+            row: None,
+        };
+        let dest = order.dest_from(node);
+        let (tile, lane) = lanes.find(replicate, node);
+        let place = tile.place(lane);
+        self.depart(tile, lane, request, mover)?;
+        let (tile, lane) = lanes.find(replicate, dest);
+        if let Err(fault) = self.arrive(tile, lane, request, mover) {
+            let (tile, lane) = lanes.find(replicate, node);
+            mover.put_back(&order.action, &mut tile.counts(lane));
+            return Err(fault);
+        }
+        if let Some((log, origin)) = log {
+            let entry = Entry {
+                dest,
+                ..Entry::at(self.elapsed, place, origin)
+            };
+            log.extend(entry.of_event(&order.action, &mover.drawn));
+        }
+        Ok(())
+    }
+}

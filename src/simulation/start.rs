@@ -1,0 +1,197 @@
+//! Setting a simulation up: its tiles, its first state and the seeding of `init`.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::coupling::Published;
+use super::log::{Entry, Journal, Origin};
+use super::output::Output;
+use super::plan::Plan;
+use super::record::Recorder;
+use super::settings::Sweep;
+use super::step::Parts;
+use super::team::Team;
+use super::{Clock, Queue, Simulation};
+use crate::error::Result;
+use crate::events::MAX_COUNT;
+use crate::language::Seeding;
+use crate::model::{Model, Parameter};
+use crate::random::{Purpose, Stream, binomial};
+use crate::solver::{Column, Lanes, Stage, Tile, Watch};
+
+/// A tile this large keeps the blocks full, and still fits in the second-level cache.
+pub const TILE_LANES: usize = 2048;
+/// A thread is worth its meetings with this many lanes, or else with this many individuals.
+const LANES_A_THREAD: usize = 256;
+const INDIVIDUALS_A_THREAD: usize = 50_000;
+
+/// How one simulation's lanes are shared out. No result depends on it.
+#[derive(Clone, Copy, Debug)]
+pub struct Tiling {
+    pub threads: usize,
+    pub tile_size: usize,
+}
+
+impl Tiling {
+    pub fn new(model: &Model, replicates: usize, threads: usize) -> Self {
+        let lanes = model.nodes() * replicates;
+        let mut busy = lanes / LANES_A_THREAD;
+        if busy < threads {
+            let individuals: usize = model.u0.iter().map(|&count| count as usize).sum();
+            busy = busy.max(individuals.saturating_mul(replicates) / INDIVIDUALS_A_THREAD);
+        }
+        let threads = threads.min(busy).clamp(1, lanes);
+        let tiles = threads * lanes.div_ceil(threads * TILE_LANES);
+        Self {
+            threads,
+            tile_size: lanes.div_ceil(tiles),
+        }
+    }
+}
+
+impl Simulation {
+    /// A simulation of some of the output's replicates, with all columns still zero.
+    pub(super) fn blank(
+        model: Model,
+        plan: Arc<Plan>,
+        output: Arc<Output>,
+        replicates: Range<u64>,
+        tiling: Tiling,
+    ) -> Self {
+        let count = model.nodes() * (replicates.end - replicates.start) as usize;
+        let lanes = Lanes::new(
+            model.nodes(),
+            replicates,
+            plan.binding.layout.len,
+            tiling.tile_size,
+        );
+        Self {
+            clock: Clock::default(),
+            values: plan.binding.uniform_values(&model, model.grid().time(0)),
+            published: Published::new(plan.published, count),
+            recorder: Recorder::new(output, &plan.recording, &lanes),
+            queue: Queue::default(),
+            journal: Journal::new(plan.settings.log),
+            banning: false,
+            stride: 8,
+            failure: None,
+            team: Team::new(tiling.threads),
+            model,
+            plan,
+            lanes,
+        }
+    }
+
+    /// Fills in the first state. `sweep` has a value for each of the output's replicates.
+    pub(super) fn start(&mut self, sweep: &Sweep, watch: &Watch) -> Result<()> {
+        let (model, binding) = (&self.model, &self.plan.binding);
+        let (counts, states) = (binding.layout.counts, binding.layout.states);
+        for tile in &mut self.lanes.tiles {
+            for (index, column) in counts.iter().enumerate() {
+                tile.fill(column, |_, node| model.u0[node * counts.len + index].into());
+            }
+            for (index, column) in states.iter().enumerate() {
+                tile.fill(column, |_, node| model.v0[node * states.len + index]);
+            }
+        }
+        self.fill_parameters(0..model.parameters.len());
+        let skipped = (self.lanes.replicates.start - self.recorder.output.first_replicate) as usize;
+        for (parameter, values) in sweep {
+            let column =
+                self.plan.binding.parameters[*parameter].expect("a swept one has a column");
+            for tile in &mut self.lanes.tiles {
+                tile.fill(column, |replicate, _| values[skipped + replicate]);
+            }
+        }
+        self.reseed(self.plan.settings.seed);
+        (0..self.plan.seedings.len()).try_for_each(|line| self.seed_cases(line, watch))
+    }
+
+    /// Copies those of the parameters that have a value a node into their columns.
+    pub(super) fn fill_parameters(&mut self, parameters: impl Iterator<Item = usize>) {
+        for index in parameters {
+            if let (Parameter::PerNode(values), Some(column)) = (
+                &self.model.parameters[index],
+                self.plan.binding.parameters[index],
+            ) {
+                self.lanes
+                    .tiles
+                    .iter_mut()
+                    .for_each(|tile| tile.fill(column, |_, node| values[node]));
+            }
+        }
+    }
+
+    /// Gives every lane the stream that it has at the start of a run with `seed`.
+    pub fn reseed(&mut self, seed: u64) {
+        let (columns, first) = (self.plan.binding.layout.stream, self.lanes.replicates.start);
+        for tile in &mut self.lanes.tiles {
+            for stretch in tile.stretches() {
+                for (lane, node) in stretch.lanes.zip(stretch.nodes) {
+                    let key = [first + stretch.replicate as u64, node as u64];
+                    tile.set_stream(columns, lane, Stream::new(seed, Purpose::Lane, &key));
+                }
+            }
+            self.plan.solver.restart(tile, seed);
+        }
+    }
+
+    fn seed_cases(&mut self, line: usize, watch: &Watch) -> Result<()> {
+        let Parts {
+            lanes,
+            team,
+            journal,
+            context,
+            plan,
+            ..
+        } = self.parts(watch);
+        let (model, formula) = (context.model, &plan.seedings[line]);
+        let Seeding { from, transition } = &model.equations.init[line];
+        let (stage, streams, text) = (
+            Stage::Seeding(line),
+            plan.binding.layout.stream,
+            &transition.text,
+        );
+        let seed_lane = |tile: &mut Tile, lane: usize| {
+            let chance = tile.column(formula.results[0])[lane];
+            if !(0.0..=1.0).contains(&chance) {
+                return Err(format!(
+                    "the probability in init '{text}' is {chance}, outside 0..1"
+                ));
+            }
+            let mut stream = tile.stream(streams, lane);
+            let n = binomial(
+                &mut stream,
+                tile.column(Column::count(*from))[lane] as u64,
+                chance,
+            );
+            tile.set_stream(streams, lane, stream);
+            for &(compartment, by) in &transition.changes {
+                let count = &mut tile.column_mut(Column::count(compartment))[lane];
+                if *count + by as f64 * n as f64 > MAX_COUNT {
+                    return Err(format!(
+                        "init '{text}' takes a count past the limit of 2^31 - 1"
+                    ));
+                }
+                *count += by as f64 * n as f64;
+            }
+            Ok(n)
+        };
+        formula.evaluate(lanes, team, &context, |_, _| ());
+        for tile in &mut lanes.tiles {
+            for lane in 0..tile.len {
+                match seed_lane(tile, lane) {
+                    Err(cause) => watch.report(tile.rank(lane, 0.0, stage), || {
+                        tile.fault(lane, model, 0, cause)
+                    }),
+                    Ok(n) if n > 0 && journal.on => {
+                        let entry = Entry::at(0.0, tile.place(lane), Origin::Seeding(line as u32));
+                        entry.of_transition(transition, n, &mut journal.entries);
+                    }
+                    Ok(_) => {}
+                }
+            }
+        }
+        watch.check(0.0, stage)
+    }
+}

@@ -1,0 +1,353 @@
+//! The step loop.
+
+use super::coupling::Context;
+use super::log::{BATCH, Journal};
+use super::plan::Plan;
+use super::queue::Handle;
+use super::scheduled::{Processor, Unsorted};
+use super::team::Team;
+use super::{Phase, Simulation};
+use crate::error::{Error, Result};
+use crate::events::Moment;
+use crate::solver::{Lanes, Rank, Span, Stage, Tile, Watch, Workspace};
+
+/// Uneventful steps are merged only as far as keeps progress and Ctrl-C prompt.
+const LONGEST_STRIDE: std::time::Duration = std::time::Duration::from_millis(40);
+
+/// Why [`Simulation::advance`] returned.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Pause {
+    Reached,
+    /// A posted call is due.
+    Call(Handle),
+    /// Calls keep posting others at one instant. This one was dropped, to break the chain.
+    Endless(Handle),
+    /// A step's transitions have fired, and it is the outside sources' turn.
+    Outside,
+    /// The log has entries to hand on.
+    Log,
+}
+
+/// A simulation taken apart, so that its lanes can change while the rest is read.
+pub(super) struct Parts<'a> {
+    pub lanes: &'a mut Lanes,
+    pub team: &'a mut Team,
+    pub journal: &'a mut Journal,
+    pub plan: &'a Plan,
+    pub context: Context<'a>,
+    pub processor: Processor<'a>,
+}
+
+/// The moments that are applied in `step`. The first step takes all earlier ones too.
+fn due_in(moments: &[Moment], step: i64) -> &[Moment] {
+    let end = moments.partition_point(|moment| moment.step <= step);
+    let earlier = |moment: &Moment| step > 0 && moment.step < step;
+    &moments[moments[..end]
+        .iter()
+        .rposition(earlier)
+        .map_or(0, |last| last + 1)..end]
+}
+
+impl Simulation {
+    pub(super) fn parts<'a>(&'a mut self, watch: &'a Watch) -> Parts<'a> {
+        let (model, plan) = (&self.model, &*self.plan);
+        Parts {
+            lanes: &mut self.lanes,
+            team: &mut self.team,
+            journal: &mut self.journal,
+            plan,
+            context: Context {
+                model,
+                values: &self.values,
+                published: &self.published,
+                watch,
+            },
+            processor: Processor {
+                model,
+                plan,
+                output: &self.recorder.output,
+                step: self.clock.step,
+                elapsed: self.clock.elapsed,
+                banning: self.banning,
+            },
+        }
+    }
+
+    /// Runs until the run has lasted for `until`, or to its end, or until the caller is needed.
+    pub fn advance(&mut self, until: f64, watch: &Watch) -> Result<Pause> {
+        self.check_usable()?;
+        self.team.notice_fork();
+        let until = until.min(self.model.grid().elapsed(self.model.steps()));
+        let has_sources = self.model.equations.definition.counters.len() > self.model.rules.len();
+        loop {
+            if self.clock.phase == Phase::Closing {
+                self.close_step(false, watch)
+                    .inspect_err(|e| self.failure = Some(e.clone()))?;
+            }
+            if let Some(pause) = self.fire_posts(watch)? {
+                return Ok(pause);
+            } else if self.clock.elapsed >= until {
+                return Ok(Pause::Reached);
+            } else if self.journal.entries.len() >= BATCH {
+                return Ok(Pause::Log);
+            } else if watch.asked_to_stop() {
+                return Err(Error::Interrupted);
+            }
+            let until = until.min(self.queue.next_due());
+            self.run_on(until, has_sources, watch)
+                .inspect_err(|e| self.failure = Some(e.clone()))?;
+            if has_sources && self.clock.phase == Phase::Closing {
+                return Ok(Pause::Outside);
+            }
+        }
+    }
+
+    /// The first step from the present one on whose end something happens, within the stride.
+    fn next_eventful_step(&self) -> i64 {
+        let (step, rows, moments) = (
+            self.clock.step,
+            &self.model.rows,
+            self.model.events.moments(),
+        );
+        if !self.plan.merges_steps(&self.model) || !due_in(moments, step).is_empty() {
+            return step;
+        }
+        let row = rows[rows.partition_point(|&row| row < step)];
+        let moment = moments.get(moments.partition_point(|moment| moment.step < step));
+        row.min(moment.map_or(row, |moment| moment.step))
+            .min(step + self.stride - 1)
+    }
+
+    /// Fires transitions up to `until` or the end of the next eventful step, and closes that step.
+    fn run_on(&mut self, until: f64, has_sources: bool, watch: &Watch) -> Result<()> {
+        let grid = self.model.grid();
+        let (first, last) = (self.clock.step, self.next_eventful_step());
+        let end = grid.elapsed(last + 1);
+        let mut to = end.min(until);
+        if self.journal.on && self.journal.slice < 1.0 && self.plan.solver.stops_freely() {
+            let sliced = self.clock.elapsed + self.journal.slice * grid.dt;
+            to = to.min(sliced.max(self.clock.elapsed.next_up()));
+        } else if self.journal.on {
+            to = to.min(grid.elapsed(first + 1));
+        }
+        let closes = to == end && !has_sources;
+        // A tile's own events follow its transitions while it is still in the cache.
+        let with_events = closes && !self.journal.on;
+
+        let started = (last > first || self.stride == 1).then(std::time::Instant::now);
+        self.flow(to, with_events.then_some(last), watch)?;
+        match started.map(|started| started.elapsed()) {
+            Some(took) if took > LONGEST_STRIDE => self.stride = (last - first).max(2) / 2,
+            Some(took) if took < LONGEST_STRIDE / 4 => {
+                self.stride = self.stride.max(2 * (last + 1 - first))
+            }
+            _ => {}
+        }
+
+        self.clock.elapsed = to;
+        self.queue.immediate_calls = 0;
+        let step = if to == end { last } else { grid.step_at(to) };
+        self.enter_step(step, watch);
+        self.clock.phase = match to {
+            _ if to == end => Phase::Closing,
+            _ if to == grid.elapsed(step) => Phase::Opening,
+            _ => Phase::Flowing,
+        };
+        if closes {
+            self.close_step(with_events, watch)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Fires transitions up to `to`, and then perhaps the first local events of a step.
+    fn flow(&mut self, to: f64, events_of: Option<i64>, watch: &Watch) -> Result<()> {
+        let (from, opening) = (self.clock.elapsed, self.clock.phase == Phase::Opening);
+        let Parts {
+            lanes,
+            team,
+            journal,
+            plan,
+            context,
+            processor,
+        } = self.parts(watch);
+        let Context { model, values, .. } = context;
+        let span = Span {
+            from,
+            to,
+            model,
+            values,
+            watch,
+            log: journal.on,
+        };
+        let events = events_of.and_then(|step| {
+            let moment = due_in(model.events.moments(), step).first()?;
+            Some((
+                moment,
+                Processor {
+                    step,
+                    elapsed: to,
+                    ..processor
+                },
+            ))
+        });
+        let holds_anew = opening && !plan.held.is_idle();
+        let advance = |tile: &mut Tile, workspace: &mut Workspace| {
+            tile.stale |= holds_anew;
+            if workspace.aborted(256 + tile.len, watch) {
+                return;
+            }
+            plan.solver.advance(tile, &span, workspace);
+            if let Some((moment, processor)) = events.filter(|_| watch.limit(to) == to) {
+                processor.apply_local((0, moment), tile, None, watch, workspace);
+            }
+        };
+        match holds_anew {
+            true => plan.held.evaluate(lanes, team, &context, advance),
+            false => team.for_each(&mut lanes.tiles, watch, advance),
+        }
+        watch.check(to.next_down(), Stage::Transitions)?;
+        if journal.on {
+            journal.gather(lanes, model);
+        }
+        Ok(())
+    }
+
+    fn enter_step(&mut self, step: i64, watch: &Watch) {
+        let taken = step - std::mem::replace(&mut self.clock.step, step);
+        if taken == 0 {
+            return;
+        }
+        watch.count_steps(taken as u64 * self.lanes.replicate_count() as u64);
+        let timed = |values: &[f64]| -> Vec<u64> {
+            self.plan
+                .timed_rates
+                .iter()
+                .map(|id| values[id.index()].to_bits())
+                .collect()
+        };
+        let before = timed(&self.values);
+        self.plan.binding.update_values(
+            &self.model,
+            self.model.grid().time(step),
+            &mut self.values,
+        );
+        if timed(&self.values) != before {
+            self.lanes.mark_stale();
+        }
+    }
+
+    /// Does all that follows a step's transitions, and moves to the start of the next.
+    fn close_step(&mut self, first_local_done: bool, watch: &Watch) -> Result<()> {
+        self.apply_events(first_local_done, watch)?;
+        if !self.model.rules.is_empty() {
+            self.apply_rules(watch)?;
+        }
+        if !self.plan.post_step.is_idle() {
+            self.update_states(watch)?;
+        }
+        if let Ok(row) = self.model.rows.binary_search(&self.clock.step) {
+            let context = Context {
+                model: &self.model,
+                values: &self.values,
+                published: &self.published,
+                watch,
+            };
+            self.recorder
+                .record(row, &self.plan, &mut self.lanes, &mut self.team, &context);
+        }
+        watch.check(self.clock.elapsed, Stage::PostStep(usize::MAX))?;
+        self.enter_step(self.clock.step + 1, watch);
+        self.clock.phase = Phase::Opening;
+        Ok(())
+    }
+
+    fn apply_events(&mut self, first_local_done: bool, watch: &Watch) -> Result<()> {
+        let Parts {
+            lanes,
+            team,
+            journal,
+            processor,
+            ..
+        } = self.parts(watch);
+        let (events, elapsed) = (&processor.model.events, processor.elapsed);
+        for (round, moment) in due_in(events.moments(), processor.step).iter().enumerate() {
+            if round > 0 || !first_local_done {
+                let unsorted = Unsorted::default();
+                let log = journal.on.then_some(&unsorted);
+                team.for_each(&mut lanes.tiles, watch, |tile, workspace| {
+                    processor.apply_local((round, moment), tile, log, watch, workspace);
+                });
+                let mut entries = unsorted.into_inner().expect("appending does not panic");
+                entries.sort_by_key(|(order, _)| *order);
+                journal
+                    .entries
+                    .extend(entries.into_iter().map(|(_, entry)| entry));
+            }
+            watch.check(elapsed, Stage::local_events(round))?;
+            let stage = Stage::transfers(round);
+            let replicates = if events.transfers(moment).is_empty() {
+                0
+            } else {
+                lanes.replicate_count()
+            };
+            for replicate in 0..replicates {
+                let log = journal.on.then_some(&mut journal.entries);
+                let outcome = processor.apply_transfers(
+                    moment,
+                    (lanes, replicate),
+                    log,
+                    watch,
+                    &mut team.workspace,
+                );
+                if let Err(fault) = outcome {
+                    let rank = Rank {
+                        elapsed,
+                        stage,
+                        replicate: fault.replicate,
+                        position: 0,
+                    };
+                    watch.report(rank, || *fault);
+                    break;
+                }
+            }
+            watch.check(elapsed, stage)?;
+        }
+        Ok(())
+    }
+
+    fn update_states(&mut self, watch: &Watch) -> Result<()> {
+        let Parts {
+            lanes,
+            team,
+            plan,
+            context,
+            processor,
+            ..
+        } = self.parts(watch);
+        let (model, Processor { step, elapsed, .. }) = (context.model, processor);
+        plan.post_step.evaluate(lanes, team, &context, |tile, _| {
+            tile.stale = true;
+            for (index, &column) in plan.post_step.results.iter().enumerate() {
+                let values = tile.column(column);
+                if values
+                    .iter()
+                    .fold(true, |finite, value| finite & (value.abs() <= f64::MAX))
+                {
+                    continue;
+                }
+                let lane = values.iter().take_while(|value| value.is_finite()).count();
+                let name = &model.equations.definition.states[model.equations.post_step[index].0];
+                let what = if values[lane].is_nan() {
+                    "NaN"
+                } else {
+                    "infinite"
+                };
+                let cause = format!("post_step made the continuous state '{name}' {what}");
+                let rank = tile.rank(lane, elapsed, Stage::PostStep(index));
+                watch.report(rank, || tile.fault(lane, model, step, cause));
+            }
+        });
+        watch.check(elapsed, Stage::PostStep(usize::MAX))
+    }
+}

@@ -1,0 +1,207 @@
+//! Where each term's value comes from in one run: a column, or a number that all lanes share.
+
+use rustc_hash::FxHashMap;
+
+use super::lanes::{Column, Layout, Tile};
+use crate::language::{Code, Input, Leaf, Op, Program, Registers, Term, TermId, Terms};
+use crate::model::{Model, Parameter};
+
+bitflags::bitflags! {
+    /// What a term's value depends on.
+    #[derive(Clone, Copy, Debug, PartialEq)]
+    pub struct Varies: u8 {
+        /// The step, through `t` or a schedule.
+        const TIME = 1;
+        const LANE = 2;
+        /// The lane's own counts, which a firing changes.
+        const FIRING = 4;
+        const EDGE = 8;
+        /// The lane at the far end of an edge.
+        const NEIGHBOR = 16;
+    }
+}
+
+pub struct Binding {
+    pub terms: Terms,
+    pub layout: Layout,
+    /// The columns of the parameters that differ between lanes.
+    pub parameters: Vec<Option<Column>>,
+    /// The columns of the tallies that something reads.
+    pub tallies: Vec<Option<Column>>,
+    columns: FxHashMap<TermId, Column>,
+    varies: Vec<Varies>,
+    scheduled: Vec<bool>,
+    /// The uniform terms that change from step to step.
+    timed: Vec<TermId>,
+}
+
+impl Binding {
+    /// Binds all that a run evaluates. `swept` tells the parameters that differ between replicates.
+    pub fn new(model: &Model, terms: Terms, swept: impl Fn(usize) -> bool) -> Self {
+        let names = &model.equations.definition;
+        let mut layout = Layout::new(names.compartments.len(), names.states.len());
+        let mut tallies = vec![None; model.equations.tallies().len()];
+        let mut read: Vec<_> = (terms.iter())
+            .filter_map(|(_, term)| match term {
+                Term::Input(Input::Tally(tally)) => Some(*tally),
+                _ => None,
+            })
+            .collect();
+        read.sort_unstable();
+        for (&tally, column) in read.iter().zip(layout.keep("tallies", read.len()).iter()) {
+            tallies[tally] = Some(column);
+        }
+        let parameters = model
+            .parameters
+            .iter()
+            .enumerate()
+            .map(|(index, parameter)| {
+                (swept(index) || matches!(parameter, Parameter::PerNode(_)))
+                    .then(|| layout.derive())
+            });
+        let scheduled = model
+            .parameters
+            .iter()
+            .map(|p| matches!(p, Parameter::Scheduled(_)));
+        let mut binding = Self {
+            terms,
+            parameters: parameters.collect(),
+            layout,
+            tallies,
+            columns: FxHashMap::default(),
+            varies: Vec::new(),
+            scheduled: scheduled.collect(),
+            timed: Vec::new(),
+        };
+        binding.bind_new_terms();
+        binding
+    }
+
+    /// Adds terms of a solver's own.
+    pub fn extend<T>(&mut self, add: impl FnOnce(&mut Terms) -> T) -> T {
+        let added = add(&mut self.terms);
+        self.bind_new_terms();
+        added
+    }
+
+    fn bind_new_terms(&mut self) {
+        for (id, &term) in self.terms.iter_from(self.varies.len()) {
+            let firing = Varies::LANE | Varies::FIRING;
+            let (varies, column) = match term {
+                Term::Number(_) | Term::Input(Input::StepLength) => (Varies::empty(), None),
+                Term::Input(Input::Time) => (Varies::TIME, None),
+                Term::Input(Input::EdgeProperty(_)) => (Varies::EDGE, None),
+                Term::Input(Input::Count(index)) => (firing, Some(Column::count(index))),
+                Term::Input(Input::Tally(index)) => (firing, self.tallies[index]),
+                Term::Input(Input::State(i)) => (Varies::LANE, Some(self.layout.states.get(i))),
+                Term::Input(Input::Parameter(index)) => match self.parameters[index] {
+                    None if self.scheduled[index] => (Varies::TIME, None),
+                    None => (Varies::empty(), None),
+                    column => (Varies::LANE, column),
+                },
+                Term::Neighbors(_) | Term::Total(..) => (Varies::LANE, Some(self.layout.derive())),
+                Term::OfNeighbor(inner) if self.is_uniform(inner) => (self.varies(inner), None),
+                Term::OfNeighbor(_) => (Varies::NEIGHBOR, None),
+                Term::Apply(..) => (
+                    term.arguments().iter().map(|&a| self.varies(a)).collect(),
+                    None,
+                ),
+            };
+            self.varies.push(varies);
+            self.columns.extend(column.map(|column| (id, column)));
+            if varies == Varies::TIME {
+                self.timed.push(id);
+            }
+        }
+    }
+
+    pub fn varies(&self, id: TermId) -> Varies {
+        self.varies[id.index()]
+    }
+
+    pub fn is_uniform(&self, id: TermId) -> bool {
+        Varies::TIME.contains(self.varies(id))
+    }
+
+    /// The column that holds a term, if one does.
+    pub fn column(&self, id: TermId) -> Option<Column> {
+        self.columns.get(&id).copied()
+    }
+
+    /// How a term is supplied to code that runs on lanes, if it is not computed there.
+    pub fn leaf(&self, id: TermId) -> Option<Leaf> {
+        match self.terms[id] {
+            _ if self.is_uniform(id) => Some(Leaf::Uniform),
+            Term::Apply(..) => None,
+            _ if self.varies(id).contains(Varies::FIRING) => Some(Leaf::Live),
+            _ => Some(Leaf::Held),
+        }
+    }
+
+    /// Code for terms of a node, and the column of each of its inputs.
+    pub fn code(&self, roots: &[TermId], pinned: &[TermId]) -> (Code, Vec<Column>) {
+        let code = Code::new(&self.terms, roots, pinned, |id| self.leaf(id));
+        let columns = code.inputs.iter().map(|id| self.columns[id]).collect();
+        (code, columns)
+    }
+
+    /// The value of every uniform term at `time`, by [`TermId::index`].
+    pub fn uniform_values(&self, model: &Model, time: f64) -> Vec<f64> {
+        let mut values = vec![0.0; self.varies.len()];
+        for (id, _) in self.terms.iter().filter(|(id, _)| self.is_uniform(*id)) {
+            values[id.index()] = self.uniform_value(id, model, time, &values);
+        }
+        values
+    }
+
+    /// Brings [`Self::uniform_values`] up to another time.
+    pub fn update_values(&self, model: &Model, time: f64, values: &mut [f64]) {
+        for &id in &self.timed {
+            values[id.index()] = self.uniform_value(id, model, time, values);
+        }
+    }
+
+    fn uniform_value(&self, id: TermId, model: &Model, time: f64, values: &[f64]) -> f64 {
+        match self.terms[id] {
+            Term::Number(bits) => f64::from_bits(bits),
+            Term::Input(Input::Time) => time,
+            Term::Input(Input::StepLength) => model.grid().dt,
+            Term::Input(Input::Parameter(index)) => match &model.parameters[index] {
+                Parameter::Constant(value) => *value,
+                Parameter::Scheduled(schedule) => schedule.value(time, model.grid()),
+                Parameter::PerNode(_) => unreachable!("a value a node has a column"),
+            },
+            Term::OfNeighbor(inner) => values[inner.index()],
+            Term::Apply(op, arguments) => {
+                let [a, b, c] = arguments.map(|argument| values[argument.index()]);
+                Op::apply(op, a, b, c)
+            }
+            other => unreachable!("{other:?} is not uniform"),
+        }
+    }
+}
+
+impl Tile {
+    /// Runs a program on all lanes, a block at a time. `inputs` has a column for each of its
+    /// inputs, and `each` gets every block's registers and lanes.
+    #[inline(always)]
+    pub fn evaluate(
+        &mut self,
+        program: &Program,
+        inputs: &[Column],
+        registers: &mut Registers,
+        mut each: impl FnMut(&mut Self, &mut Registers, std::ops::Range<usize>),
+    ) {
+        for start in (0..self.len).step_by(program.width()) {
+            let lanes = start..self.len.min(start + program.width());
+            for (&(_, register), &column) in program.inputs.iter().zip(inputs) {
+                let values = &self.column(column)[lanes.clone()];
+                registers
+                    .lanes(register, values.len())
+                    .copy_from_slice(values);
+            }
+            program.run(registers, lanes.len());
+            each(self, registers, lanes);
+        }
+    }
+}

@@ -1,0 +1,167 @@
+//! Gillespie's direct method.
+//!
+//! Each lane keeps the time at which its next firing is due. When something else changes its
+//! rates, the wait that is left is stretched or shrunk to fit; when they stay the same, nothing is
+//! touched. So an idle lane costs one comparison, and stopping anywhere changes nothing.
+//!
+//! The block path and the scalar path do the same arithmetic in the same order, so which of them
+//! takes a lane, and when, is a matter of speed alone.
+
+mod block;
+mod scalar;
+mod sums;
+
+use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, f64x8, mask32x8, u32x8};
+
+use self::block::Block;
+use self::scalar::Scalar;
+use super::{Binding, Change, Column, Columns, Solver, Span, Tile, Workspace};
+use crate::model::Model;
+use crate::simd::{PACK, Packs, level, load, store};
+
+/// With no more lanes than this, the scalar path is the faster.
+const SCALAR_LANES: usize = 2;
+
+/// The columns that time a lane's firings.
+#[derive(Clone, Copy)]
+struct Clock {
+    stream: Columns,
+    due: Column,
+    /// Minus the total rate from which `due` was worked out. If it is not negative, the wait is
+    /// yet to be drawn, and starts at `due`.
+    mark: Column,
+}
+
+pub struct Direct {
+    clock: Clock,
+    block: Block,
+    scalar: Scalar,
+}
+
+impl Direct {
+    pub fn new(model: &Model, binding: &mut Binding, lanes: usize) -> Self {
+        let columns = binding.layout.keep("clock", 2);
+        let clock = Clock {
+            stream: binding.layout.stream,
+            due: columns.get(0),
+            mark: columns.get(1),
+        };
+        let transitions = &model.equations.transitions;
+        let rates: Vec<_> = transitions
+            .iter()
+            .map(|transition| transition.rate)
+            .collect();
+        let changes: Vec<_> = transitions
+            .iter()
+            .map(|t| Change::all_of(t, binding))
+            .collect();
+        Self {
+            clock,
+            block: Block::new(&rates, &changes, clock, binding, lanes),
+            scalar: Scalar::new(&rates, &changes, clock, binding),
+        }
+    }
+
+    /// Fits each lane's wait to its present rates.
+    fn refresh(&self, tile: &mut Tile, span: &Span, workspace: &mut Workspace) {
+        let Workspace {
+            registers, slots, ..
+        } = workspace;
+        let Block {
+            program,
+            columns,
+            total,
+            ..
+        } = &self.block;
+        tile.evaluate(program, columns, registers, |tile, registers, lanes| {
+            let packs = lanes.start / PACK..lanes.end.div_ceil(PACK);
+            let [due, mark] = tile.packs([self.clock.due, self.clock.mark]);
+            let totals = total.of(registers.cells(), packs.len());
+            let (due, mark) = (&due[packs.clone()], &mark[packs]);
+            if dispatch!(level(), simd => refit(simd, totals, due, mark, span.from)) {
+                return;
+            }
+            for (total, lane) in registers.lanes(*total, lanes.len()).iter().zip(lanes) {
+                if !total.is_finite() {
+                    self.scalar.report_rates(tile, lane, span.from, span, slots);
+                }
+            }
+        });
+    }
+}
+
+/// Returns whether all totals are finite. A lane whose total is not will never be due.
+#[inline(always)]
+fn refit<S: Simd>(simd: S, totals: &Packs, dues: &Packs, marks: &Packs, now: f64) -> bool {
+    let [zero, now, never] = [0.0, now, f64::INFINITY].map(|value| f64x8::splat(simd, value));
+    let mut all_finite = zero.simd_eq(zero);
+    for ((total, due), mark) in totals.iter().zip(dues).zip(marks) {
+        let (total, old_due, old_total) = (load(simd, total), load(simd, due), -load(simd, mark));
+        let finite = total.simd_lt(never);
+        all_finite &= finite;
+        let running = total.simd_gt(zero) & finite;
+        let same = total.simd_eq(old_total);
+        let waiting = old_total.simd_gt(zero) & old_due.simd_lt(never);
+        let stretched = now + (old_due - now) * old_total / total;
+        let new_due = same.select(old_due, waiting.select(stretched, now));
+        store(due, running.select(new_due, never));
+        store(mark, (running & (same | waiting)).select(-total, zero));
+    }
+    all_finite.all_true()
+}
+
+/// Writes the places of the set bits, counted from `first`, over the start of `list`, which has
+/// room for a whole pack. Returns how many there are.
+#[inline(always)]
+fn list_bits<S: Simd>(simd: S, bits: u64, first: usize, list: &mut [u32]) -> usize {
+    let places = u32x8::from_fn(simd, |lane| lane as u32) + first as u32;
+    let listed = places.compress(mask32x8::from_bitmask(simd, bits));
+    listed.store_slice(&mut list[..PACK]);
+    bits.count_ones() as usize
+}
+
+/// Lists the first `lanes` lanes that are due before `end`.
+#[inline(always)]
+fn list_due<S: Simd>(simd: S, dues: &Packs, lanes: usize, end: f64, list: &mut Vec<u32>) -> usize {
+    if list.len() < dues.len() * PACK {
+        list.resize(dues.len() * PACK, 0);
+    }
+    let mut count = 0;
+    for (pack, due) in dues.iter().enumerate() {
+        let bits = load(simd, due).simd_lt(end).to_bitmask();
+        count += list_bits(simd, bits, pack * PACK, &mut list[count..]);
+    }
+    list[..count].partition_point(|&lane| (lane as usize) < lanes)
+}
+
+impl Solver for Direct {
+    fn advance(&self, tile: &mut Tile, span: &Span, workspace: &mut Workspace) {
+        self.block
+            .program
+            .bind(&mut workspace.registers, span.values);
+        if std::mem::take(&mut tile.stale) {
+            self.refresh(tile, span, workspace);
+        }
+        let mut list = std::mem::take(&mut workspace.indices);
+        let (lanes, end) = (tile.len, span.watch.limit(span.to));
+        let [dues] = tile.packs([self.clock.due]);
+        let mut count = dispatch!(level(), simd => list_due(simd, dues, lanes, end, &mut list));
+        if count > SCALAR_LANES && !span.log {
+            count = self
+                .block
+                .run(tile, &mut list[..count], span, &self.scalar, workspace);
+        }
+        self.scalar.run(tile, &list[..count], span, workspace);
+        workspace.indices = list;
+    }
+
+    fn restart(&self, tile: &mut Tile, _seed: u64) {
+        tile.column_mut(self.clock.mark).fill(0.0);
+        tile.stale = true;
+    }
+
+    fn stops_freely(&self) -> bool {
+        true
+    }
+}

@@ -1,0 +1,167 @@
+//! What every solver is given, and the faults that they share.
+
+use super::binding::Binding;
+use super::lanes::{Column, Tile};
+use super::watch::{Rank, Stage, Watch};
+use crate::error::Fault;
+use crate::events::{MAX_COUNT, Mover};
+use crate::language::{Input, Registers, TermId, Transition};
+use crate::model::Model;
+
+/// About a millisecond of work, in instructions.
+const EFFORT_BETWEEN_CHECKS: usize = 1 << 19;
+
+/// A stretch of time in which only firings change the rates. Times count from the run's start.
+#[derive(Clone, Copy)]
+pub struct Span<'a> {
+    pub from: f64,
+    pub to: f64,
+    pub model: &'a Model,
+    /// The values of the uniform terms.
+    pub values: &'a [f64],
+    pub watch: &'a Watch<'a>,
+    /// Whether to keep each firing in [`Tile::firings`].
+    pub log: bool,
+}
+
+/// A thread's scratch memory.
+#[derive(Default)]
+pub struct Workspace {
+    pub registers: Registers,
+    pub slots: Vec<f64>,
+    pub sums: Vec<f64>,
+    pub indices: Vec<u32>,
+    pub mover: Mover,
+    effort: usize,
+}
+
+impl Workspace {
+    /// Counts work done, in instructions, and now and then asks whether to drop it.
+    #[inline(always)]
+    pub fn aborted(&mut self, effort: usize, watch: &Watch) -> bool {
+        self.effort += effort;
+        self.effort >= EFFORT_BETWEEN_CHECKS && {
+            let aborted = watch.aborted();
+            self.effort = if aborted { EFFORT_BETWEEN_CHECKS } else { 0 };
+            aborted
+        }
+    }
+}
+
+/// What a firing does to a count or a tally.
+#[derive(Clone, Copy, Debug)]
+pub struct Change {
+    pub term: TermId,
+    pub column: Column,
+    pub by: f64,
+    /// The most that the column may hold.
+    pub limit: f64,
+}
+
+impl Change {
+    /// A transition's changes to the counts, and to its tally if that is read.
+    pub fn all_of(transition: &Transition, binding: &mut Binding) -> Vec<Self> {
+        let counts = transition.changes.iter();
+        let counts = counts.map(|&(index, by)| (Input::Count(index), by as f64, MAX_COUNT));
+        let tally = transition
+            .tally
+            .filter(|&tally| binding.tallies[tally].is_some());
+        let tally = tally.map(|tally| (Input::Tally(tally), 1.0, f64::INFINITY));
+        let changes = counts.chain(tally).map(|(input, by, limit)| {
+            let term = binding.extend(|terms| terms.input(input));
+            let column = binding
+                .column(term)
+                .expect("counts and read tallies have columns");
+            Self {
+                term,
+                column,
+                by,
+                limit,
+            }
+        });
+        changes.collect()
+    }
+}
+
+impl Tile {
+    /// A fault in a lane, with its present counts.
+    pub fn fault(&self, lane: usize, model: &Model, step: i64, cause: String) -> Fault {
+        let (replicate, node) = self.place(lane);
+        let counts = (0..model.compartments().len()).map(|c| self.column(Column::count(c))[lane]);
+        Fault {
+            cause,
+            replicate,
+            node,
+            time: model.grid().time(step),
+            counts: counts.map(|count| count as i64).collect(),
+            row: None,
+        }
+    }
+
+    /// The rank of a fault among those that a stage meets node by node.
+    pub fn rank(&self, lane: usize, elapsed: f64, stage: Stage) -> Rank {
+        let (replicate, node) = self.place(lane);
+        Rank {
+            elapsed,
+            stage,
+            replicate,
+            position: node.into(),
+        }
+    }
+}
+
+impl Span<'_> {
+    fn report(&self, tile: &Tile, lane: usize, elapsed: f64, cause: impl FnOnce() -> String) {
+        let step = self.model.grid().step_at(elapsed);
+        let rank = tile.rank(lane, elapsed, Stage::Transitions);
+        self.watch
+            .report(rank, || tile.fault(lane, self.model, step, cause()));
+    }
+
+    /// Reports the first of a lane's `rates` that is negative, infinite or NaN.
+    #[cold]
+    pub fn report_rates(
+        &self,
+        tile: &Tile,
+        lane: usize,
+        elapsed: f64,
+        rates: impl Iterator<Item = f64>,
+    ) {
+        self.report(tile, lane, elapsed, || {
+            let mut rates = rates.zip(&self.model.equations.transitions);
+            match rates.find(|(rate, _)| !(0.0..f64::INFINITY).contains(rate)) {
+                Some((rate, Transition { text, .. })) => {
+                    let (what, mend) = match rate {
+                        _ if rate.is_nan() => ("NaN".into(), "check its parameters and functions"),
+                        f64::INFINITY => ("infinite".into(), "is something divided by zero?"),
+                        _ => (format!("negative, {rate}"), "max(0, ...) would cut it off"),
+                    };
+                    format!("the rate of '{text}' is {what}; {mend}")
+                }
+                None => "the sum of the rates is infinite".into(),
+            }
+        });
+    }
+
+    /// Reports a transition that cannot fire `n` times on the lane's present counts.
+    #[cold]
+    pub fn report_counts(&self, tile: &Tile, lane: usize, elapsed: f64, transition: usize, n: f64) {
+        self.report(tile, lane, elapsed, || {
+            let Transition { text, changes, .. } = &self.model.equations.transitions[transition];
+            let mut after = changes.iter().map(|&(index, by)| {
+                let count = tile.column(Column::count(index))[lane] + by as f64 * n;
+                (&self.model.compartments()[index], count)
+            });
+            match after.find(|(_, count)| !(0.0..=MAX_COUNT).contains(count)) {
+                Some((name, count)) if count < 0.0 => format!(
+                    "the transition '{text}' takes '{name}' below zero; \
+                     its rate must be 0 when there are too few in '{name}'"
+                ),
+                Some((name, _)) => {
+                    format!("the transition '{text}' takes '{name}' past the limit of 2^31 - 1")
+                }
+                None => format!("the transition '{text}' takes a count past the limit of 2^31 - 1"),
+            }
+        });
+    }
+}
