@@ -133,6 +133,7 @@ def test_a_repeated_header_is_an_error_only_if_it_is_used():
     ("source", "message"),
     [
         ({"S": [1, 2], "I": [1]}, "differ in length: 'S' has 2, 'I' has 1"),
+        ({"S": pd.Series([1, 2]), "I": pd.Series([3, 4])[::-1]}, "index in different orders"),
         ({"S": {1, 2}}, "column 'S', is a set"),
         ({"S": {"a": 1}}, "column 'S', is a dict"),
         ({"S": [[1], [2]]}, "column 'S', holds a list in a cell"),

@@ -117,7 +117,9 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_each_form_means_the_same(write, form):
+@pytest.mark.parametrize("block", [1, records.BLOCK])
+def test_each_form_means_the_same(write, monkeypatch, form, block):
+    monkeypatch.setattr(records, "BLOCK", block)
     path = write(FORMS[form])
     assert meaning(path) == MEANING
     frame = si.read_table(path)
@@ -240,6 +242,7 @@ def test_shapes_that_could_mislead_the_search_for_the_header(write):
     assert read(",to\na,b\nb,a") == {"row_names": ["a", "b"], "to": ["b", "a"]}
     assert read("S,I,\n1,2,check\n3,4,x") == {"S": [1, 3], "I": [2, 4], "column_3": ["check", "x"]}
     assert read('"","S"\n"1",5') == {"S": [5]}
+    assert read("Herds, by size\n\nS,I\n1,2") == {"S": [1], "I": [2]}
     assert read("S,s\n") == {"S": [], "s": []}
     assert read("S   I\n 1  20\n10   2") == {"S": [1, 10], "I": [20, 2]}
     assert list(si.read_table(write("S,x,x\n1,2,3"))) == ["S", "x", "x"]
@@ -252,6 +255,7 @@ def test_shapes_that_could_mislead_the_search_for_the_header(write):
         (" \n,\n", "is empty"),
         ("1,2\n3,4", "line 1: expected the names of the columns"),
         ("node,S\n1,2\n3", "calls for 2 cells a row.* line 3 has 1"),
+        ("node,S,I\n1,2,3\n\na,b,c,d\n1,2,3,4", "header on line 1 .* line 4 has 4"),
         ("node,S\n1,0,5\n2,0,5", r"line 2 has 3 \('1,0,5'\), line 3 has 3"),
         ('node,S\n1,"2\n3,4', "line 2: a quotation mark is not closed"),
         ("node,S\n1,2\n\0\0\0", "line 3: there is a NUL byte"),

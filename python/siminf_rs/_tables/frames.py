@@ -1,7 +1,6 @@
 """`read_table`: a file as a pandas frame."""
 
 import os
-import warnings
 import weakref
 from collections.abc import Iterable
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from siminf_rs._arguments import warn
 from siminf_rs._errors import InputError
 from siminf_rs._tables.columns import EXACT_LIMIT, Text, spell
 from siminf_rs._tables.files import Options, open_table
@@ -78,7 +78,7 @@ def read_table(
         try:
             single.column(name)
         except InputError as error:
-            warnings.warn(f"{error}. The column is left out", stacklevel=2)
+            warn(f"{error}. The column is left out")
             continue
         names.append(name)
         columns.append(_typed(single, name, is_dated=name in dated))

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Collection, Iterator, Mapping, Set
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -78,8 +79,25 @@ def _from_mapping(source: Mapping[Any, Any], what: str) -> Table:
     if any(other != length for other in lengths.values()):
         listed = ", ".join(f"{name!r} has {count}" for name, count in lengths.items())
         raise InputError(f"{what}: the columns differ in length: {listed}")
+    _refuse_reordered(columns, what)
     filled = [v if name in lengths else partial(_repeat, v, length) for name, v in columns.items()]
     return Table(list(columns), filled, length, Origin(what))
+
+
+def _refuse_reordered(columns: Mapping[Any, Any], what: str) -> None:
+    """pandas pairs series by their index and a dict pairs them by position: both must agree."""
+    indexes = [
+        (name, values.index)
+        for name, values in columns.items()
+        if type(values).__module__.startswith("pandas") and type(values).__name__ == "Series"
+    ]
+    for (name, index), (other_name, other) in pairwise(indexes):
+        if not index.equals(other) and index.isin(other).all():
+            raise InputError(
+                f"{what}: the series {name!r} and {other_name!r} have their index in different "
+                "orders: pass pandas.DataFrame(columns) to pair them by index, or their "
+                ".to_numpy() to pair them by position"
+            )
 
 
 def _is_scalar(value: object) -> bool:

@@ -1,13 +1,13 @@
 """A table whose columns are checked and converted as they are asked for."""
 
 import difflib
-import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from siminf_rs._arguments import warn
 from siminf_rs._errors import InputError
 from siminf_rs._tables.columns import (
     DATE,
@@ -135,12 +135,11 @@ class Table:
             raise self.error(np.isinf(values), column, "a time must be finite")
         if self.notation.may_number_dates and are_numbered_dates(values):
             dates = self.dates(column, numbered=True)
-            warnings.warn(
+            warn(
                 f"{self.origin.title}, column {column!r}: the numbers were read as dates, "
                 f"{spell(values[0])} as {spell(dates[0])}. To confirm this, pass "
                 f"si.read_table(path, date_columns=[{column!r}]); to keep the numbers, pass "
-                "si.read_table(path)",
-                stacklevel=2,
+                "si.read_table(path)"
             )
             return dates
         return np.ascontiguousarray(values, np.float64)

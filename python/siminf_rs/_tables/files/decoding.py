@@ -2,8 +2,8 @@
 
 import codecs
 import re
-import warnings
 
+from siminf_rs._arguments import warn
 from siminf_rs._errors import InputError
 
 _MARKS = {
@@ -60,11 +60,10 @@ def _western(data: bytes, error: UnicodeDecodeError, title: str, encoding: str |
     if encoding is None and data.decode("utf-8", "ignore").isascii():
         text = data.decode("cp1252", "replace")
         if not _NOT_WESTERN.search(text):
-            warnings.warn(
+            warn(
                 f"{place}: the file is not UTF-8 and was read as Western European (cp1252), which "
                 f"gives {cell.decode('cp1252')!r}. Name its code page, as in {option}, to "
-                "correct this or to silence this warning",
-                stacklevel=2,
+                "correct this or to silence this warning"
             )
             return text
     raise InputError(

@@ -8,7 +8,15 @@ from itertools import islice
 
 from siminf_rs._errors import InputError
 from siminf_rs._tables.files.decoding import to_utf8
-from siminf_rs._tables.files.layout import HEAD, Lines, Row, assemble, find_header, refuse_totals
+from siminf_rs._tables.files.layout import (
+    HEAD,
+    Lines,
+    Row,
+    are_row_numbers,
+    assemble,
+    find_header,
+    refuse_totals,
+)
 from siminf_rs._tables.files.options import Options
 from siminf_rs._tables.files.records import Records, join_pieces
 from siminf_rs._tables.notation import is_number
@@ -35,6 +43,9 @@ def read_delimited(data: bytes, title: str, options: Options) -> Table:
     records.skip_to(header.line)
     next(records.rows())
     pieces, lines = records.columns(len(names), Row(header.line, names))
+    # Judged by their first block, millions of row numbers need not be decoded.
+    if not names[0] and len(pieces[0]) > 1 and are_row_numbers(join_pieces(pieces[0][:1])):
+        names, pieces = names[1:], pieces[1:]
     columns = [cache(partial(join_pieces, column)) for column in pieces]
 
     notation = options.notation(typed=False)

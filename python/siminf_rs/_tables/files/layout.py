@@ -53,18 +53,22 @@ def find_header(rows: list[Row], title: str, line: int | None) -> int:
         raise InputError(f"{title}: header_line is {line}, but there is nothing on that line")
     if not rows:
         raise InputError(f"{title} is empty")
-    header, most = 0, 0
-    for position, row in enumerate(rows[: HEAD // 2]):
-        filled = [cell for cell in row.cells if cell]
-        if filled[0].startswith("#") or filled[0].endswith(":"):
-            following = rows[position + 1].cells if position + 1 < len(rows) else []
-            if _are_names(following) or not _are_names(filled) or len(filled) == 1:
-                continue
-        if len(filled) > most:
-            if most <= 1 or _are_names(filled):
+    header = most = values = 0
+    for position, row in enumerate(rows):
+        if _is_remark(rows, position):
+            continue
+        filled = sum(map(bool, row.cells))
+        if not _are_names(row.cells) and most > 1 and _are_names(rows[header].cells):
+            # The table has begun, unless these are a few pairs such as "Year, 2024".
+            values += 1
+            if most > 2 or values > 3:
+                break
+        is_next = filled == most and position == header + 1
+        if filled > most or (is_next and _follows_title(rows, position)):
+            if most <= 1 or _are_names(row.cells):
                 header = position
             # The cell above R's row names is empty.
-            most = len(filled) + (not row.cells[0] and all(row.cells[1:]))
+            most = filled + (not row.cells[0] and all(row.cells[1:]))
     if all(cell and not _are_names([cell]) for cell in rows[header].cells):
         raise InputError(
             f"{title}, line {rows[header].line}: expected the names of the columns, but found "
@@ -119,3 +123,21 @@ def refuse_totals(table: Table, last: Sequence[str]) -> None:
 
 def _are_names(cells: list[str]) -> bool:
     return not any(is_number(cell) or looks_like_date(cell) for cell in cells)
+
+
+def _is_remark(rows: list[Row], position: int) -> bool:
+    """Whether a row is a comment or a labelled detail, and not a header written as a comment."""
+    filled = [cell for cell in rows[position].cells if cell]
+    if not (filled[0].startswith("#") or filled[0].endswith(":")):
+        return False
+    above_values = position + 1 < len(rows) and not _are_names(rows[position + 1].cells)
+    return not (above_values and len(filled) > 1 and _are_names(filled))
+
+
+def _follows_title(rows: list[Row], position: int) -> bool:
+    """Whether a row of names has an empty line above it and values right below."""
+    if not 0 < position < len(rows) - 1:
+        return False
+    above, row, below = rows[position - 1 : position + 2]
+    is_set_off = above.line + 1 < row.line == below.line - 1
+    return is_set_off and _are_names(row.cells) and not _are_names(below.cells)

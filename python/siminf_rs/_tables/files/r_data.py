@@ -115,14 +115,23 @@ class _Reader:
             columns, length = list(values.T), len(values)
         else:
             names = self._strings(attributes.get("names"))
-            columns = [partial(self._column, column) for column in node.value]
             labels = attributes["row.names"].value
             # R stores the row numbers 1..n as NA and -n.
             length = abs(int(labels[1])) if np.ma.is_masked(labels) else len(labels)
+            columns = [partial(self._checked, column, length) for column in node.value]
             rows = self._strings(attributes["row.names"]) if isinstance(labels, list) else []
         if rows and not are_row_numbers(to_column(rows)):
             return [ROW_NAMES, *names], [rows, *columns], length
         return names, columns, length
+
+    def _checked(self, node: Any, length: int) -> Column:
+        try:
+            column = self._column(node)
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
+            raise ColumnError(f"is damaged ({type(error).__name__}: {error})") from error
+        if len(column) != length:
+            raise ColumnError(f"is damaged: it has {len(column)} values for {length} rows")
+        return column
 
     def _column(self, node: Any) -> Column:
         attributes = self.pairs(node.attributes)
