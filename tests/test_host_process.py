@@ -1,0 +1,83 @@
+"""A run shares its process with signals, forks and other threads."""
+
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from random_models import build, random_model
+from solvers import each_solver
+
+needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and fork")
+
+PRELUDE = """
+import os, signal, threading
+import siminf_rs as si
+
+def swapping(nodes, rate, tspan):
+    transitions = [f"X -> {rate} * X -> Y", f"Y -> {rate} * Y -> X"]
+    return si.Model(transitions, ["X", "Y"], u0={"X": [9] * nodes, "Y": [0] * nodes}, tspan=tspan)
+
+def ordinary():
+    return swapping(5000, 0.3, [1, 20]).run(seed=1, threads=2, **solver).u.tobytes()
+
+expected = ordinary()
+"""
+
+# The timer is a Python thread, so it fires only if the run lets go of the GIL.
+INTERRUPT = """
+signal.signal(signal.SIGINT, signal.default_int_handler)
+for nodes, rate, end, replicates, threads in [
+    (1, 1e30, 2, None, 1),
+    (1, 1e30, 2, 2000, 2),
+    (5000, 1e30, 2, None, 2),
+    (5000, 0, 10**9, None, 2),
+]:
+    model = swapping(nodes, f"{rate} * t", [1, end])
+    threading.Timer(0.15, os.kill, [os.getpid(), signal.SIGINT]).start()
+    try:
+        model.run(seed=1, replicates=replicates, threads=threads, **solver)
+    except KeyboardInterrupt:
+        print(ordinary() == expected)
+"""
+
+FORK = """
+child = os.fork()
+if child == 0:
+    signal.alarm(60)
+    os._exit(0 if ordinary() == expected else 1)
+print(os.waitpid(child, 0)[1] == 0, ordinary() == expected)
+"""
+
+
+def words_printed(script, solver):
+    """The timeout only keeps a hang from stalling the suite."""
+    command = [sys.executable, "-c", f"solver = {solver!r}\n{PRELUDE}{script}"]
+    child = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, timeout=90)
+    return child.stdout.split()
+
+
+@needs_posix
+@each_solver
+def test_ctrl_c_stops_an_endless_run_and_the_next_one_works(solver):
+    assert words_printed(INTERRUPT, solver) == ["True"] * 4
+
+
+@needs_posix
+@each_solver
+def test_a_forked_child_runs_on_threads_of_its_own(solver):
+    assert words_printed(FORK, solver) == ["True"] * 2
+
+
+@each_solver
+def test_python_threads_can_run_one_model_at_once(solver):
+    model = build(random_model(1, nodes=2000, steps=20, events=5000))
+
+    def run(seed):
+        return model.run(seed=seed, threads=1 + seed % 3, on_shortfall="clip", **solver).u
+
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(run, range(12)))
+    np.testing.assert_array_equal(together, [run(seed) for seed in range(12)])
