@@ -1,0 +1,31 @@
+"""`load`: any saved file, as the object that saved it."""
+
+from collections.abc import Callable
+from typing import Any
+
+from siminf_rs._model import Model
+from siminf_rs._results.result import Result
+from siminf_rs._storage import container
+from siminf_rs._storage.container import FilePath
+from siminf_rs._storage.model import read_model
+from siminf_rs._storage.result import read_result
+from siminf_rs._storage.tree import Part
+
+LOADERS: dict[str, Callable[[Part], Any]] = {
+    "model": lambda part: Model._of(read_model(part)),
+    "result": lambda part: Result(read_result(part)),
+}
+
+
+def load(path: FilePath) -> Any:
+    """Open a file that `save` wrote, in this release or an earlier one.
+
+    The file holds no code and none is run. A model is checked as a new one is.
+
+    Returns:
+        An object of the class that was saved.
+
+    Raises:
+        InputError: If the file is missing, cut short, damaged, foreign or too new.
+    """
+    return container.load(path, LOADERS)

@@ -1,0 +1,248 @@
+"""A model as a tree: the inputs that it was given, and nothing that the core made of them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siminf_rs._arguments import listed, shown
+from siminf_rs._errors import InputError
+from siminf_rs._inputs.edges import Edges, read_edges
+from siminf_rs._inputs.events import EVENT_NAMES, Events
+from siminf_rs._inputs.limits import Limits
+from siminf_rs._inputs.schedule import Schedule
+from siminf_rs._inputs.selection import Matrix
+from siminf_rs._inputs.values import Parameter, Values
+from siminf_rs._parts import Inputs, Parts, build, create
+from siminf_rs._storage.tree import UPGRADE, Part, Tree, named
+from siminf_rs._storage.verbatim import Verbatim
+from siminf_rs._targets import find_target
+
+TIMES = ("int64", "float64", "date")
+_REQUIRED = (
+    *("transitions", "compartments", "init", "post_step", "tspan", "dt", "u0"),
+    *("parameters", "labels", "v0", "E", "N", "enter", "transfers"),
+)
+_OPTIONAL = ("nodes", "events", "edges", "built_in")
+_EVENT_NUMBERS = {
+    "time": "float64",
+    "n": "int32",
+    "proportion": "float64",
+    "select": "int32",
+    "shift": "int32",
+}
+_EVENT_FLAGS = ("dated", "selects_named", "shifts_named")
+
+
+def model_tree(parts: Parts) -> Tree:
+    """What `read_model` reads."""
+    inputs, values = parts.inputs, parts.values
+    text, rules = inputs.text, inputs.rules
+    return {
+        "built_in": _limits_tree(inputs.limits),
+        "transitions": text.transitions,
+        "compartments": text.compartments,
+        "init": text.init,
+        "post_step": named(text.post_step),
+        "tspan": inputs.clock.times,
+        "dt": inputs.clock.dt,
+        "nodes": None if inputs.nodes.numbered else inputs.nodes.ids,
+        "u0": inputs.nodes.u0,
+        "parameters": named((k, parameter_tree(v)) for k, v in values.parameters.items()),
+        "labels": named((name, label.texts()) for name, label in values.labels.items()),
+        "v0": named(values.states.items()),
+        "E": {"names": rules.E.names or None, "values": rules.E.values.T},
+        "N": {"names": rules.N.names or None, "values": rules.N.values.T},
+        "enter": rules.enter,
+        "transfers": rules.transfers,
+        "events": _events_tree(inputs.events),
+        "edges": _edges_tree(inputs.edges),
+    }
+
+
+def read_model(part: Part) -> Parts:
+    """Make a model of its saved inputs, through all the checks of a new one."""
+    saved = part.fields(*_REQUIRED, optional=_OPTIONAL)
+    compartments = saved["compartments"].texts()
+    if not compartments:
+        raise saved["compartments"].error("a model needs at least one")
+    u0 = saved["u0"].array("int32", shape=(None, len(compartments)))
+    nodes = len(u0)
+    ids = (
+        [("node", saved["nodes"].array("int64", "text", shape=(nodes,)))]
+        if "nodes" in saved
+        else []
+    )
+    parameters = {k: read_parameter(v, nodes) for k, v in saved["parameters"].named().items()}
+    per_node = [(k, v) for k, v in parameters.items() if isinstance(v, np.ndarray)]
+    labels = [(k, v.array("text", shape=(nodes,))) for k, v in saved["labels"].named().items()]
+    states = {k: _read_state(v, nodes) for k, v in saved["v0"].named().items()}
+    E, N = (_read_matrix(saved[what], len(compartments)) for what in "EN")
+    events, flags = _read_events(saved.get("events"), nodes, E, N)
+    edges = _read_edges(saved["edges"], nodes) if "edges" in saved else None
+    limits = _read_limits(saved["built_in"], parameters) if "built_in" in saved else Limits()
+    arguments = {
+        "transitions": saved["transitions"].texts(),
+        "compartments": compartments,
+        "init": saved["init"].texts(),
+        "post_step": {name: body.text() for name, body in saved["post_step"].named().items()},
+        "tspan": saved["tspan"].array(*TIMES),
+        "dt": saved["dt"].number(),
+        "u0": Verbatim("u0", [*ids, *zip(compartments, u0.T, strict=True)], nodes),
+        "gdata": {k: v for k, v in parameters.items() if not isinstance(v, np.ndarray)},
+        "ldata": Verbatim("ldata", [*per_node, *labels], nodes),
+        "v0": Verbatim("v0", ((k, np.broadcast_to(v, nodes)) for k, v in states.items()), nodes),
+        "E": E.values.T,
+        "N": N.values.T,
+        "enter": saved["enter"].text(),
+        "transfers": saved["transfers"].text(),
+        "events": events,
+        "edges": edges,
+    }
+    with part.blamed():
+        made = create(arguments, limits)
+    # The rest is what no argument can say: the names and forms in which the inputs are given back.
+    rules = made.inputs.rules
+    inputs = replace(
+        made.inputs,
+        rules=replace(rules, E=replace(rules.E, names=E.names), N=replace(rules.N, names=N.names)),
+        events=replace(made.inputs.events, **flags),
+        edges=None if edges is None else _edges_as_saved(saved["edges"], edges, made.inputs),
+    )
+    return build(inputs, _values_as_saved(part, made.values, parameters, dict(labels), states))
+
+
+def parameter_tree(value: Parameter) -> Any:
+    """What `read_parameter` reads."""
+    if isinstance(value, Schedule):
+        return {"times": value.times, "values": value.values, "period": value.period}
+    return value
+
+
+def read_parameter(part: Part, nodes: int) -> Parameter:
+    """A number, a number or a date for each node, or a schedule."""
+    if part.is_number:
+        return part.number()
+    if part.is_array:
+        return part.array("float64", "date", shape=(nodes,))
+    saved = part.fields("times", "values", optional=["period"])
+    times = saved["times"].array(*TIMES)
+    changes = dict(zip(times, saved["values"].array("float64", shape=times.shape), strict=True))
+    if len(changes) < len(times):
+        raise saved["times"].error("a time stands here twice")
+    period = saved["period"].number() if "period" in saved else None
+    with part.blamed():
+        return Schedule(changes, period)
+
+
+def _read_state(part: Part, nodes: int) -> float | NDArray[Any]:
+    return part.array("float64", shape=(nodes,)) if part.is_array else part.number()
+
+
+def _values_as_saved(
+    part: Part,
+    checked: Values,
+    parameters: Mapping[str, Any],
+    labels: Mapping[str, Any],
+    states: Mapping[str, Any],
+) -> Values:
+    """The checked values in their saved order, with one number for all nodes still one number."""
+    if changed := set(checked.names()) ^ {*parameters, *labels, *states}:
+        raise part.error(f"the value of {listed(sorted(changed))} is missing, or badly named")
+    return Values(
+        {name: checked.parameters[name] for name in parameters},
+        checked.labels,
+        {k: v if isinstance(v, float) else checked.states[k] for k, v in states.items()},
+    )
+
+
+def _limits_tree(limits: Limits) -> Tree | None:
+    if limits == Limits():
+        return None
+    return {
+        "name": limits.name,
+        "non_negative": limits.rates,
+        "season_ends": limits.season_ends,
+        "spatial": limits.spatial,
+    }
+
+
+def _read_limits(part: Part, parameters: Mapping[str, Parameter]) -> Limits:
+    saved = part.fields("name", "non_negative", "season_ends", "spatial")
+    name, season_ends = saved["name"].text(), saved["season_ends"].names()
+    try:
+        find_target(name)
+    except InputError:
+        raise part.error(f"this release has no built-in model {shown(name)}. {UPGRADE}") from None
+    if len(season_ends) not in (0, 4) or not parameters.keys() >= set(season_ends):
+        raise saved["season_ends"].error("expected none or four of the parameters")
+    return Limits(name, saved["non_negative"].names(), season_ends, saved["spatial"].flag())
+
+
+def _read_matrix(part: Part, compartments: int) -> Matrix:
+    saved = part.fields("values", optional=["names"])
+    names = saved["names"].names() if "names" in saved else ()
+    if any(not name or name != name.strip() or name.isdecimal() for name in names):
+        raise saved["names"].error("a name is empty, padded or a number")
+    values = saved["values"].array("float64", shape=(compartments, len(names) or None))
+    return Matrix(values.T, names)
+
+
+def _events_tree(events: Events) -> Tree | None:
+    if len(events) == 0:
+        return None
+    return {**events.table.columns(), **{flag: getattr(events, flag) for flag in _EVENT_FLAGS}}
+
+
+def _read_events(
+    part: Part | None, nodes: int, E: Matrix, N: Matrix
+) -> tuple[Verbatim | None, dict[str, Any]]:
+    """The table, and what its columns were written in."""
+    if part is None:
+        return None, {}
+    saved = part.fields("event", "node", "dest", *_EVENT_NUMBERS, *_EVENT_FLAGS)
+    columns = {"event": saved["event"].positions("uint8", len(EVENT_NAMES))}
+    rows = len(columns["event"])
+    columns |= {name: saved[name].positions("uint32", nodes, rows) for name in ("node", "dest")}
+    columns |= {k: saved[k].array(dtype, shape=(rows,)) for k, dtype in _EVENT_NUMBERS.items()}
+    flags = {flag: saved[flag].flag() for flag in _EVENT_FLAGS}
+    for column, matrix in (("select", E), ("shift", N)):
+        if flags[f"{column}s_named"] and not matrix.names and columns[column].any():
+            raise saved[f"{column}s_named"].error("the matrix has no names")
+    return Verbatim("events", columns.items(), rows), flags
+
+
+def _edges_tree(edges: Edges | None) -> Tree | None:
+    if edges is None:
+        return None
+    node, neighbor, values = edges.graph.columns()
+    properties = named(zip(edges.properties, values, strict=True))
+    return {"node": node, "neighbor": neighbor, "properties": properties}
+
+
+def _read_edges(part: Part, nodes: int) -> Verbatim:
+    saved = part.fields("node", "neighbor", "properties")
+    node = saved["node"].positions("uint32", nodes)
+    columns = [
+        ("node", node),
+        ("neighbor", saved["neighbor"].positions("uint32", nodes, len(node))),
+    ]
+    for name, values in saved["properties"].named().items():
+        if name in ("node", "neighbor", "neighbour") or not (
+            name.isidentifier() and name.isascii()
+        ):
+            raise values.error("a property cannot have this name")
+        columns.append((name, values.array("float64", shape=node.shape)))
+    return Verbatim("edges", columns, len(node))
+
+
+def _edges_as_saved(part: Part, table: Verbatim, checked: Inputs) -> Edges | None:
+    """The edges with all their properties in order, be they read by the model or not."""
+    edges, properties = checked.edges, tuple(table.names[2:])
+    if edges is not None and edges.properties != properties:
+        edges = read_edges(table, "edges", checked.nodes, used=())
+        if lost := set(properties) - set(edges.properties):
+            raise part.error(f"expected finite numbers in {listed(sorted(lost))}")
+    return edges

@@ -1,0 +1,112 @@
+"""A result as a tree: its arrays, and what their axes stand for."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siminf_rs._arguments import frozen
+from siminf_rs._inputs.clock import read_clock
+from siminf_rs._inputs.events import EVENT_NAMES
+from siminf_rs._results.data import Block, Layout, Recording
+from siminf_rs._storage.model import TIMES
+from siminf_rs._storage.tree import Part, Tree, named
+
+_BLOCKS = {
+    "u": ("int32", "int64"),
+    "v": ("float64",),
+    "firings": ("int64",),
+    "expressions": ("float64",),
+}
+_REQUIRED = (
+    *("seed", "tspan", "dt", "nodes", "has_replicates", "parameters", "compartments", "variables"),
+    *_BLOCKS,
+)
+_OPTIONAL = ("by", "record", "shortfalls")
+_SHORTFALLS = {
+    "time": ("float64",),
+    "row": ("int64",),
+    "node": ("int64", "text"),
+    "requested": ("int64",),
+    "available": ("int64",),
+}
+
+
+def result_tree(data: Recording) -> Tree:
+    """What `read_result` reads."""
+    layout = data.layout
+    blocks: dict[str, Block] = {name: getattr(data, name) for name in _BLOCKS}
+    return {
+        "seed": layout.seed,
+        "tspan": layout.clock.times,
+        "dt": layout.clock.dt,
+        "nodes": layout.nodes,
+        "by": layout.by,
+        "has_replicates": layout.has_replicates,
+        "parameters": named(layout.sweep.items()),
+        "record": None if layout.record is None else named(layout.record),
+        "compartments": layout.compartments,
+        "variables": named(layout.variables.items()),
+        **{key: {"names": names, "values": values} for key, (names, values) in blocks.items()},
+        "shortfalls": data.shortfalls,
+    }
+
+
+def read_result(part: Part) -> Recording:
+    """A saved result, if all its parts fit together."""
+    saved = part.fields(*_REQUIRED, optional=_OPTIONAL)
+    tspan, dt = saved["tspan"].array(*TIMES), saved["dt"].number()
+    with part.blamed():
+        clock = read_clock(tspan, dt)
+    nodes = frozen(saved["nodes"].array(*TIMES, "text"))
+    if len(nodes) == 0 or len(np.unique(nodes)) < len(nodes):
+        raise saved["nodes"].error("expected at least one node, and none twice")
+
+    blocks: dict[str, Block] = {}
+    shape: tuple[Any, ...] = (None, None, len(nodes))
+    for key, types in _BLOCKS.items():
+        block = saved[key].fields("names", "values")
+        names = block["names"].texts()
+        blocks[key] = names, block["values"].array(*types, shape=(*shape, len(names)))
+        shape = blocks[key][1].shape[:3]
+    replicates, times, _ = shape
+    has_replicates = saved["has_replicates"].flag()
+    # Only a run that has not ended, which is a single one, has fewer rows than `tspan`.
+    is_whole = times == len(tspan) and replicates >= 1 and has_replicates
+    if not (is_whole or (replicates == 1 and times <= len(tspan))):
+        raise saved["u"].error(f"{replicates:,} replicates of {times:,} times do not fit the run")
+
+    sweep = saved["parameters"].named()
+    layout = Layout(
+        seed=saved["seed"].whole(0, 2**64 - 1),
+        clock=clock,
+        nodes=nodes,
+        by=saved["by"].text() if "by" in saved else None,
+        has_replicates=has_replicates,
+        sweep={k: frozen(v.array("float64", shape=(replicates,))) for k, v in sweep.items()},
+        record=tuple(_expressions(saved["record"]).items()) if "record" in saved else None,
+        compartments=saved["compartments"].names(),
+        variables=_expressions(saved["variables"]),
+    )
+    shortfalls = (
+        _read_shortfalls(saved["shortfalls"], replicates) if "shortfalls" in saved else None
+    )
+    data = Recording(layout, shortfalls=shortfalls, **blocks)
+    held = [name for names, _ in blocks.values() for name in names]
+    if not held or sorted(held) != sorted(set(data.names())):
+        raise part.error("the names of the arrays are not those that were recorded, once each")
+    return data
+
+
+def _expressions(part: Part) -> dict[str, str]:
+    return {name: body.text() for name, body in part.named().items()}
+
+
+def _read_shortfalls(part: Part, replicates: int) -> dict[str, NDArray[Any]]:
+    saved = part.fields("replicate", "event", *_SHORTFALLS)
+    replicate = saved["replicate"].positions("int64", replicates)
+    return {
+        "replicate": replicate,
+        "event": saved["event"].positions("uint8", len(EVENT_NAMES), len(replicate)),
+        **{k: saved[k].array(*types, shape=replicate.shape) for k, types in _SHORTFALLS.items()},
+    }
