@@ -72,18 +72,32 @@ def test_coupled_nodes_have_the_law_of_the_reference(seed, solver):
     assert fit_to_sample(run_engine(arguments, replicates=4000, **solver)[0], expected) > RARE
 
 
-def test_planted_faults_are_caught():
-    arguments, expected = reference_sample(0, uncoupled=True)
-    faults = [
-        {"E": {select: dict.fromkeys(column, 1) for select, column in arguments["E"].items()}},
-        {
-            "transitions": [
-                line.replace(" -> ", " -> 1.5 * ", 1) for line in arguments["transitions"]
-            ]
-        },
-    ]
-    for fault in faults:
-        assert fit_to_sample(run_engine(arguments | fault, replicates=4000)[0], expected) < RARE
+def weighted_sample(kind):
+    """A model in which weights matter. In a random one, it may be that no event reads them."""
+    arguments = random_model(0, uncoupled=True)
+    arguments["enter"] = "weighted" if kind == "enter" else "first"
+    arguments["E"] |= {"uneven": {"C0": 0.2, "C1": 1, "C3": 5}}
+    row = {"event": kind, "time": arguments["tspan"][0], "node": 3, "dest": 1, "n": 4}
+    row |= {"proportion": 0, "select": "uneven", "shift": "up"}
+    arguments["events"] = {name: [*old, row[name]] for name, old in arguments["events"].items()}
+    reference = Reference(**arguments)
+    return arguments, np.array([side_by_side(reference.run(run, "clip")) for run in range(600)])
+
+
+@pytest.mark.parametrize("kind", ["exit", "enter", "intTrans", "extTrans"])
+def test_weights_have_the_law_of_the_reference_and_ignoring_them_is_caught(kind):
+    arguments, expected = weighted_sample(kind)
+    even = {"E": {select: dict.fromkeys(column, 1) for select, column in arguments["E"].items()}}
+    assert fit_to_sample(run_engine(arguments, replicates=4000)[0], expected) > RARE
+    assert fit_to_sample(run_engine(arguments | even, replicates=4000)[0], expected) < RARE
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rates_that_are_too_high_are_caught(seed):
+    arguments, expected = reference_sample(seed, uncoupled=True)
+    fast = [line.replace(" -> ", " -> 1.5 * ", 1) for line in arguments["transitions"]]
+    sample = run_engine(arguments | {"transitions": fast}, replicates=4000)[0]
+    assert fit_to_sample(sample, expected) < RARE
 
 
 @each_solver
