@@ -128,6 +128,29 @@ def test_plot_spreads_a_single_run_over_nodes_and_draws_each_group():
     assert_allclose(lines[0].get_ydata(), result["I"][:, 1])
 
 
+def test_a_short_sweep_has_a_line_for_each_scenario_and_a_long_one_says_that_it_is_pooled():
+    result = sir().run(seed=1, parameters={"beta": [0.5, 0.1], "gamma": 0.1}, replicates=9)
+    low, high = result.plot("I").lines
+    assert [low.get_label(), high.get_label()] == ["I, beta = 0.1", "I, beta = 0.5"]
+    assert_allclose(high.get_ydata(), np.median(result["I"][:9].sum(axis=2), axis=0))
+    low, _ = result.plot_prevalence("I").lines
+    assert_allclose(low.get_ydata(), np.median(result.prevalence("I")[9:], axis=0))
+    ax = sir().run(seed=1, parameters={"beta": np.linspace(0, 1, 30)}).plot("I")
+    assert len(ax.lines) == 1 and "30 replicates, over the whole sweep" in ax.get_title("right")
+
+
+def test_two_results_share_axes_without_losing_names_or_the_caption():
+    ax = sir().run(seed=1, replicates=5).plot(["S", "I"], label="before")
+    sir().run(seed=1, by="total").plot("I", ax=ax, label="after")
+    assert [line.get_label() for line in ax.lines] == ["S, before", "I, before", "after"]
+    assert "5 replicates" in ax.get_title("right")
+
+
+def test_a_map_of_risk_has_the_scale_from_0_to_1():
+    dots = dated_result(replicates=5).plot_map([0, 1, 2], [5, 5, 5], "B > 0").collections[0]
+    assert dots.get_clim() == (0, 1)
+
+
 def test_plot_prevalence_leaves_out_empty_nodes():
     result = sir().run(seed=1)
     line = result.plot_prevalence("I", level="within").lines[0]
@@ -150,9 +173,12 @@ def test_plot_events_sums_each_type():
 
     def drawn(events):
         stairs = still(events=events).plot_events(width=2).patches
-        return {stair.get_label(): stair.get_data().values.tolist() for stair in stairs}
+        assert [stair.get_label() for stair in stairs[::2]] == ["exit", "enter"]
+        # The last bin is short, and stands apart.
+        assert stairs[1].get_data().edges.tolist() == [3, 4] and stairs[1].get_linestyle() == ":"
+        return [stair.get_data().values.item() for stair in stairs]
 
-    assert drawn(events) == {"exit": [3, 8], "enter": [4, 0]}
-    assert drawn(events | {"n": 0, "proportion": 0.5}) == {"exit": [2, 1], "enter": [1, 0]}
+    assert drawn(events) == [3, 8, 4, 0]
+    assert drawn(events | {"n": 0, "proportion": 0.5}) == [2, 1, 1, 0]
     with refused("no events"):
         still().plot_events()

@@ -12,6 +12,7 @@ from siminf_rs._extras import import_extra
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 # The most entries that a legend can hold inside the axes without hiding them.
 _SHORT_LEGEND = 6
@@ -52,10 +53,24 @@ def draw_spread(
             ax.fill_between(times, low, high, color=line.get_color(), alpha=0.18, linewidth=0)
 
 
-def spread_caption(count: int, over: str, bands: list[float]) -> str:
-    """What the line and the shading stand for."""
+def spread_caption(samples: str, bands: list[float]) -> str:
+    """What the line and the shading stand for, if there are several `samples`."""
     shaded = " and ".join(f"{100 * share:g}%" for share in bands)
-    return f"median{f' and central {shaded}' if bands else ''} of {count:,} {over}" * (count > 1)
+    return f"median{f' and central {shaded}' if bands else ''} of {samples}" if samples else ""
+
+
+def spell_in_full(axis: "Axis") -> None:
+    """Write 6,200,000 at a tick, and not 6.2 with a factor in the corner."""
+    ticker = import_extra("matplotlib.ticker", "plot", "Plotting")
+    if axis.get_scale() == "linear":
+        axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.12g}"))
+
+
+def tick_whole_numbers(axis: "Axis") -> None:
+    """Keep ticks off 1.5 where the values are counts or days."""
+    ticker = import_extra("matplotlib.ticker", "plot", "Plotting")
+    if axis.get_scale() == "linear":
+        axis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
 
 
 def label_axes(ax: "Axes", times: NDArray[Any], quantity: str, caption: str = "") -> None:
@@ -65,9 +80,13 @@ def label_axes(ax: "Axes", times: NDArray[Any], quantity: str, caption: str = ""
         dates = import_extra("matplotlib.dates", "plot", "Plotting")
         locator = dates.AutoDateLocator(minticks=3, maxticks=9)
         ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    elif times.dtype.kind == "i":
+        tick_whole_numbers(ax.xaxis)
+    spell_in_full(ax.yaxis)
     ax.set(xlabel="date" if is_dated else "time", ylabel=quantity)
     ax.margins(x=0)
-    ax.set_title(caption, loc="right", fontsize="small", color="0.35")
+    if caption:
+        ax.set_title(caption, loc="right", fontsize="small", color="0.35")
     entries = len(ax.get_legend_handles_labels()[1])
     if entries > _SHORT_LEGEND:
         columns = -(-entries // 16)

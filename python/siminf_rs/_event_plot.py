@@ -1,12 +1,13 @@
 """The plot of a model's events by type over time."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from siminf_rs._arguments import counted, finite_number
-from siminf_rs._canvas import axes_for, label_axes
+from siminf_rs._canvas import axes_for, label_axes, tick_whole_numbers
 from siminf_rs._errors import InputError
+from siminf_rs._inputs.clock import Clock
 from siminf_rs._inputs.events import EVENT_NAMES
 from siminf_rs._parts import Inputs
 
@@ -32,7 +33,10 @@ def plot_events(inputs: Inputs, width: float | None, ax: "Axes | None") -> "Axes
             raise InputError(f"width {width:g} is less than a step, or gives over a million bins")
     count = -(-span // size)
     bins = (steps - first) // size
-    edges = clock.as_given(clock.start + clock.dt * (first + size * np.arange(count + 1.0)))
+    offsets = np.minimum(size * np.arange(count + 1.0), span)
+    edges = clock.as_given(clock.start + clock.dt * (first + offsets))
+    # A last bin that is cut short is drawn apart, or it would look like a collapse.
+    full, rest = divmod(span, size)
     # How many a proportion takes is known only in a run.
     is_sized = not (columns["proportion"][columns["n"] == 0] > 0).any()
 
@@ -40,12 +44,21 @@ def plot_events(inputs: Inputs, width: float | None, ax: "Axes | None") -> "Axes
     for code, name in enumerate(EVENT_NAMES):
         if (rows := columns["event"] == code).any():
             sums = np.bincount(bins[rows], columns["n"][rows] if is_sized else None, count)
-            ax.stairs(sums, edges, baseline=None, label=name, color=f"C{code}", linewidth=1.3)
-    length = size * clock.dt
-    unit = counted(size, "step")
-    if clock.origin is not None and length.is_integer():
-        unit = counted(int(length), "day")
-    quantity = f"{'individuals' if is_sized else 'events'} per {unit.removeprefix('1 ')}"
-    label_axes(ax, edges, quantity)
-    ax.set_ylim(bottom=0)
+            style: dict[str, Any] = {"baseline": None, "color": f"C{code}", "linewidth": 1.3}
+            ax.stairs(sums[:full], edges[: full + 1], label=name, **style)
+            if rest:
+                ax.stairs(sums[full:], edges[full:], linestyle=":", **style)
+    unit = _length(size, clock).removeprefix("1 ")
+    caption = f"dotted: the last {_length(rest, clock).removeprefix('1 ')} alone" if rest else ""
+    label_axes(ax, edges, f"{'individuals' if is_sized else 'events'} per {unit}", caption)
+    tick_whole_numbers(ax.yaxis)
+    # The stairs fill the whole width, so the legend gets a strip above them.
+    ax.set_ylim(0, 1.15 * max(ax.dataLim.ymax, 1))
+    ax.legend(frameon=False, loc="upper center", ncols=len(EVENT_NAMES))
     return ax
+
+
+def _length(steps: int, clock: Clock) -> str:
+    days = steps * clock.dt
+    is_in_days = clock.origin is not None and days.is_integer()
+    return counted(int(days), "day") if is_in_days else counted(steps, "step")

@@ -1,11 +1,20 @@
 """Plots of a result: trajectories, prevalence and a map."""
 
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from siminf_rs._arguments import Floats, counted, one_of, shown, texts
-from siminf_rs._canvas import axes_for, draw_spread, label_axes, read_bands, spread_caption
+from siminf_rs._canvas import (
+    axes_for,
+    draw_spread,
+    label_axes,
+    read_bands,
+    spell_in_full,
+    spread_caption,
+)
 from siminf_rs._errors import InputError
 from siminf_rs._extras import import_extra
 from siminf_rs._inputs.clock import SLACK
@@ -31,7 +40,7 @@ def plot_trajectories(
 ) -> "Axes":
     """A line for each name and, in a result by label, each group."""
     chosen = (data.u[0] or data.names()) if names is None else texts(names, "names")
-    replicates, times, nodes = data.shape
+    replicates, _, nodes = data.shape
     is_summed = data.layout.by is not None
     if over is None:
         over = "replicates" if replicates > 1 or is_summed else "nodes"
@@ -41,7 +50,7 @@ def plot_trajectories(
     for name in chosen:
         values = data.column(name)
         if over == "nodes":
-            lines[name] = values.transpose(0, 2, 1).reshape(-1, times)
+            lines[name] = values
         elif nodes == 1:
             lines[name] = values[..., 0]
         elif is_summed:
@@ -52,33 +61,24 @@ def plot_trajectories(
         else:
             lines[name] = values.sum(axis=2)
 
-    shares, ax = read_bands(bands), axes_for(ax)
-    for number, (label, samples) in enumerate(lines.items()):
-        own = {"label": label}
-        if not style.keys() & {"ls", "linestyle"}:
-            own["linestyle"] = _DASHES[number // _COLOURS % len(_DASHES)]
-        draw_spread(ax, data.times, samples, shares, **(own | style))
-    quantity = "individuals" if set(chosen) <= set(data.u[0]) else "value"
-    quantity = "firings since the last time" if set(chosen) <= set(data.firings[0]) else quantity
+    quantity = chosen[0] if len(chosen) == 1 else "value"
+    if set(chosen) <= set(data.u[0]):
+        quantity = "individuals"
+    elif set(chosen) <= set(data.firings[0]):
+        quantity = "number since the previous time"
     if nodes > 1 and not is_summed and over == "nodes":
         quantity += " in a node"
     elif nodes > 1 and not is_summed and not set(chosen) & set(data.v[0]):
         quantity += f" in {counted(nodes, 'node')}"
-    samples_count = replicates * (nodes if over == "nodes" else 1)
-    label_axes(ax, data.times, quantity, spread_caption(samples_count, _noun(data, over), shares))
-    return ax
+    return _draw_lines(data, lines, quantity, bands, ax, style)
 
 
 def plot_prevalence(
     data: Recording, definition: tuple[Any, ...], bands: Any, ax: "Axes | None", style: Any
 ) -> "Axes":
-    """One line. `definition` holds the cases, population, level and where of `prevalence`."""
-    level = read_level(definition[2])
-    samples = np.moveaxis(prevalence(data, *definition), 1, -1).reshape(-1, data.shape[1])
-    shares, ax = read_bands(bands), axes_for(ax)
-    draw_spread(ax, data.times, samples, shares, **style)
-    noun = _noun(data, "nodes" if level == "within" else "replicates")
-    label_axes(ax, data.times, _QUANTITY[level], spread_caption(len(samples), noun, shares))
+    """`definition` holds the cases, population, level and where of `prevalence`."""
+    quantity = _QUANTITY[read_level(definition[2])]
+    ax = _draw_lines(data, {"": prevalence(data, *definition)}, quantity, bands, ax, style)
     ticker = import_extra("matplotlib.ticker", "plot", "Plotting")
     ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
     # Leaves the scale free to follow any line that is added later.
@@ -102,25 +102,71 @@ def plot_map(
         raise InputError(f"value must be a name or an expression, not {shown(value)}")
     east, north = finite_numbers(table, "x"), finite_numbers(table, "y")
     row = _row_of(data, time)
-    colours: Floats = evaluate_at(data, value, row, "value").mean(axis=0)
+    values = evaluate_at(data, value, row, "value")
+    colours: Floats = values.mean(axis=0)
 
     ax = axes_for(ax)
     # The highest values come last, so that nothing hides them.
     order = np.argsort(colours, kind="stable")
-    own = {"s": float(np.clip(20_000 / nodes, 1, 80)), "cmap": "viridis_r", "linewidths": 0}
+    size = float(np.clip(12_000 / nodes, 1, 80))
+    own: dict[str, Any] = {"s": size, "cmap": "viridis_r", "linewidths": 0}
+    # A risk has one scale on every map, so that two scenarios can be compared.
+    if np.isin(values, (0, 1)).all() and "norm" not in style:
+        own |= {"vmin": 0, "vmax": 1}
     dots = ax.scatter(east[order], north[order], c=colours[order], **(own | style))
     mean = f", mean of {replicates:,} replicates" * (replicates > 1)
     ax.figure.colorbar(dots, ax=ax, label=value + mean)
     ax.set(xlabel="x", ylabel="y", aspect="equal")
+    ax.locator_params(nbins=4)
+    spell_in_full(ax.xaxis)
+    spell_in_full(ax.yaxis)
     when = data.layout.clock.spell(data.layout.clock.tspan[row])
     ax.set_title(when if data.times.dtype.kind == "M" else f"time {when}", fontsize="medium")
     return ax
 
 
-def _noun(data: Recording, over: str) -> str:
-    if over == "nodes" and data.layout.by is not None:
-        over = "groups"
-    return f"{over} and replicates" if over != "replicates" and data.shape[0] > 1 else over
+def _draw_lines(
+    data: Recording,
+    lines: dict[str, NDArray[Any]],
+    quantity: str,
+    bands: Any,
+    ax: "Axes | None",
+    style: Any,
+) -> "Axes":
+    """Draw each named array of (replicate, time[, node]), once for each scenario of a sweep."""
+    shares, ax, scenarios = read_bands(bands), axes_for(ax), _scenarios(data)
+    for number, (name, scenario) in enumerate(product(lines, scenarios)):
+        values = lines[name][scenarios[scenario]]
+        # One label of the user's cannot tell several lines apart.
+        parts = [name if len(lines) > 1 or "label" not in style else "", scenario]
+        label = ", ".join(str(part) for part in [*parts, style.get("label")] if part)
+        own: dict[str, Any] = style | {"label": label or None}
+        if not style.keys() & {"ls", "linestyle"}:
+            own["linestyle"] = _DASHES[number // _COLOURS % len(_DASHES)]
+        samples = np.moveaxis(values, 1, -1).reshape(-1, data.shape[1])
+        draw_spread(ax, data.times, samples, shares, **own)
+    replicates, nodes = len(values), len(samples) // len(values)
+    sizes = [counted(nodes, "node" if data.layout.by is None else "group")] * (nodes > 1)
+    sizes += [counted(replicates, "replicate")] * (replicates > 1)
+    pooled = ", over the whole sweep" * (_varies(data) and len(scenarios) == 1)
+    label_axes(ax, data.times, quantity, spread_caption(" in ".join(sizes) + pooled, shares))
+    return ax
+
+
+def _varies(data: Recording) -> bool:
+    return any(np.ptp(values) > 0 for values in data.layout.sweep.values())
+
+
+def _scenarios(data: Recording) -> dict[str, Any]:
+    """The replicates of each set of swept values or, if those are too many to tell apart, all."""
+    swept = {name: values for name, values in data.layout.sweep.items() if np.ptp(values) > 0}
+    if swept:
+        rows, which = np.unique(np.column_stack(list(swept.values())), axis=0, return_inverse=True)
+        if len(rows) <= _COLOURS:
+            labels = [", ".join(map("{} = {:g}".format, swept, row)) for row in rows]
+            if len(set(labels)) == len(rows):
+                return {label: which.ravel() == k for k, label in enumerate(labels)}
+    return {"": slice(None)}
 
 
 def _row_of(data: Recording, time: object) -> int:
