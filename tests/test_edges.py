@@ -108,3 +108,10 @@ def test_nodes_at_the_same_spot():
 def test_bad_coordinates_are_named(arguments, message):
     with refused(message):
         si.distance_matrix(*arguments)
+
+
+def test_distance_matrix_of_100_000_farms():
+    points = np.random.default_rng(1).uniform(0, 330_000, (100_000, 2))
+    matrix, some = si.distance_matrix(*points.T, cutoff=2500), np.arange(0, 100_000, 5000)
+    full = cdist(points[some], points)
+    assert_allclose(matrix[some].toarray(), full * (full <= 2500))
