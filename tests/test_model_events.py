@@ -170,3 +170,24 @@ def test_a_bad_event_is_named(changes, message):
 def test_a_bad_matrix_is_named(changes, message):
     with refused(*message):
         still(**changes)
+
+
+@pytest.mark.parametrize(
+    "text", ['"","a","b"\n"C",0,0\n"A",1,0\n"B",0,2\n', "a,b\n1,0\n0,2\n0,0\n"]
+)
+def test_a_dense_matrix_in_a_file_with_or_without_the_row_names_of_r(text, tmp_path):
+    (path := tmp_path / "E.csv").write_text(text)
+    assert still(E=str(path)).E.to_numpy().tolist() == [["A", "a", 1], ["B", "b", 2]]
+
+
+def test_a_long_table_that_lacks_its_key_is_not_read_as_a_dense_one():
+    with refused("N has no column 'shift'"):
+        still(N={"compartment": ["A", "B"], "value": [1, 1]})
+
+
+def test_two_spellings_of_one_select_get_a_warning():
+    with pytest.warns(UserWarning, match=r"row 2 \('Cull'\).*not the same as 'cull'"):
+        still(E={"compartment": ["A", "B"], "select": ["cull", "Cull"]})
+    E = {"compartment": ["A", "a"], "select": ["A", "a"]}
+    twins = {"transitions": ["A -> 0 -> a"], "compartments": ["A", "a"], "u0": {"A": 1, "a": 1}}
+    assert still(**twins, E=E, N=None).E["select"].tolist() == ["A", "a"]

@@ -18,12 +18,15 @@ from siminf_rs._arguments import (
     nearest,
     shown,
     texts,
+    warn,
     whole_number,
 )
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.matrices import read_matrix
 from siminf_rs._inputs.values import finite_numbers
 from siminf_rs._tables import Table, as_table, is_table
+from siminf_rs._tables.files.layout import ROW_NAMES
+from siminf_rs._tables.table import fold
 
 MOST_COLUMNS = 65_535
 _KEY = {"E": "select", "N": "shift"}
@@ -156,13 +159,14 @@ def _from_mapping(source: Mapping[Any, Any], what: str, compartments: tuple[str,
 
 def _from_table(source: Any, what: str, compartments: tuple[str, ...]) -> Matrix:
     table = as_table(source, what)
-    key = table.find(_KEY[what])
-    if key is None:
+    if table.find(_KEY[what]) is None and table.find("value") is None:
         return _from_wide_table(source, table, what, compartments)
+    key = table.require(_KEY[what])
     rows = _compartment_rows(table, table.require("compartment"), compartments)
     codes, keys = table.labels(key)
     if (codes < 0).any():
         raise table.error(codes < 0, key, "a value is missing")
+    _warn_of_two_spellings(table, key, compartments)
     order = np.argsort(np.unique(codes, return_index=True)[1])
     matrix, numbers = _blank([keys[code] for code in order], what, compartments)
     columns = np.array(numbers, np.intp)[np.argsort(order)][codes]
@@ -176,14 +180,25 @@ def _from_table(source: Any, what: str, compartments: tuple[str, ...]) -> Matrix
     return matrix
 
 
+def _warn_of_two_spellings(table: Table, key: str, compartments: tuple[str, ...]) -> None:
+    """`cull` and `Cull` are two columns, each with a part of what was likely meant as one."""
+    codes, names = table.labels(key)
+    seen: dict[str, str] = {}
+    for code, name in enumerate(names):
+        other = seen.setdefault(fold(name), name)
+        if other != name and not {name, other} <= set(compartments):
+            cause = f"this is not the same as {other!r}: if they are one {key}, spell them alike"
+            warn(str(table.error(codes == code, key, cause)))
+
+
 def _from_wide_table(source: Any, table: Table, what: str, compartments: tuple[str, ...]) -> Matrix:
     """A dense matrix in a frame, its rows named by a `compartment` column, the index or neither."""
-    header = table.find("compartment")
+    header = table.find("compartment") or table.find(ROW_NAMES)
     headers = [name for name in table.names if name != header]
     index = getattr(source, "index", None)
     if header is not None:
         rows = _compartment_rows(table, header, compartments)
-    elif index is not None and index.dtype.kind == "O":
+    elif getattr(getattr(index, "dtype", None), "kind", None) == "O":
         rows = _compartment_rows(as_table({"index": index}, what), "index", compartments)
     else:
         _check_rows(len(table), what, compartments)

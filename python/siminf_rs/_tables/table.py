@@ -77,14 +77,14 @@ class Table:
         """
         if name in self._given:
             return name
-        key = _fold(name)
-        found = [header for header in self.names if _fold(header) == key and header not in among]
+        key = fold(name)
+        found = [header for header in self.names if fold(header) == key and header not in among]
         if len(found) > 1:
             raise InputError(
                 f"{self.origin.title}: the columns {_listed(found)} could each be {name!r}: "
                 "rename or remove all but one"
             )
-        rivals = [other for other in among if _fold(other) == key and other not in self._given]
+        rivals = [other for other in among if fold(other) == key and other not in self._given]
         if found and set(rivals) - {name}:
             raise InputError(
                 f"{self.origin.title}: the column {found[0]!r} could be any of "
@@ -190,7 +190,7 @@ class Table:
         parsed, _ = self.notation.numbers(held.texts, whole=True)
         numbers = numbers and not are_booleans(held.texts)
         for code, (text, number) in enumerate(zip(held.texts, parsed.tolist(), strict=True)):
-            alike = [text] if text in options else [o for o in options if _fold(o) == _fold(text)]
+            alike = [text] if text in options else [o for o in options if fold(o) == fold(text)]
             if len({options[option] for option in alike}) == 1:
                 values.append(options[alike[0]])
             elif numbers and abs(number) <= _MAX_COUNT and number.is_integer():
@@ -256,6 +256,12 @@ class Table:
         for name, given in self._given.items():
             for values in given:
                 yield name, Table([name], [values], len(self), self.origin, self.notation)
+
+    def renamed(self, names: Mapping[str, str]) -> "Table":
+        """The columns that are keys of `names`, under the names that they map to."""
+        pairs = [(new, values) for old, new in names.items() for values in self._given[old]]
+        columns = [values for _, values in pairs]
+        return Table([new for new, _ in pairs], columns, len(self), self.origin, self.notation)
 
     def column(self, column: str) -> Column:
         """A column as it is held, unchecked."""
@@ -389,7 +395,8 @@ def _positions(mask: NDArray[np.bool_], rows: NDArray[np.bool_] | None) -> NDArr
     return chosen if rows is None or len(chosen) == 0 else np.flatnonzero(rows)[chosen]
 
 
-def _fold(name: str) -> str:
+def fold(name: str) -> str:
+    """A name without its letter case and spaces."""
     return "".join(name.split()).casefold()
 
 
@@ -403,6 +410,6 @@ def _listed(names: Collection[str], most: int = 20) -> str:
 
 
 def _suggestion(name: str, names: Collection[str]) -> str:
-    folded = {_fold(other): other for other in names}
-    close = difflib.get_close_matches(_fold(name), folded, n=1)
+    folded = {fold(other): other for other in names}
+    close = difflib.get_close_matches(fold(name), folded, n=1)
     return f". Did you mean {folded[close[0]]!r}?" if close else ""
