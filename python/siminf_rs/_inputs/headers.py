@@ -1,0 +1,126 @@
+"""Frames and files of named values, whose headers are matched to the names that a model reads.
+
+A dict is written for the model, and is taken at its word. A file was often made for something
+else, so its headers may be in capitals and it may hold columns that are of no use here.
+"""
+
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from siminf_rs._arguments import warn
+from siminf_rs._errors import InputError
+from siminf_rs._inputs.clock import Clock
+from siminf_rs._inputs.text import ModelText
+from siminf_rs._inputs.values import finite_numbers
+from siminf_rs._tables import Table, as_table, is_table
+from siminf_rs._tables.notation import is_number
+
+# Neither a function, an edge's property nor the exponent of a number.
+_NAME = re.compile(r"(?<!\w)(?<!\d\.)(?<!edge\.)[^\W\d]\w*(?!\w|\s*\()")
+_GROUPING = re.compile(r"\bby\s*=\s*(\w+)")
+_CLOCK = {"t", "dt"}
+_WORDS = {"pi", "and", "or", "not", "self", "edge", "by", "int", "double", "node"}
+
+
+def grouping_names(text: ModelText) -> set[str]:
+    """The names after `by=`, which are labels even if they are written as numbers."""
+    return set(_GROUPING.findall(_expressions(text)))
+
+
+def match_value_tables(
+    given: Mapping[str, Any],
+    text: ModelText,
+    clock: Clock,
+    held: Collection[str],
+    named: Collection[str],
+) -> dict[str, Table]:
+    """Those of `gdata`, `ldata` and `v0` that are frames or files, in the model's spelling.
+
+    Args:
+        given: The arguments of the model.
+        text: Its transitions and updates.
+        clock: Its clock.
+        held: The names of the values that it already has.
+        named: The values that were given as keywords.
+    """
+    sources = {what: given.get(what) for what in ("gdata", "ldata", "v0")}
+    tables = {what: as_table(s, what) for what, s in sources.items() if _is_frame_or_file(s)}
+    if not tables:
+        return {}
+    defined = {*text.compartments, *text.variables, *_CLOCK}
+    read = set(_NAME.findall(_expressions(text))) - defined - _WORDS
+    # A name that is given to the letter is not looked for in other spellings.
+    exact = {*named, *(name for table in tables.values() for name in table.names)}
+    exact |= {name for source in sources.values() if isinstance(source, Mapping) for name in source}
+    known, labels = read | set(held), grouping_names(text)
+    for what, table in tables.items():
+        table = _respelled(table, known - exact, among=known | defined)
+        kept = []
+        for name in table.names:
+            if name in read - labels:
+                _refuse_stray_text(table, name)
+            is_needed = name in known or name == table.find("node")
+            if is_needed or _is_usable(table, name, defined, clock if what == "ldata" else None):
+                kept.append(name)
+        tables[what] = table.renamed({name: name for name in kept})
+    return tables
+
+
+def match_sweep(source: object, names: Collection[str]) -> Table:
+    """The table of a sweep, for a model with the values `names`."""
+    table = as_table(source, "parameters")
+    if not _is_frame_or_file(source):
+        return table
+    table = _respelled(table, set(names), among=names)
+    # Numbers under an unknown name are kept, to be refused: they are likely a misspelt parameter.
+    kept = [
+        name
+        for name in table.names
+        if name in names or table.kind(name) == "number" or _is_usable(table, name)
+    ]
+    return table.renamed({name: name for name in kept})
+
+
+def _is_frame_or_file(source: object) -> bool:
+    return is_table(source) and not isinstance(source, Mapping)
+
+
+def _expressions(text: ModelText) -> str:
+    lines = (*text.transitions, *text.init)
+    rates = [line.split("->")[1] if "->" in line else line for line in lines]
+    return "\n;".join([*rates, *(part for update in text.post_step for part in update)])
+
+
+def _respelled(table: Table, names: set[str], among: Collection[str]) -> Table:
+    found = {table.find(name, among=among): name for name in sorted(names)}
+    return table.renamed({header: found.get(header, header) for header in table.names})
+
+
+def _refuse_stray_text(table: Table, name: str) -> None:
+    """Point to the cell that would turn a column of numbers into a label."""
+    if table.kind(name) == "text" and any(map(is_number, table.labels(name)[1])):
+        table.numbers(name)
+
+
+def _is_usable(
+    table: Table, name: str, defined: Collection[str] = (), clock: Clock | None = None
+) -> bool:
+    """Whether a column that the model does not read can be kept. If not, a warning says why.
+
+    Only `ldata` holds text and dates, and only for it is the `clock` given.
+    """
+    try:
+        if name in defined:
+            raise table.error([], name, "the name has another meaning in the model")
+        kind = table.kind(name)
+        if clock is None or kind == "number":
+            finite_numbers(table, name)
+        elif kind == "date":
+            clock.numbers(table.times(name), f"{table.origin.title}, column {name!r}")
+        elif (empty := table.missing(name)).any():
+            raise table.error(empty, name, "a label is missing")
+    except InputError as error:
+        warn(f"{error}. The model does not read this column, so it is left out")
+        return False
+    return True
