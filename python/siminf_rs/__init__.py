@@ -6,6 +6,7 @@ from siminf_rs._core import __version__
 from siminf_rs._distance import distance_matrix
 from siminf_rs._errors import InputError, SimulationError
 from siminf_rs._inputs.schedule import Schedule
+from siminf_rs._loading import load
 from siminf_rs._model import Model
 from siminf_rs._register import Register
 from siminf_rs._results.result import Result
@@ -28,5 +29,6 @@ __all__ = [
     "__version__",
     "datasets",
     "distance_matrix",
+    "load",
     "read_table",
 ]

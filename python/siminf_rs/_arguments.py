@@ -4,7 +4,9 @@ import difflib
 import math
 import sys
 import warnings
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -16,6 +18,8 @@ Floats: TypeAlias = NDArray[np.float64]
 _Option = TypeVar("_Option", bound=str)
 
 NUMBER = (float, int, np.floating, np.integer)
+# Unlike a filter of `warnings`, this is each thread's own.
+_WARNS = ContextVar("warns", default=True)
 
 
 def finite_number(value: object, what: str) -> float:
@@ -97,8 +101,20 @@ def frozen(array: NDArray[Any], dtype: Any = None) -> NDArray[Any]:
     return copy
 
 
+@contextmanager
+def without_warnings() -> Iterator[None]:
+    """Silence `warn`, while a copy is made of what has had its warnings."""
+    token = _WARNS.set(False)
+    try:
+        yield
+    finally:
+        _WARNS.reset(token)
+
+
 def warn(message: str) -> None:
     """Warn at the user's own line, however deep in the package the call is."""
+    if not _WARNS.get():
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("siminf_rs."):
         frame, level = frame.f_back, level + 1

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siminf_rs import _core
-from siminf_rs._arguments import abridged, counted
+from siminf_rs._arguments import abridged, counted, without_warnings
 from siminf_rs._event_check import check_events
 from siminf_rs._event_plot import plot_events
 from siminf_rs._inputs.events import trading_partners
@@ -18,6 +18,8 @@ from siminf_rs._results.result import Result
 from siminf_rs._running.outcome import make_error, make_result
 from siminf_rs._running.plan import plan_run
 from siminf_rs._running.progress import Progress
+from siminf_rs._storage import container
+from siminf_rs._storage.model import model_tree, read_model
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -168,6 +170,20 @@ class Model:
         except _core.Fault as fault:
             raise make_error(fault, parts.inputs, plan.layout) from None
         return make_result(output, parts.inputs, plan.layout)
+
+    def save(self, path: container.FilePath) -> None:
+        """Write the model to a file, which `load` opens in this release and every later one.
+
+        An earlier file of that name is replaced only once the new one is whole.
+        """
+        container.save(path, "model", model_tree(self._parts))
+
+    def __getstate__(self) -> bytes:
+        return container.to_bytes("model", model_tree(self._parts))
+
+    def __setstate__(self, state: bytes) -> None:
+        with without_warnings():
+            self._parts = container.from_bytes(state, {"model": read_model})
 
     def check_events(self) -> "pd.DataFrame":
         """Find, without a run, the events that must fail because the node cannot hold so many.

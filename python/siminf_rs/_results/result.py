@@ -10,6 +10,8 @@ from siminf_rs._arguments import abridged, counted
 from siminf_rs._results import frames, plots
 from siminf_rs._results.data import Recording
 from siminf_rs._results.prevalence import prevalence
+from siminf_rs._storage import container
+from siminf_rs._storage.result import read_result, result_tree
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -136,6 +138,19 @@ class Result:
             An array of the shape ([replicate,] time), and for `"within"` a node axis after that.
         """
         return self._data.as_asked(prevalence(self._data, cases, population, level, where))
+
+    def save(self, path: container.FilePath) -> None:
+        """Write the result to a file, which `load` opens in this release and every later one.
+
+        An earlier file of that name is replaced only once the new one is whole.
+        """
+        container.save(path, "result", result_tree(self._data))
+
+    def __getstate__(self) -> bytes:
+        return container.to_bytes("result", result_tree(self._data))
+
+    def __setstate__(self, state: bytes) -> None:
+        self._data = container.from_bytes(state, {"result": read_result})
 
     def to_pandas(self) -> "pd.DataFrame":
         """A frame with the columns [`replicate`,] `time`, `node` and each recorded name."""
