@@ -12,6 +12,7 @@ from siminf_rs._errors import InputError
 from siminf_rs._inputs.clock import Clock, read_clock
 from siminf_rs._inputs.edges import Edges, read_edges
 from siminf_rs._inputs.events import Events, event_frame, read_events
+from siminf_rs._inputs.headers import grouping_names, match_value_tables
 from siminf_rs._inputs.limits import Limits
 from siminf_rs._inputs.nodes import Nodes, read_nodes
 from siminf_rs._inputs.selection import Matrix, carried, core_selection, read_selection_matrix
@@ -139,13 +140,16 @@ def _assemble(old: Parts | None, given: Mapping[str, Any], limits: Limits) -> Pa
     nodes = _nodes(before, given, text.compartments)
     spatial = {"distance"} if limits.spatial else set()
     named = {name: given[name] for name in given if name not in KEYWORDS | spatial}
+    held = [] if old is None else old.values.names()
+    given = {**given, **match_value_tables(given, text, clock, held, named)}
+    labels = grouping_names(text)
     if old is None:
         # A built-in's keywords name parameters, but for the states that its post_step updates.
         earlier = Values(states={name: 0.0 for name, _ in text.post_step if name in limits.rates})
         tables = {name: value for name, value in given.items() if value is not None}
-        values = read_values(earlier, nodes, nodes, tables, named)
+        values = read_values(earlier, nodes, nodes, tables, named, labels)
     else:
-        values = read_values(old.values, old.inputs.nodes, nodes, given, named)
+        values = read_values(old.values, old.inputs.nodes, nodes, given, named, labels)
     edges = _edges(before, given, nodes, text, limits)
     _check_rates(limits, values, clock, nodes)
 

@@ -1,6 +1,6 @@
 """The named values of a model: parameters, labels and the first continuous state."""
 
-from collections.abc import Mapping, Sized
+from collections.abc import Collection, Mapping, Sized
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -67,10 +67,12 @@ def read_values(
     nodes: Nodes,
     tables: Mapping[str, Any],
     named: Mapping[str, Any],
+    labels: Collection[str] = (),
 ) -> Values:
     """Merge into `earlier` whichever of `gdata`, `ldata` and `v0` are among `tables`.
 
     `None` for a table drops what it held. `named` are values that were given as keywords.
+    `labels` are columns of `ldata` that are labels even if they hold numbers.
     """
     entries: dict[str, Parameter | Label] = {**earlier.parameters, **earlier.labels}
     states = {} if tables.get("v0", {}) is None else dict(earlier.states)
@@ -79,7 +81,8 @@ def read_values(
     if tables.get("ldata", {}) is None:
         entries = {k: v for k, v in entries.items() if not isinstance(v, np.ndarray | Label)}
 
-    gdata, ldata = _read_gdata(tables.get("gdata")), _read_ldata(tables.get("ldata"), nodes)
+    gdata = _read_gdata(tables.get("gdata"))
+    ldata = _read_ldata(tables.get("ldata"), nodes, labels)
     v0 = _read_v0(tables.get("v0"), nodes)
     places: dict[str, str] = {}
     for place, names in (("gdata", gdata), ("ldata", ldata), ("v0", v0), ("the keywords", named)):
@@ -93,7 +96,7 @@ def read_values(
         if name in states:
             states[name] = _read_state(value, name, nodes)
         elif name in earlier.labels:
-            entries |= _read_ldata({name: value}, nodes)
+            entries |= _read_ldata({name: value}, nodes, labels)
         else:
             entries[name] = read_parameter(value, name, nodes)
 
@@ -194,13 +197,15 @@ def _per_node(source: Any, what: str, nodes: Nodes) -> tuple[Table, list[str], N
     return table, names, nodes.join(table, ids, what)
 
 
-def _read_ldata(ldata: object, nodes: Nodes) -> dict[str, Parameter | Label]:
+def _read_ldata(
+    ldata: object, nodes: Nodes, labels: Collection[str]
+) -> dict[str, Parameter | Label]:
     if ldata is None:
         return {}
     table, names, rows = _per_node(ldata, "ldata", nodes)
     read: dict[str, Parameter | Label] = {}
     for name in names:
-        kind = table.kind(name)
+        kind = "text" if name in labels else table.kind(name)
         if kind == "number":
             read[name] = _numbers(table, name, rows)
         elif kind == "date":

@@ -23,6 +23,7 @@ from siminf_rs._arguments import (
 )
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.clock import plain_times
+from siminf_rs._inputs.headers import match_sweep
 from siminf_rs._inputs.nodes import Nodes, node_mask
 from siminf_rs._inputs.text import named_expressions
 from siminf_rs._inputs.values import Label, finite_numbers
@@ -117,7 +118,7 @@ def read_seed(seed: object) -> int:
 
 
 def _read_sweep(parts: Parts, parameters: object, repeats: int) -> tuple[dict[str, Floats], int]:
-    table = as_table(parameters, "parameters")
+    table = match_sweep(parameters, parts.values.names())
     if len(table) == 0 or not table.names:
         raise InputError("parameters is empty: give a column a parameter and a row a replicate")
     count = len(table) * repeats
