@@ -5,6 +5,8 @@ import pytest
 # The keywords of `run` that select each solver, tuned so that it passes for exact.
 SOLVERS = {
     "ssa": {"solver": "ssa"},
+    "tau": {"solver": "tau"},
+    "aem": {"solver": "aem"},
 }
 # Those in which `neighbors` and `total` follow every change, rather than being held for a step.
 COUPLED_AT_ONCE = set()

@@ -18,7 +18,7 @@ pub(super) fn scaled_sum<I: Iterator<Item = f64>>(masses: impl Fn(f64) -> I) -> 
 
 /// The index of one of `masses`, which add up to `sum` in this order. It is never that of a zero.
 #[inline(always)]
-pub(super) fn choose(stream: &mut Stream, masses: impl Iterator<Item = f64>, sum: f64) -> usize {
+pub fn choose(stream: &mut Stream, masses: impl Iterator<Item = f64>, sum: f64) -> usize {
     // The product is below `sum` even after rounding, so the last partial sum exceeds it.
     let ticket = stream.uniform() * sum;
     let (mut partial_sum, mut index) = (0.0, 0);

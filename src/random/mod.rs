@@ -20,12 +20,13 @@ mod tests;
 mod wallenius;
 
 pub use binomial::binomial;
+pub use categorical::choose;
 pub use exponential::{Streams, exponentials_of};
 pub use factorial::ln_factorial;
 pub use hypergeometric::{hypergeometric, multivariate_hypergeometric};
 pub use multinomial::multinomial;
 pub use poisson::poisson;
-pub use stream::{Purpose, Stream};
+pub use stream::{Purpose, Stream, fingerprint, fingerprint_text};
 pub use wallenius::wallenius;
 
 /// A count as a float. Before AVX-512, x86 has an instruction for this only if it is signed.

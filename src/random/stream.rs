@@ -28,11 +28,24 @@ const fn scramble(word: u64) -> u64 {
     word ^ (word >> 31)
 }
 
+const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
+
+/// One word that stands for many in a stream's key, the same on every platform.
+#[inline]
+pub fn fingerprint(words: impl IntoIterator<Item = u64>) -> u64 {
+    let mix = |print: u64, word| scramble(print.wrapping_add(GOLDEN) ^ word);
+    words.into_iter().fold(0, mix)
+}
+
+/// The [`fingerprint`] of a name.
+pub fn fingerprint_text(text: &str) -> u64 {
+    fingerprint(text.bytes().map(u64::from))
+}
+
 impl Stream {
     /// The stream that `key` names, such as `[replicate, node]`, under a seed.
     #[inline]
     pub fn new(seed: u64, purpose: Purpose, key: &[u64]) -> Self {
-        const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
         let mut state = [scramble(seed.wrapping_add(GOLDEN)), scramble(!seed)];
         // Each round is a bijection of all 128 bits, so keys do not collide in 64.
         for &word in [purpose as u64].iter().chain(key) {

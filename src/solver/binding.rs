@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::event_streams::EventStreams;
 use super::lanes::{Column, Layout, Tile};
 use crate::language::{Code, Input, Leaf, Op, Program, Registers, Term, TermId, Terms};
 use crate::model::{Model, Parameter};
@@ -28,6 +29,8 @@ pub struct Binding {
     pub parameters: Vec<Option<Column>>,
     /// The columns of the tallies that something reads.
     pub tallies: Vec<Option<Column>>,
+    /// Set by a solver under which each event draws from a stream of its own.
+    pub event_streams: Option<EventStreams>,
     columns: FxHashMap<TermId, Column>,
     varies: Vec<Varies>,
     scheduled: Vec<bool>,
@@ -68,6 +71,7 @@ impl Binding {
             parameters: parameters.collect(),
             layout,
             tallies,
+            event_streams: None,
             columns: FxHashMap::default(),
             varies: Vec::new(),
             scheduled: scheduled.collect(),

@@ -1,9 +1,14 @@
 //! What makes transitions fire: the lanes that hold the state, and a solver for each method.
 
+mod aem;
 mod binding;
 mod direct;
+mod event_streams;
 mod lanes;
+mod node;
+mod sentry;
 mod span;
+mod tau;
 mod watch;
 
 pub use binding::{Binding, Varies};
@@ -12,7 +17,6 @@ pub use span::{Change, Span, Workspace};
 pub use watch::{Poll, Rank, Stage, Watch};
 
 use crate::error::{Result, refuse};
-use crate::language::nearest;
 use crate::model::Model;
 
 /// A way to fire transitions. It keeps its state in columns of the tiles, so that copying,
@@ -35,18 +39,60 @@ pub enum Method {
     /// Gillespie's direct method.
     #[default]
     Direct,
+    /// Leaps whose length is chosen for a relative error.
+    Tau { tolerance: f64 },
+    /// The chain-binomial model: leaps of one length.
+    Chain { leap: f64 },
+    /// Anderson's modified next-reaction method.
+    Aem,
 }
+
+/// Each solver's name, and what it is for.
+const SOLVERS: &[(&str, &str)] = &[
+    ("ssa", "the default"),
+    ("tau", "for large populations"),
+    ("aem", "for comparing scenarios"),
+];
 
 impl Method {
     pub fn named(name: &str, tolerance: Option<f64>, leap: Option<f64>) -> Result<Self> {
         let method = match name {
             "ssa" => Self::Direct,
-            _ => refuse!("unknown solver '{name}'{}", nearest(name, ["ssa"])),
+            "tau" => return Self::leaping(tolerance, leap),
+            "aem" => Self::Aem,
+            _ => {
+                let known = SOLVERS.iter();
+                let known = known.map(|(name, purpose)| format!("'{name}' ({purpose})"));
+                let known = known.collect::<Vec<_>>().join(", ");
+                refuse!("unknown solver '{name}'; use one of {known}")
+            }
         };
-        if tolerance.is_some() || leap.is_some() {
-            refuse!("tolerance and leap need solver=\"tau\"");
+        for (option, value) in [("tolerance", tolerance), ("leap", leap)] {
+            if value.is_some() {
+                refuse!("{option} needs solver=\"tau\"; \"{name}\" is exact and takes no leaps");
+            }
         }
         Ok(method)
+    }
+
+    fn leaping(tolerance: Option<f64>, leap: Option<f64>) -> Result<Self> {
+        match (tolerance, leap) {
+            (Some(_), Some(_)) => refuse!(
+                "solver=\"tau\" takes tolerance or leap, not both: \
+                 leaps of a fixed length have no control of their error"
+            ),
+            (_, Some(leap)) if leap > 0.0 => Ok(Self::Chain { leap }),
+            (_, Some(leap)) => {
+                refuse!("leap must be positive, not {leap}; solver=\"ssa\" takes no leaps")
+            }
+            (tolerance, None) => match tolerance.unwrap_or(tau::DEFAULT_TOLERANCE) {
+                tolerance if tolerance > 0.0 && tolerance < 1.0 => Ok(Self::Tau { tolerance }),
+                tolerance => refuse!(
+                    "tolerance is a relative error, above 0 and below 1, not {tolerance}; \
+                     solver=\"ssa\" makes none"
+                ),
+            },
+        }
     }
 
     /// The solver for a model, for tiles of up to `lanes` lanes.
@@ -58,6 +104,11 @@ impl Method {
     ) -> Result<Box<dyn Solver>> {
         match self {
             Self::Direct => Ok(Box::new(direct::Direct::new(model, binding, lanes))),
+            Self::Tau { tolerance } => {
+                Ok(Box::new(tau::Tau::new(model, binding, lanes, tolerance)))
+            }
+            Self::Chain { leap } => Ok(Box::new(tau::Chain::new(model, binding, lanes, leap)?)),
+            Self::Aem => Ok(Box::new(aem::Aem::new(model, binding, lanes))),
         }
     }
 }

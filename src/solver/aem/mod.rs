@@ -1,0 +1,193 @@
+//! Anderson's modified next-reaction method, with a stream for each node and transition.
+//!
+//! A transition fires at the points of a unit Poisson process of its own, read on a clock that
+//! runs at its rate. Two scenarios with one seed share those processes, so their paths stay close.
+//! A clock is touched only when its rate changes, so stopping anywhere changes nothing.
+
+mod race;
+
+use rustc_hash::FxHashMap;
+
+use self::race::{Clock, Race};
+use super::event_streams::EventStreams;
+use super::node::{Node, Rates};
+use super::sentry::Sentry;
+use super::{Binding, Column, Columns, Solver, Span, Tile, Workspace};
+use crate::model::Model;
+use crate::random::{Purpose, Stream, fingerprint, fingerprint_text};
+
+/// Rates below this cannot add up to infinity, so they can be checked one by one.
+const SAFE_RATE: f64 = 1e280;
+
+pub struct Aem {
+    rates: Rates,
+    /// It holds each clock's rate.
+    sentry: Sentry,
+    marks: Columns,
+    origin: Column,
+    /// The key of each transition's stream, and the two words of each stream.
+    keys: Vec<u64>,
+    words: Columns,
+    lane_stream: Columns,
+    event_salt: Columns,
+}
+
+/// A key for each transition from its name, its stoichiometry and its ordinal among equals. It
+/// stays as it is when a scenario changes a rate or adds other transitions or compartments.
+fn transition_keys(model: &Model) -> impl Iterator<Item = u64> {
+    let side = |counts: &[(usize, i64)]| {
+        let prints = counts.iter().map(|&(index, by)| {
+            fingerprint([fingerprint_text(&model.compartments()[index]), by as u64])
+        });
+        prints.fold(0, u64::wrapping_add)
+    };
+    let mut equals = FxHashMap::<u64, u64>::default();
+    model.equations.transitions.iter().map(move |transition| {
+        let name = transition.tally.map(|t| &model.equations.tallies()[t]);
+        let name = name.map_or(0, |name| fingerprint_text(name));
+        let content = fingerprint([name, side(&transition.left), side(&transition.changes)]);
+        let ordinal = equals.entry(content).or_default();
+        *ordinal += 1;
+        fingerprint([content, *ordinal])
+    })
+}
+
+impl Aem {
+    pub fn new(model: &Model, binding: &mut Binding, lanes: usize) -> Self {
+        let rates: Vec<_> = model.equations.transitions.iter().map(|t| t.rate).collect();
+        let sentry = Sentry::new(&rates, binding, lanes);
+        let layout = &mut binding.layout;
+        let words = layout.keep("transition_streams", 2 * rates.len());
+        let events = EventStreams::new(model, layout);
+        let (lane_stream, event_salt) = (layout.stream, events.salt);
+        binding.event_streams = Some(events);
+        Self {
+            sentry,
+            marks: binding.layout.keep("clocks", rates.len()),
+            origin: binding.layout.keep("origin", 1).get(0),
+            keys: transition_keys(model).collect(),
+            words,
+            lane_stream,
+            event_salt,
+            rates: Rates::new(model, binding),
+        }
+    }
+
+    #[inline(always)]
+    fn words_of(&self, transition: usize) -> [Column; 2] {
+        [0, 1].map(|word| self.words.get(2 * transition + word))
+    }
+
+    /// Draws the internal time to a transition's next firing, and puts its stream away.
+    #[inline(always)]
+    fn draw_gap(&self, mut stream: Stream, transition: usize, tile: &mut Tile, lane: usize) -> f64 {
+        let gap = stream.exponential();
+        for (column, bits) in self.words_of(transition).into_iter().zip(stream.0) {
+            tile.column_mut(column)[lane] = f64::from_bits(bits);
+        }
+        gap
+    }
+
+    /// Takes up the lane's clocks, and fits them to any rates that changed between spans.
+    #[inline(always)]
+    fn load(&self, node: &mut Node, race: &mut Race) -> Option<()> {
+        node.total(node.span.from)?;
+        race.origin = *node.cell(self.origin);
+        race.now = node.span.from - race.origin;
+        for (index, clock) in race.clocks.iter_mut().enumerate() {
+            *clock = Clock {
+                rate: *node.cell(self.sentry.seen.get(index)),
+                mark: *node.cell(self.marks.get(index)),
+            };
+        }
+        for (index, rate) in node.all_rates().enumerate() {
+            let clock = race.clocks[index];
+            if rate != clock.rate {
+                race.set(index, rate, clock.left(race.now));
+            }
+        }
+        race.rank_all();
+        Some(())
+    }
+
+    #[inline(always)]
+    fn store(&self, node: &mut Node, race: &Race) {
+        *node.cell(self.origin) = race.origin;
+        *node.cell(self.sentry.due) = race.origin + race.first().0;
+        for (index, clock) in race.clocks.iter().enumerate() {
+            *node.cell(self.sentry.seen.get(index)) = clock.rate;
+            *node.cell(self.marks.get(index)) = clock.mark;
+        }
+    }
+
+    fn run_lane(&self, node: &mut Node, race: &mut Race, workspace: &mut Workspace) -> Option<()> {
+        let span = node.span;
+        self.load(node, race)?;
+        loop {
+            let (due, fired) = race.first();
+            let now = (race.origin + due).max(span.from);
+            if now >= span.watch.limit(span.to) {
+                break;
+            }
+            race.now = due;
+            node.fire(fired, 1.0, now, now)?;
+            let affected = self.rates.affected_by_firing(fired);
+            node.update(affected);
+
+            let words = self.words_of(fired).map(|word| node.cell(word).to_bits());
+            let gap = self.draw_gap(Stream(words), fired, node.tile, node.lane);
+            race.set(fired, node.rate(fired), gap);
+            race.rank(fired);
+
+            let mut safe = true;
+            for index in affected.transitions.iter().map(|&index| index as usize) {
+                let (rate, clock) = (node.rate(index), race.clocks[index]);
+                safe &= (0.0..SAFE_RATE).contains(&rate);
+                if rate != clock.rate {
+                    race.set(index, rate, clock.left(race.now));
+                    race.rank(index);
+                }
+            }
+            if !safe {
+                node.total(now)?;
+            }
+            if workspace.aborted(affected.effort(), span.watch) {
+                break;
+            }
+        }
+        self.store(node, race);
+        Some(())
+    }
+}
+
+impl Solver for Aem {
+    fn advance(&self, tile: &mut Tile, span: &Span, workspace: &mut Workspace) {
+        self.sentry.visit(
+            (&self.rates, tile),
+            span,
+            workspace,
+            || Race::new(self.rates.transitions()),
+            |node, race, workspace| self.run_lane(node, race, workspace),
+        );
+    }
+
+    /// All of a lane's streams descend from its own, so each restart gives new ones.
+    fn restart(&self, tile: &mut Tile, seed: u64) {
+        self.sentry.restart(tile);
+        for lane in 0..tile.len {
+            let mut own = tile.stream(self.lane_stream, lane);
+            let [first, second] = [own.next_word(), own.next_word()];
+            tile.set_stream(self.lane_stream, lane, own);
+            tile.set_stream(self.event_salt, lane, Stream([first, second]));
+            for (index, &key) in self.keys.iter().enumerate() {
+                let stream = Stream::new(seed, Purpose::Transition, &[first, second, key]);
+                let gap = self.draw_gap(stream, index, tile, lane);
+                tile.column_mut(self.marks.get(index))[lane] = gap;
+            }
+        }
+    }
+
+    fn stops_freely(&self) -> bool {
+        true
+    }
+}

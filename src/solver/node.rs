@@ -1,0 +1,262 @@
+//! One lane in hand: its counts and rates, for the solvers that take a lane at a time.
+
+use std::sync::OnceLock;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::{Binding, Column, Firing, Span, Tile};
+use crate::events::MAX_COUNT;
+use crate::language::{Code, Input, Instruction};
+use crate::model::Model;
+
+/// The most entries to keep in all lists of what a change affects. Past it, a change that has no
+/// list yet works everything out again, which gives the same rates.
+const MAX_LISTED: usize = 1 << 24;
+
+/// What must be worked out again after some counts have changed.
+pub struct Affected {
+    instructions: Vec<Instruction>,
+    /// The transitions whose rates may differ.
+    pub transitions: Vec<u32>,
+}
+
+impl Affected {
+    /// A rough cost, in instructions.
+    pub fn effort(&self) -> usize {
+        32 + 8 * (self.instructions.len() + self.transitions.len())
+    }
+}
+
+type List = OnceLock<Option<Affected>>;
+
+/// A model's rates, compiled for one lane at a time.
+pub struct Rates {
+    /// Its outputs are the rates, and its first inputs the counts.
+    code: Code,
+    columns: Vec<Column>,
+    compartments: usize,
+    changes: Vec<Vec<(usize, f64)>>,
+    tallies: Vec<Option<Column>>,
+    by_transition: Vec<List>,
+    by_compartment: Vec<List>,
+    everything: Affected,
+    listed: AtomicUsize,
+}
+
+impl Rates {
+    pub fn new(model: &Model, binding: &mut Binding) -> Self {
+        let (transitions, compartments) =
+            (&model.equations.transitions, model.compartments().len());
+        let counts: Vec<_> = (0..compartments)
+            .map(|index| binding.extend(|terms| terms.input(Input::Count(index))))
+            .collect();
+        let rates: Vec<_> = transitions.iter().map(|t| t.rate).collect();
+        let (code, columns) = binding.code(&rates, &counts);
+        let changes = transitions.iter().map(|transition| {
+            let changes = transition.changes.iter();
+            changes.map(|&(index, by)| (index, by as f64)).collect()
+        });
+        let tallies = transitions.iter().map(|t| binding.tallies[t.tally?]);
+        let unknown = |count| (0..count).map(|_| OnceLock::new()).collect();
+        Self {
+            columns,
+            compartments,
+            changes: changes.collect(),
+            tallies: tallies.collect(),
+            by_transition: unknown(rates.len()),
+            by_compartment: unknown(compartments),
+            everything: Affected {
+                instructions: code.live.clone(),
+                transitions: (0..rates.len() as u32).collect(),
+            },
+            listed: AtomicUsize::new(0),
+            code,
+        }
+    }
+
+    pub fn transitions(&self) -> usize {
+        self.changes.len()
+    }
+
+    pub fn compartments(&self) -> usize {
+        self.compartments
+    }
+
+    /// The net change that a firing makes to each compartment that has one.
+    #[inline(always)]
+    pub fn changes(&self, transition: usize) -> &[(usize, f64)] {
+        &self.changes[transition]
+    }
+
+    pub fn everything(&self) -> &Affected {
+        &self.everything
+    }
+
+    #[inline(always)]
+    pub fn affected_by_firing(&self, transition: usize) -> &Affected {
+        let changed = self.changes[transition].iter().map(|change| change.0);
+        self.affected(&self.by_transition[transition], changed)
+    }
+
+    pub fn affected_by_count(&self, compartment: usize) -> &Affected {
+        self.affected(&self.by_compartment[compartment], [compartment].into_iter())
+    }
+
+    #[inline(always)]
+    fn affected<'a>(
+        &'a self,
+        list: &'a List,
+        compartments: impl Iterator<Item = usize>,
+    ) -> &'a Affected {
+        let list = list.get_or_init(|| {
+            if self.listed.load(Relaxed) > MAX_LISTED {
+                return None;
+            }
+            let slots = compartments.map(|index| self.code.input_slot(index));
+            let (instructions, stale) = self.code.affected_by(slots);
+            let rates = self.code.outputs.iter().zip(0..);
+            let rates = rates.filter(|(slot, _)| stale[**slot as usize]);
+            let transitions: Vec<_> = rates.map(|(_, transition)| transition).collect();
+            self.listed
+                .fetch_add(instructions.len() + transitions.len(), Relaxed);
+            Some(Affected {
+                instructions,
+                transitions,
+            })
+        });
+        list.as_ref().unwrap_or(&self.everything)
+    }
+}
+
+/// A lane whose counts are out of its tile, between [`Self::load`] and [`Self::store`].
+///
+/// A method that returns `None` has reported a fault, and the lane must be left as it is.
+pub struct Node<'a> {
+    pub rates: &'a Rates,
+    pub tile: &'a mut Tile,
+    pub span: &'a Span<'a>,
+    pub lane: usize,
+    slots: Vec<f64>,
+}
+
+impl<'a> Node<'a> {
+    pub fn new(rates: &'a Rates, tile: &'a mut Tile, span: &'a Span<'a>) -> Self {
+        let mut slots = Vec::new();
+        rates.code.bind(&mut slots, span.values);
+        Self {
+            rates,
+            tile,
+            span,
+            lane: 0,
+            slots,
+        }
+    }
+
+    /// Takes up a lane and works out its rates.
+    #[inline]
+    pub fn load(&mut self, lane: usize) {
+        let Rates { code, columns, .. } = self.rates;
+        self.lane = lane;
+        for (slot, &column) in self.slots[code.input_slot(0)..].iter_mut().zip(columns) {
+            *slot = self.tile.column(column)[lane];
+        }
+        Code::run(&code.held, &mut self.slots);
+        Code::run(&code.live, &mut self.slots);
+    }
+
+    #[inline]
+    pub fn store(&mut self) {
+        for index in 0..self.rates.compartments {
+            *self.cell(Column::count(index)) = self.counts()[index];
+        }
+    }
+
+    /// The lane's place in a column.
+    #[inline(always)]
+    pub fn cell(&mut self, column: Column) -> &mut f64 {
+        &mut self.tile.column_mut(column)[self.lane]
+    }
+
+    #[inline(always)]
+    pub fn counts(&self) -> &[f64] {
+        &self.slots[self.rates.code.input_slot(0)..][..self.rates.compartments]
+    }
+
+    /// The rates follow only at the next [`Self::update`].
+    #[inline(always)]
+    pub fn counts_mut(&mut self) -> &mut [f64] {
+        &mut self.slots[self.rates.code.input_slot(0)..][..self.rates.compartments]
+    }
+
+    #[inline(always)]
+    pub fn rate(&self, transition: usize) -> f64 {
+        self.slots[self.rates.code.outputs[transition] as usize]
+    }
+
+    #[inline(always)]
+    pub fn all_rates(&self) -> impl Iterator<Item = f64> + Clone {
+        let outputs = self.rates.code.outputs.iter();
+        outputs.map(|&slot| self.slots[slot as usize])
+    }
+
+    #[inline(always)]
+    pub fn update(&mut self, affected: &Affected) {
+        Code::run(&affected.instructions, &mut self.slots);
+    }
+
+    /// The sum of the rates, which must all be sound.
+    #[inline(always)]
+    pub fn total(&mut self, now: f64) -> Option<f64> {
+        let add = |(sum, negative), rate: f64| (sum + rate, negative | (rate < 0.0));
+        let (total, negative) = self.all_rates().fold((0.0, false), add);
+        if !negative && total < f64::INFINITY {
+            return Some(total);
+        }
+        self.store();
+        self.span
+            .report_rates(self.tile, self.lane, self.within(now), self.all_rates());
+        None
+    }
+
+    /// Makes the changes of `n` firings that began at `since` and are logged at `now`. The rates
+    /// follow only at the next [`Self::update`].
+    #[inline(always)]
+    pub fn fire(&mut self, transition: usize, n: f64, since: f64, now: f64) -> Option<()> {
+        let changes = self.rates.changes(transition);
+        let counts = self.counts_mut();
+        let fits =
+            |&(index, by): &(usize, f64)| (0.0..=MAX_COUNT).contains(&(counts[index] + by * n));
+        if !changes.iter().all(fits) {
+            self.report_counts(transition, n, since);
+            return None;
+        }
+        for &(index, by) in changes {
+            counts[index] += by * n;
+        }
+        if let Some(tally) = self.rates.tallies[transition] {
+            *self.cell(tally) += n;
+        }
+        if self.span.log {
+            self.tile.firings.push(Firing {
+                elapsed: now,
+                lane: self.lane as u32,
+                transition: transition as u32,
+                n: n as u64,
+            });
+        }
+        Some(())
+    }
+
+    /// Reports that a transition cannot fire `n` times on the present counts.
+    #[cold]
+    pub fn report_counts(&mut self, transition: usize, n: f64, now: f64) {
+        self.store();
+        self.span
+            .report_counts(self.tile, self.lane, self.within(now), transition, n);
+    }
+
+    /// A fault at the span's very end is the span's own, not the next one's.
+    fn within(&self, now: f64) -> f64 {
+        now.min(self.span.to.next_down())
+    }
+}

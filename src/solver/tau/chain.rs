@@ -1,0 +1,100 @@
+//! Leaps of one length: the synchronous chain-binomial model.
+
+use super::draw::{Chance, Draw};
+use super::watch_total;
+use crate::error::{Result, refuse};
+use crate::events::Grid;
+use crate::model::Model;
+use crate::solver::node::{Node, Rates};
+use crate::solver::sentry::Sentry;
+use crate::solver::{Binding, Columns, Solver, Span, Tile, Workspace};
+
+pub struct Chain {
+    rates: Rates,
+    sentry: Sentry,
+    stream: Columns,
+    leap: f64,
+    grid: Grid,
+}
+
+impl Chain {
+    pub fn new(model: &Model, binding: &mut Binding, lanes: usize, leap: f64) -> Result<Self> {
+        let grid = model.grid();
+        if leap > grid.dt + grid.slack() {
+            refuse!(
+                "leap is {leap}, but no leap passes the end of a step, and dt is {}; \
+                 give the model a longer dt",
+                grid.dt
+            );
+        } else if leap < grid.slack() {
+            refuse!(
+                "leap is {leap}, less than the limit of a millionth of a step; \
+                 solver=\"ssa\" is exact, and faster than that"
+            );
+        }
+        Ok(Self {
+            rates: Rates::new(model, binding),
+            sentry: watch_total(model, binding, lanes),
+            stream: binding.layout.stream,
+            leap,
+            grid,
+        })
+    }
+
+    /// Where the leaps of a span end. They count from the step's start, and the span's end cuts
+    /// the last one short. An end within rounding of the span's own ends is left out.
+    fn ends(&self, span: &Span) -> impl Iterator<Item = f64> {
+        let start = self.grid.elapsed(self.grid.step_at(span.from));
+        let slack = self.grid.slack().min(self.leap / 2.0);
+        let past = ((span.from + slack - start) / self.leap) as u64;
+        let ends = (past + 1..).map(move |k| start + k as f64 * self.leap);
+        let inner = ends.take_while(move |&end| end < span.to - slack);
+        inner.chain([span.to])
+    }
+
+    fn run_lane(&self, node: &mut Node, draw: &mut Draw, workspace: &mut Workspace) -> Option<()> {
+        let (span, everything) = (node.span, self.rates.everything());
+        let mut stream = node.tile.stream(self.stream, node.lane);
+        let (mut now, mut total) = (span.from, node.total(span.from)?);
+        for end in self.ends(span) {
+            if total == 0.0 {
+                break;
+            }
+            for (expected, rate) in draw.expected.iter_mut().zip(node.all_rates()) {
+                *expected = rate * (end - now);
+            }
+            draw.leap(node, Chance::Exponential, (now, end), &mut stream)?;
+            now = end;
+            let effort = 8 * everything.effort();
+            if now >= span.watch.limit(span.to) || workspace.aborted(effort, span.watch) {
+                break;
+            }
+            node.update(everything);
+            total = node.total(now)?;
+        }
+        node.tile.set_stream(self.stream, node.lane, stream);
+        *node.cell(self.sentry.seen.get(0)) = total;
+        *node.cell(self.sentry.due) = if total == 0.0 { f64::INFINITY } else { span.to };
+        Some(())
+    }
+}
+
+impl Solver for Chain {
+    fn advance(&self, tile: &mut Tile, span: &Span, workspace: &mut Workspace) {
+        self.sentry.visit(
+            (&self.rates, tile),
+            span,
+            workspace,
+            || Draw::new(&self.rates),
+            |node, draw, workspace| self.run_lane(node, draw, workspace),
+        );
+    }
+
+    fn restart(&self, tile: &mut Tile, _seed: u64) {
+        self.sentry.restart(tile);
+    }
+
+    fn stops_freely(&self) -> bool {
+        false
+    }
+}

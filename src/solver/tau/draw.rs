@@ -1,0 +1,140 @@
+//! Drawing one leap's firings so that no count goes negative.
+//!
+//! Each transition draws on the compartment that would run out first. Those that draw on the same
+//! one are competing risks: a multinomial draw, made as a chain of binomial ones. A transition
+//! that uses nobody up is Poisson.
+
+use crate::random::{Stream, binomial, poisson};
+use crate::solver::node::{Node, Rates};
+
+/// Exposures are cut off here, far past certainty, so that their sums stay finite.
+const MAX_EXPOSURE: f64 = 1e290;
+
+/// How the firings that a transition expects turn into an individual's chance.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Chance {
+    /// They are the mean, and a small share of those there are.
+    Proportional,
+    /// They would be the mean if nobody left: the chance is `1 - exp(-expected / count)`.
+    Exponential,
+}
+
+/// The individuals who were in a compartment when the leap began.
+#[derive(Clone, Copy, Default)]
+struct Pool {
+    count: f64,
+    /// The sum of the exposures of the transitions that draw on it.
+    exposure: f64,
+    /// The individuals, and the share of the chance, that those transitions have not taken yet.
+    undrawn: f64,
+    unspent: f64,
+    /// The individuals whom no transition at all has taken yet.
+    left: f64,
+}
+
+pub struct Draw {
+    /// Set by the caller: the rate of each transition times the leap's length.
+    pub expected: Vec<f64>,
+    pools: Vec<Pool>,
+}
+
+/// The compartment that a transition draws on, how many a firing takes, and how many firings it
+/// has room for.
+#[inline(always)]
+fn source(changes: &[(usize, f64)], pools: &[Pool]) -> Option<(usize, f64, f64)> {
+    let losses = changes.iter().filter(|(_, by)| *by < 0.0);
+    let room = losses.map(|&(index, by)| (index, -by, whole_times(pools[index].count, -by)));
+    room.reduce(|least, next| if next.2 < least.2 { next } else { least })
+}
+
+#[inline(always)]
+fn whole_times(count: f64, multiple: f64) -> f64 {
+    if multiple == 1.0 {
+        count
+    } else {
+        (count / multiple).floor()
+    }
+}
+
+impl Draw {
+    pub fn new(rates: &Rates) -> Self {
+        Self {
+            expected: vec![0.0; rates.transitions()],
+            pools: vec![Pool::default(); rates.compartments()],
+        }
+    }
+
+    /// Makes the leap from `since` to `now`. The rates follow only at the node's next update.
+    pub fn leap(
+        &mut self,
+        node: &mut Node,
+        chance: Chance,
+        (since, now): (f64, f64),
+        stream: &mut Stream,
+    ) -> Option<()> {
+        let (rates, pools) = (node.rates, &mut self.pools);
+        for (pool, &count) in pools.iter_mut().zip(node.counts()) {
+            *pool = Pool {
+                count,
+                exposure: 0.0,
+                undrawn: count,
+                unspent: 1.0,
+                left: count,
+            };
+        }
+        let active = || {
+            self.expected
+                .iter()
+                .copied()
+                .enumerate()
+                .filter(|(_, expected)| *expected > 0.0)
+        };
+        for (transition, expected) in active() {
+            match source(rates.changes(transition), pools) {
+                // It has a rate but nobody to take, which is a fault once it fires.
+                Some((_, _, 0.0)) if stream.exponential() < expected => {
+                    node.report_counts(transition, 1.0, since);
+                    return None;
+                }
+                Some((_, _, 0.0)) | None => {}
+                Some((index, _, room)) => {
+                    pools[index].exposure += (expected / room).min(MAX_EXPOSURE)
+                }
+            }
+        }
+        for (transition, expected) in active() {
+            let changes = rates.changes(transition);
+            let mut n = match source(changes, pools) {
+                None => poisson(stream, expected) as f64,
+                Some((_, _, 0.0)) => continue,
+                Some((index, multiple, room)) => {
+                    let pool = &mut pools[index];
+                    let mut share = (expected / room).min(MAX_EXPOSURE);
+                    if chance == Chance::Exponential && share > 0.0 {
+                        share = share / pool.exposure * -libm::expm1(-pool.exposure);
+                    }
+                    let given_undrawn = if share < pool.unspent {
+                        share / pool.unspent
+                    } else {
+                        1.0
+                    };
+                    let trials = whole_times(pool.undrawn, multiple) as u64;
+                    let n = binomial(stream, trials, given_undrawn) as f64;
+                    pool.unspent -= share;
+                    pool.undrawn -= n * multiple;
+                    n
+                }
+            };
+            // Only a transition with several reactants can have left too few for another.
+            let losses = || changes.iter().filter(|(_, by)| *by < 0.0);
+            for &(index, by) in losses() {
+                n = n.min(whole_times(pools[index].left, -by));
+            }
+            if n > 0.0 {
+                losses().for_each(|&(index, by)| pools[index].left += by * n);
+                node.fire(transition, n, since, now)?;
+            }
+        }
+        Some(())
+    }
+}

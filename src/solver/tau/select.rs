@@ -1,0 +1,197 @@
+//! How long a leap may be, and which transitions must stay out of it.
+//!
+//! Cao, Gillespie and Petzold (2006) give each count a bound on its change, `tolerance * x / g`
+//! with `g` the order of the rates that read it, and keep the mean and the deviation of the change
+//! within that bound. A rate here is any expression, so the bound, which we call the count's
+//! *reach*, is found by moving the count and looking at the rates.
+
+use crate::events::MAX_COUNT;
+use crate::solver::node::{Node, Rates};
+
+/// A count is tried this many times as far out as its reach, so that chance does not carry a leap
+/// over a threshold such as `X < capacity`.
+const MARGIN: f64 = 8.0;
+/// A transition is critical unless each count that it changes has room for this many firings.
+const LEAST_FIRINGS: f64 = 2.0;
+/// Where gains and losses balance, the two bounds would allow a leap in which everyone is replaced.
+/// Gains or losses of this many reaches make the relative error of the variance the tolerance.
+const TURNOVER: f64 = 2.0;
+/// With more than this, a count could not be tried [`MARGIN`] reaches down.
+const MAX_TOLERANCE: f64 = 0.1;
+
+/// What some transitions do to a count in a unit of time.
+#[derive(Clone, Copy, Default)]
+struct Flow {
+    gain: f64,
+    loss: f64,
+    variance: f64,
+    /// The largest change of one firing.
+    stride: f64,
+}
+
+pub struct Selection {
+    tolerance: f64,
+    /// Each transition's rate at the leap's start, and as foreseen for its end.
+    pub start: Vec<f64>,
+    pub end: Vec<f64>,
+    /// The transitions that fire one at a time.
+    pub critical: Vec<bool>,
+    counts: Vec<f64>,
+    flows: Vec<Flow>,
+    reaches: Vec<f64>,
+}
+
+/// The change of a rate relative to its size. Leaving 0 or turning unsound is an infinite one.
+#[inline(always)]
+fn relative_change(from: f64, to: f64) -> f64 {
+    match to {
+        _ if to == from => 0.0,
+        0.0.. if from > 0.0 => (to - from).abs() / from,
+        _ => f64::INFINITY,
+    }
+}
+
+impl Selection {
+    pub fn new(rates: &Rates, tolerance: f64) -> Self {
+        let (transitions, compartments) = (rates.transitions(), rates.compartments());
+        Self {
+            tolerance: tolerance.min(MAX_TOLERANCE),
+            start: vec![0.0; transitions],
+            end: vec![0.0; transitions],
+            critical: vec![false; transitions],
+            counts: vec![0.0; compartments],
+            flows: vec![Flow::default(); compartments],
+            reaches: vec![0.0; compartments],
+        }
+    }
+
+    /// The length of the next leap, at most `horizon`, if it would hold at least `worth` firings.
+    /// The node is left as it was.
+    pub fn choose(&mut self, node: &mut Node, horizon: f64, worth: f64) -> Option<f64> {
+        let rates = node.rates;
+        self.counts.copy_from_slice(node.counts());
+        for (start, rate) in self.start.iter_mut().zip(node.all_rates()) {
+            *start = rate;
+        }
+        self.critical.fill(false);
+        self.sum_flows(rates);
+        for index in 0..self.counts.len() {
+            self.reaches[index] = self.reach(node, index, horizon);
+        }
+        let (mut leaping, mut critical) = (0.0, 0.0);
+        for (transition, &rate) in self.start.iter().enumerate() {
+            let tight =
+                |&(index, by): &(usize, f64)| self.reaches[index] < LEAST_FIRINGS * by.abs();
+            self.critical[transition] = rates.changes(transition).iter().any(tight);
+            *(if self.critical[transition] {
+                &mut critical
+            } else {
+                &mut leaping
+            }) += rate;
+        }
+        // The first critical firing ends a leap.
+        if leaping < worth * critical {
+            return None;
+        }
+        self.sum_flows(rates);
+        let bounds = self.flows.iter().zip(&self.reaches).map(|(flow, &reach)| {
+            let mean = reach / (flow.gain - flow.loss).abs();
+            let deviation = reach * reach / flow.variance;
+            mean.min(deviation)
+                .min(TURNOVER * reach / flow.gain.max(flow.loss))
+        });
+        // A count that nothing leaping changes gives 0/0 or infinity, both of which `min` drops.
+        let mut length = bounds.fold(horizon, f64::min);
+        // The reaches were found one count at a time, and a rate may add up several.
+        while leaping * length >= worth {
+            let change = self.foresee(node, length);
+            if change <= self.tolerance {
+                return Some(length);
+            }
+            length *= (0.9 * self.tolerance / change).max(0.25);
+        }
+        None
+    }
+
+    /// Sums the flows of the transitions that are not critical.
+    fn sum_flows(&mut self, rates: &Rates) {
+        self.flows.fill(Flow::default());
+        for (transition, &rate) in self.start.iter().enumerate() {
+            if rate == 0.0 || self.critical[transition] {
+                continue;
+            }
+            for &(index, by) in rates.changes(transition) {
+                let flow = &mut self.flows[index];
+                *(if by > 0.0 {
+                    &mut flow.gain
+                } else {
+                    &mut flow.loss
+                }) += rate * by.abs();
+                flow.variance += rate * by * by;
+                flow.stride = flow.stride.max(by.abs());
+            }
+        }
+    }
+
+    /// How far a count may move, up to as far as it could get within `horizon`.
+    fn reach(&self, node: &mut Node, index: usize, horizon: f64) -> f64 {
+        let (flow, count) = (self.flows[index], self.counts[index]);
+        let mut reach = (flow.gain.max(flow.loss) * horizon).max(2.0 * LEAST_FIRINGS * flow.stride);
+        if flow.loss > 0.0 {
+            reach = reach.min(self.tolerance * count);
+        }
+        if flow.gain > 0.0 {
+            reach = reach.min((MAX_COUNT - count) / MARGIN);
+        }
+        if reach < LEAST_FIRINGS {
+            return 0.0;
+        }
+        let affected = node.rates.affected_by_count(index);
+        let allowed = MARGIN * self.tolerance;
+        let found = loop {
+            let distance = (MARGIN * reach).floor();
+            let mut change = 0f64;
+            for (moves, by) in [(flow.gain, distance), (flow.loss, -distance)] {
+                if moves > 0.0 {
+                    node.counts_mut()[index] = count + by;
+                    node.update(affected);
+                    for transition in affected.transitions.iter().map(|&t| t as usize) {
+                        change = change.max(relative_change(
+                            self.start[transition],
+                            node.rate(transition),
+                        ));
+                    }
+                }
+            }
+            // Close to what is allowed, the change is taken to be in proportion to the distance.
+            if change <= (1.5 * allowed).min(0.9) {
+                break reach * (allowed / change).min(1.0);
+            }
+            reach *= (allowed / change).clamp(1.0 / 16.0, 0.7);
+            if reach < LEAST_FIRINGS {
+                break 0.0;
+            }
+        };
+        node.counts_mut()[index] = count;
+        node.update(affected);
+        found
+    }
+
+    /// Works out the rates where a leap is expected to end, and returns their largest change.
+    fn foresee(&mut self, node: &mut Node, length: f64) -> f64 {
+        let everything = node.rates.everything();
+        for (count, flow) in node.counts_mut().iter_mut().zip(&self.flows) {
+            *count += (flow.gain - flow.loss) * length;
+        }
+        node.update(everything);
+        for (end, rate) in self.end.iter_mut().zip(node.all_rates()) {
+            *end = rate;
+        }
+        node.counts_mut().copy_from_slice(&self.counts);
+        node.update(everything);
+        let changes = self.start.iter().zip(&self.end);
+        changes.fold(0.0, |most, (&from, &to)| {
+            most.max(relative_change(from, to))
+        })
+    }
+}
