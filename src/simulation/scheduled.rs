@@ -83,6 +83,9 @@ impl Processor<'_> {
     /// Draws the individuals into `mover`, and takes them out of the lane.
     #[inline(always)]
     fn depart(&self, tile: &mut Tile, lane: usize, request: Request, mover: &mut Mover) -> Outcome {
+        if let Some(streams) = &self.plan.binding.event_streams {
+            streams.select(tile, lane, request.row, request.action, self.elapsed);
+        }
         let columns = self.plan.binding.layout.stream;
         let mut stream = tile.stream(columns, lane);
         let short = mover.draw(
