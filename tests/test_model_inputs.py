@@ -154,6 +154,8 @@ def test_init_is_binomial_and_drawn_anew_in_each_replicate():
         ({"transitions": ["A -> 1 -> B", 3]}, ["transitions", "item 2"]),
         ({"transitions": ["A -> bta -> B"], "gdata": {"beta": 1}}, ["bta", "beta"]),
         ({"transitions": ["A -> kind -> B"], "ldata": {"kind": "dairy"}}, ["kind", "label"]),
+        ({"transitions": ["A -> x -> B", "x <- y", "y <- x"]}, ["cycle", "x needs y needs x"]),
+        ({"transitions": ["A -> 2 * * A -> B"]}, ["    A -> 2 * * A -> B\n             ^"]),
         ({"tspan": []}, ["tspan is empty"]),
         ({"tspan": [1, 3, 2]}, ["tspan"]),
         ({"tspan": ["2020-01-03", "2020-01-02"]}, ["tspan", "2020-01-01 is t = 1"]),

@@ -126,6 +126,8 @@ def test_plot_spreads_a_single_run_over_nodes_and_draws_each_group():
     lines = model.run(seed=1, by="county").plot("I").lines
     assert [line.get_label() for line in lines] == ["I, a", "I, b"]
     assert_allclose(lines[0].get_ydata(), result["I"][:, 1])
+    with refused("names is empty"):
+        result.plot([])
 
 
 def test_a_short_sweep_has_a_line_for_each_scenario_and_a_long_one_says_that_it_is_pooled():

@@ -40,6 +40,8 @@ def plot_trajectories(
 ) -> "Axes":
     """A line for each name and, in a result by label, each group."""
     chosen = (data.u[0] or data.names()) if names is None else texts(names, "names")
+    if not chosen:
+        raise InputError("names is empty: name at least one thing to draw")
     replicates, _, nodes = data.shape
     is_summed = data.layout.by is not None
     if over is None:
