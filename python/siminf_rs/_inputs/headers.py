@@ -83,7 +83,8 @@ def match_sweep(source: object, names: Collection[str]) -> Table:
 
 
 def _is_frame_or_file(source: object) -> bool:
-    return is_table(source) and not isinstance(source, Mapping)
+    # A `Table` is the package's own, as from a saved model, and its names are settled.
+    return is_table(source) and not isinstance(source, Mapping | Table)
 
 
 def _expressions(text: ModelText) -> str:
