@@ -52,14 +52,14 @@ fn unexpected(c: char) -> String {
     format!("unexpected character {c:?}{mend}")
 }
 
-/// Each token with the byte at which it starts. The last is [`Token::End`].
-pub fn tokens<'a>(source: Source<'a>) -> Result<Vec<(Token<'a>, usize)>> {
+/// Each token from the byte `from` on, with the byte at which it starts. The last is [`Token::End`].
+pub fn tokens<'a>(source: Source<'a>, from: usize) -> Result<Vec<(Token<'a>, usize)>> {
     if source.text.len() > MAX_LENGTH {
         let cause = format!("longer than the limit of {MAX_LENGTH} bytes; split it into variables");
         return Err(source.error(0, cause));
     }
     let mut tokens = Vec::new();
-    let mut rest = source.text.trim_start();
+    let mut rest = source.text[from..].trim_start();
     while let Some(first) = rest.chars().next() {
         let at = source.text.len() - rest.len();
         let digits = rest.strip_prefix('.').unwrap_or(rest);

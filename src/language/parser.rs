@@ -118,15 +118,30 @@ struct Parser<'a> {
 
 /// Parses an expression; with `on_edge`, as if it stood inside `neighbors`.
 pub fn parse_expression(source: Source<'_>, on_edge: bool) -> Result<Expression<'_>> {
-    let mut parser = Parser::new(source)?;
+    let mut parser = Parser::new(source, 0)?;
     parser.on_edge = on_edge;
     parser.expression(Binding::Conditional)?;
     parser.end("an operator")?;
     Ok(parser.output)
 }
 
+/// Parses `name(argument, ...)`, which fills the text from the byte `from` on.
+pub fn parse_call(source: Source<'_>, from: usize) -> Result<(Word<'_>, Vec<Expression<'_>>)> {
+    let mut parser = Parser::new(source, from)?;
+    let name = parser.word("a law, such as poisson(mean)")?;
+    parser.expect("(", "'(' and the law's arguments")?;
+    let mut arguments = Vec::new();
+    while arguments.is_empty() || parser.take(",") {
+        parser.expression(Binding::Conditional)?;
+        arguments.push(std::mem::take(&mut parser.output));
+    }
+    parser.expect(")", "an operator, ',' or ')'")?;
+    parser.end("the end")?;
+    Ok((name, arguments))
+}
+
 pub fn parse_statement(source: Source<'_>) -> Result<Statement<'_>> {
-    let mut parser = Parser::new(source)?;
+    let mut parser = Parser::new(source, 0)?;
     let cast = parser.cast();
     // `<-` is an arrow only here: in an expression, `a<-1` compares.
     if cast.is_some() || parser.source.text[parser.ahead(1).1..].starts_with("<-") {
@@ -162,10 +177,10 @@ pub fn parse_statement(source: Source<'_>) -> Result<Statement<'_>> {
 }
 
 impl<'a> Parser<'a> {
-    fn new(source: Source<'a>) -> Result<Self> {
+    fn new(source: Source<'a>, from: usize) -> Result<Self> {
         Ok(Self {
             source,
-            tokens: tokens(source)?,
+            tokens: tokens(source, from)?,
             position: 0,
             nesting: 0,
             on_edge: false,

@@ -8,9 +8,12 @@ use super::record::Recording;
 use super::settings::{Settings, Sweep};
 use crate::error::Result;
 use crate::events::EventKind;
-use crate::language::{Input, Reads, Term, TermId};
+use crate::language::{Compiler, Input, Reads, Term, TermId};
 use crate::model::{Effect, Model};
 use crate::solver::{Binding, Column, Columns, Solver, Varies};
+
+/// Adds the terms that a caller will read between steps.
+pub type Reading<'a> = &'a dyn Fn(&mut Compiler) -> Result<Vec<TermId>>;
 
 pub struct Plan {
     pub settings: Arc<Settings>,
@@ -24,6 +27,8 @@ pub struct Plan {
     pub conditions: Formula,
     pub post_step: Formula,
     pub recording: Recording,
+    /// The terms of the [`Reading`].
+    pub read: Formula,
     /// For each rule, the step after which it acts (0 for none), and the step until which it rests.
     pub rule_timers: Columns,
     /// For each type of event, the first step in which it is not banned. Empty if none can be.
@@ -42,9 +47,22 @@ impl Plan {
         lanes: usize,
         live: bool,
     ) -> Result<Self> {
+        Self::reading(model, settings, sweep, lanes, live, &|_| Ok(Vec::new()))
+    }
+
+    /// A plan that can also work out the terms of `reading`.
+    pub fn reading(
+        model: &Model,
+        settings: Arc<Settings>,
+        sweep: &Sweep,
+        lanes: usize,
+        live: bool,
+        reading: Reading,
+    ) -> Result<Self> {
         let equations = &model.equations;
         let mut compiler = equations.compiler();
         let recorded = Recording::terms(model, &settings, &mut compiler)?;
+        let read = reading(&mut compiler)?;
         let conditions = model
             .rules
             .iter()
@@ -94,6 +112,7 @@ impl Plan {
             conditions: formulas.computing(&conditions),
             post_step: formulas.assigning(&updates),
             recording: Recording::new(recorded, &settings, &mut formulas)?,
+            read: formulas.computing(&read),
             published: formulas.published,
             settings,
             binding,

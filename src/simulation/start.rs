@@ -49,6 +49,18 @@ impl Tiling {
     }
 }
 
+/// Gives a tile's lanes the streams that they have at the start of a run with `seed`.
+pub(super) fn reseed_tile(plan: &Plan, tile: &mut Tile, seed: u64) {
+    let (columns, first) = (plan.binding.layout.stream, tile.place(0).0);
+    for (stretch, replicate) in tile.stretches().zip(first..) {
+        for (lane, node) in stretch.lanes.zip(stretch.nodes) {
+            let key = [replicate, node as u64];
+            tile.set_stream(columns, lane, Stream::new(seed, Purpose::Lane, &key));
+        }
+    }
+    plan.solver.restart(tile, seed);
+}
+
 impl Simulation {
     /// A simulation of some of the output's replicates, with all columns still zero.
     pub(super) fn blank(
@@ -124,15 +136,8 @@ impl Simulation {
 
     /// Gives every lane the stream that it has at the start of a run with `seed`.
     pub fn reseed(&mut self, seed: u64) {
-        let (columns, first) = (self.plan.binding.layout.stream, self.lanes.replicates.start);
         for tile in &mut self.lanes.tiles {
-            for stretch in tile.stretches() {
-                for (lane, node) in stretch.lanes.zip(stretch.nodes) {
-                    let key = [first + stretch.replicate as u64, node as u64];
-                    tile.set_stream(columns, lane, Stream::new(seed, Purpose::Lane, &key));
-                }
-            }
-            self.plan.solver.restart(tile, seed);
+            reseed_tile(&self.plan, tile, seed);
         }
     }
 

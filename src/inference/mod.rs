@@ -1,0 +1,9 @@
+//! The bootstrap particle filter.
+
+mod data;
+mod density;
+mod filter;
+mod weights;
+
+pub use data::{Data, Observed, Stop};
+pub use filter::{Estimate, Filter, Lineage, Weigh};

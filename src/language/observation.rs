@@ -1,0 +1,137 @@
+//! The lines of `observe`, such as `cases ~ poisson(0.8 * infection)`.
+
+use rustc_hash::FxHashMap;
+
+use super::parser::{Expression, Syntax, parse_call};
+use super::scope::{Compiler, Reads};
+use super::source::{Source, nearest};
+use super::terms::{Input, Term, TermId, Terms};
+use crate::error::Result;
+
+/// The distribution of an observation.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Law {
+    Poisson,
+    Binomial,
+    NegativeBinomial,
+    Normal,
+    Uniform,
+}
+
+const LAWS: [(&str, Law, &[&str]); 5] = [
+    ("poisson", Law::Poisson, &["mean"]),
+    ("binomial", Law::Binomial, &["n", "p"]),
+    (
+        "negative_binomial",
+        Law::NegativeBinomial,
+        &["mean", "size"],
+    ),
+    ("normal", Law::Normal, &["mean", "sd"]),
+    ("uniform", Law::Uniform, &["low", "high"]),
+];
+
+impl Law {
+    pub fn is_discrete(self) -> bool {
+        !matches!(self, Self::Normal | Self::Uniform)
+    }
+}
+
+/// A line of `observe`, parsed.
+pub struct Observation<'a> {
+    /// The column of the data. It is any text, as a header need not be a name.
+    pub column: &'a str,
+    pub law: Law,
+    arguments: Vec<Expression<'a>>,
+    source: Source<'a>,
+}
+
+impl<'a> Observation<'a> {
+    pub fn parse(text: &'a str) -> Result<Self> {
+        let source = Source {
+            context: "observe",
+            text,
+        };
+        let Some((column, _)) = text.split_once('~').filter(|(c, _)| !c.trim().is_empty()) else {
+            let cause = "expected a column of data, '~' and a law: 'cases ~ poisson(0.8 * I)'";
+            return Err(source.error(0, cause));
+        };
+        let (word, arguments) = parse_call(source, column.len() + 1)?;
+        let Some(&(name, law, wanted)) = LAWS.iter().find(|law| law.0 == word.name) else {
+            let hint = nearest(word.name, LAWS.map(|law| law.0));
+            return Err(source.error(word.at, format!("unknown law '{}'{hint}", word.name)));
+        };
+        if arguments.len() != wanted.len() {
+            let cause = format!("expected {name}({})", wanted.join(", "));
+            return Err(source.error(word.at, cause));
+        }
+        Ok(Self {
+            column: column.trim(),
+            law,
+            arguments,
+            source,
+        })
+    }
+
+    /// The names that the law's arguments read.
+    pub fn names(&self) -> impl Iterator<Item = &'a str> {
+        let steps = self.arguments.iter().flatten();
+        steps.filter_map(|step| match step {
+            Syntax::Name(word) => Some(word.name),
+            _ => None,
+        })
+    }
+
+    /// The law's arguments in a node. A law that has only one gets it twice.
+    pub fn in_node(&self, compiler: &mut Compiler) -> Result<[TermId; 2]> {
+        let Compiler { scope, terms } = compiler;
+        let mut resolve = |syntax| scope.resolve(terms, self.source, syntax, Reads::Tallies);
+        let last = self.arguments.len() - 1;
+        Ok([
+            resolve(&self.arguments[0])?,
+            resolve(&self.arguments[last])?,
+        ])
+    }
+
+    /// The arguments for all nodes as one: each count and state stands for its sum over them.
+    /// `local` gives the name of a parameter that has a value a node.
+    pub fn in_total<'n>(
+        &self,
+        compiler: &mut Compiler,
+        local: impl Fn(usize) -> Option<&'n str>,
+    ) -> Result<[TermId; 2]> {
+        let roots = self.in_node(compiler)?;
+        summed(&mut compiler.terms, roots, local).map_err(|what| {
+            let cause = format!(
+                "data has no column 'node', so this is about the sum over all nodes, but {what} \
+                 differs between them; put what is to be summed inside total(...)"
+            );
+            self.source.error(0, cause)
+        })
+    }
+}
+
+/// Fails with what has no one value for all nodes.
+fn summed<'n>(
+    terms: &mut Terms,
+    roots: [TermId; 2],
+    local: impl Fn(usize) -> Option<&'n str>,
+) -> std::result::Result<[TermId; 2], String> {
+    let mut sums = FxHashMap::default();
+    for id in terms.reachable(&roots, |id| !matches!(terms[id], Term::Apply(..))) {
+        let sum = match terms[id] {
+            Term::Input(Input::Count(_) | Input::State(_) | Input::Tally(_)) => {
+                terms.add(Term::Total(id, None))
+            }
+            Term::Input(Input::Parameter(index)) => match local(index) {
+                Some(name) => return Err(format!("'{name}'")),
+                None => id,
+            },
+            Term::Neighbors(_) | Term::OfNeighbor(_) => return Err("neighbors(...)".into()),
+            Term::Total(_, Some(_)) => return Err("total(..., by=...)".into()),
+            Term::Apply(op, arguments) => terms.apply(op, &arguments.map(|read| sums[&read])),
+            Term::Number(_) | Term::Input(_) | Term::Total(_, None) => id,
+        };
+        sums.insert(id, sum);
+    }
+    Ok(roots.map(|root| sums[&root]))
+}

@@ -1,0 +1,98 @@
+//! The particle filter.
+
+use std::sync::Mutex;
+
+use numpy::{IntoPyArray, PyReadonlyArray1};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use super::errors::{guarded, interruptible};
+use super::model::Model;
+use super::run::Settings;
+use crate::error::Error;
+use crate::inference::{Data, Filter, Observed, Stop, Weigh};
+use crate::language::Observation;
+
+/// The column, whether the law is discrete, and the names that its arguments read.
+#[pyfunction]
+pub fn parse_observation(text: &str) -> PyResult<(&str, bool, Vec<&str>)> {
+    guarded(|| {
+        let line = Observation::parse(text)?;
+        Ok((line.column, line.law.is_discrete(), line.names().collect()))
+    })
+}
+
+#[pyclass(frozen, module = "siminf_rs._core")]
+pub struct Observations(Data);
+
+#[pymethods]
+impl Observations {
+    #[new]
+    #[pyo3(signature = (*, stops, nodes, observed, covariates))]
+    fn new(
+        stops: Vec<(i64, usize, usize, bool)>,
+        nodes: Option<PyReadonlyArray1<u32>>,
+        observed: Vec<(String, PyReadonlyArray1<f64>)>,
+        covariates: Vec<(usize, PyReadonlyArray1<f64>)>,
+    ) -> PyResult<Self> {
+        let stops = stops.into_iter().map(|(step, from, to, is_observed)| Stop {
+            step,
+            rows: from..to,
+            is_observed,
+        });
+        let observed = (observed.into_iter())
+            .map(|(text, values)| Observed::new(text, values.as_array().to_vec()));
+        let covariates = covariates.iter();
+        Ok(Self(Data {
+            stops: stops.collect(),
+            nodes: nodes.map(|nodes| nodes.as_array().to_vec()),
+            observed: observed.collect::<Result<_, _>>()?,
+            covariates: (covariates.map(|(i, values)| (*i, values.as_array().to_vec()))).collect(),
+        }))
+    }
+}
+
+#[pyfunction]
+#[pyo3(signature = (model, settings, data, *, particles, weigh, traces, progress))]
+#[allow(clippy::too_many_arguments)]
+pub fn pfilter<'py>(
+    py: Python<'py>,
+    model: &Model,
+    settings: &Settings,
+    data: &Observations,
+    particles: usize,
+    weigh: Option<Py<PyAny>>,
+    traces: bool,
+    progress: Option<Py<PyAny>>,
+) -> PyResult<Bound<'py, PyDict>> {
+    let raised = Mutex::new(None);
+    let weigh = weigh.as_ref().map(|weigh| {
+        |stop: usize, state: Vec<f64>| {
+            let logs = Python::attach(|py| -> PyResult<_> {
+                let logs = weigh.bind(py).call1((stop, state.into_pyarray(py)))?;
+                Ok(logs.extract::<PyReadonlyArray1<f64>>()?.as_array().to_vec())
+            });
+            logs.map_err(|error| {
+                *raised.lock().expect("assigning does not panic") = Some(error);
+                Error::Interrupted
+            })
+        }
+    });
+    let filter = Filter {
+        model: &model.0,
+        settings: &settings.0,
+        data: &data.0,
+        particles,
+        weigh: weigh.as_ref().map(|weigh| weigh as Weigh),
+        traces,
+    };
+    let outcome = interruptible(py, progress, |poll| filter.run(poll));
+    let estimate = raised.into_inner().ok().flatten().map_or(outcome, Err)?;
+    let dict = PyDict::new(py);
+    dict.set_item("terms", estimate.terms.into_pyarray(py))?;
+    dict.set_item("ess", estimate.effective_sizes.into_pyarray(py))?;
+    let lineage = estimate.lineage;
+    let lineage = lineage.map(|l| (l.states.into_pyarray(py), l.expected.into_pyarray(py)));
+    dict.set_item("lineage", lineage)?;
+    Ok(dict)
+}

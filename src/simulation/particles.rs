@@ -1,0 +1,227 @@
+//! Replicates as the particles of a filter: stopped together, read, and replaced by copies.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::coupling::Context;
+use super::memory::check_fits;
+use super::output::Output;
+use super::plan::{Plan, Reading};
+use super::settings::Settings;
+use super::start::{Tiling, reseed_tile};
+use super::team::Team;
+use super::{Pause, Simulation};
+use crate::error::{Error, Fault, Result, refuse};
+use crate::model::{Model, Parameter};
+use crate::solver::{Column, Lanes, Stage, Watch};
+
+const MAX_LANES: usize = i32::MAX as usize;
+
+/// A simulation that records nothing. Particle `k` draws as replicate `k` does.
+pub struct Particles {
+    simulation: Simulation,
+    tile_size: usize,
+    /// The columns that a copy takes from its parent, with room for their values in all lanes.
+    inherited: Vec<(Column, Vec<f64>)>,
+}
+
+/// What [`Particles::read`] worked out.
+#[derive(Clone, Copy)]
+pub struct Readings<'a> {
+    lanes: &'a Lanes,
+    columns: &'a [Column],
+    model: &'a Model,
+    step: i64,
+}
+
+impl Particles {
+    /// The particles `held` out of `total`, at the start of a run through the step `last`.
+    /// The caller will keep `extra_bytes` for each of them.
+    pub fn new(
+        model: &Model,
+        settings: &Settings,
+        (held, total): (Range<usize>, usize),
+        last: i64,
+        (reading, extra_bytes): (Reading, usize),
+        watch: &Watch,
+    ) -> Result<Self> {
+        let lanes = total.saturating_mul(model.nodes());
+        if !(1..=MAX_LANES).contains(&lanes) {
+            refuse!("particles times nodes must be from 1 to the limit of 2^31 - 1");
+        }
+        let model = model.recording_only(last + 1);
+        let settings = Arc::new(Settings {
+            record: Some(Vec::new()),
+            nodes: Some(Vec::new()),
+            groups: None,
+            log: false,
+            ..settings.clone()
+        });
+        let tiling = Tiling::new(&model, held.len(), settings.thread_count());
+        let plan = Plan::reading(&model, settings, &[], tiling.tile_size, false, reading)?;
+        let layout = &plan.binding.layout;
+        let kept = layout.kept.iter().map(|(_, columns)| *columns);
+        let kept = kept.filter(|columns| *columns != layout.stream);
+        let inherited: Vec<_> = kept.flat_map(|c| c.iter()).map(|c| (c, vec![])).collect();
+
+        let lane = (layout.len + inherited.len() + plan.published) * size_of::<f64>();
+        let bytes = held.len() as f64 * (lane * model.nodes() + extra_bytes) as f64;
+        check_fits(bytes, "the filter", "use fewer particles")?;
+        let output = Arc::new(Output::new(&model, &plan, 0..total as u64));
+        let held = held.start as u64..held.end as u64;
+        let mut simulation = Simulation::blank(model, Arc::new(plan), output, held, tiling);
+        simulation.start(&[], watch)?;
+        Ok(Self {
+            simulation,
+            tile_size: tiling.tile_size,
+            inherited,
+        })
+    }
+
+    /// Runs to the end of `step`, with the tallies counting from now.
+    pub fn advance_through(&mut self, step: i64, watch: &Watch) -> Result<()> {
+        let simulation = &mut self.simulation;
+        for &column in simulation.plan.binding.tallies.iter().flatten() {
+            for tile in &mut simulation.lanes.tiles {
+                tile.column_mut(column).fill(0.0);
+            }
+        }
+        if watch.aborted() || watch.asked_to_stop() {
+            return Err(Error::Interrupted);
+        }
+        let until = simulation.model.grid().elapsed(step + 1);
+        if simulation.advance(until, watch)? != Pause::Reached {
+            refuse!("the particle filter cannot run a model that has outside sources");
+        }
+        let shortfalls = &simulation.recorder.output.shortfalls;
+        shortfalls.lock().expect("pushing does not panic").clear();
+        Ok(())
+    }
+
+    /// Sets a parameter that has a value a node, and that no rate reads.
+    pub fn set_covariate(&mut self, parameter: usize, values: &[f64]) {
+        let Simulation {
+            model, plan, lanes, ..
+        } = &mut self.simulation;
+        debug_assert!(matches!(model.parameters[parameter], Parameter::PerNode(_)));
+        if let Some(column) = plan.binding.parameters[parameter] {
+            for tile in &mut lanes.tiles {
+                tile.fill(column, |_, node| values[node]);
+            }
+        }
+    }
+
+    /// Evaluates the reading's terms as the row of the step that has just ended has them.
+    pub fn read(&mut self, watch: &Watch) -> Result<(Readings<'_>, &mut Team)> {
+        let Simulation {
+            model,
+            plan,
+            lanes,
+            team,
+            published,
+            clock,
+            values,
+            ..
+        } = &mut self.simulation;
+        let step = clock.step - 1;
+        if !plan.read.is_idle() {
+            let mut values = values.clone();
+            let time = model.grid().time(step);
+            plan.binding.update_values(model, time, &mut values);
+            let context = Context {
+                model,
+                values: &values,
+                published,
+                watch,
+            };
+            plan.read.evaluate(lanes, team, &context, |_, _| ());
+            watch.check(clock.elapsed, Stage::Transitions)?;
+        }
+        let readings = Readings {
+            lanes,
+            columns: &plan.read.results,
+            model,
+            step,
+        };
+        Ok((readings, team))
+    }
+
+    /// Makes each particle a copy of its parent, with a future of its own that `seed` decides.
+    pub fn resample(&mut self, parents: &[u32], seed: u64, watch: &Watch) {
+        let Simulation {
+            plan, lanes, team, ..
+        } = &mut self.simulation;
+        team.for_each(&mut self.inherited, watch, |(column, values), _| {
+            values.clear();
+            for tile in &lanes.tiles {
+                values.extend_from_slice(tile.column(*column));
+            }
+        });
+        let nodes = lanes.nodes;
+        team.for_each(&mut lanes.tiles, watch, |tile, _| {
+            for (column, values) in &self.inherited {
+                if nodes == 1 {
+                    let parents = &parents[tile.first..];
+                    for (cell, &parent) in tile.column_mut(*column).iter_mut().zip(parents) {
+                        *cell = values[parent as usize];
+                    }
+                } else {
+                    tile.fill(*column, |particle, node| {
+                        values[parents[particle] as usize * nodes + node]
+                    });
+                }
+            }
+            reseed_tile(plan, tile, seed);
+        });
+    }
+
+    /// Gives a lone particle the future that [`Self::resample`] gives its copy number `child`.
+    pub fn follow(&mut self, child: usize, seed: u64, watch: &Watch) {
+        let simulation = &mut self.simulation;
+        let (nodes, columns) = (simulation.lanes.nodes, simulation.plan.binding.layout.len);
+        let held = child as u64..child as u64 + 1;
+        let lanes = Lanes::new(nodes, held, columns, self.tile_size);
+        let parent = std::mem::replace(&mut simulation.lanes, lanes);
+        for column in simulation.plan.state_columns() {
+            let values: Vec<_> = parent.values(column).collect();
+            simulation.lanes.set_values(column, &values);
+        }
+        simulation.fill_parameters(0..simulation.model.parameters.len());
+        self.resample(&[0], seed, watch);
+    }
+}
+
+impl Readings<'_> {
+    /// A term's value in all nodes, a particle after another.
+    pub fn all(&self, term: usize) -> impl Iterator<Item = f64> {
+        self.lanes.values(self.columns[term])
+    }
+
+    /// A term's value in one node of as many particles, from `first`, as `values` has room for.
+    pub fn in_node(&self, term: usize, node: u32, first: usize, mut values: &mut [f64]) {
+        let (mut particle, nodes) = (first, self.lanes.nodes);
+        while !values.is_empty() {
+            let (tile, lane) = self.lanes.locate(particle, node);
+            let column = &self.lanes.tiles[tile].column(self.columns[term])[lane..];
+            let (here, rest) = values.split_at_mut(values.len().min(column.len().div_ceil(nodes)));
+            for (value, cell) in here.iter_mut().zip(column.iter().step_by(nodes)) {
+                *value = *cell;
+            }
+            particle += here.len();
+            values = rest;
+        }
+    }
+
+    /// The counts in all nodes of a particle.
+    pub fn counts(&self, particle: usize) -> Vec<f64> {
+        let compartments = (0..self.model.compartments().len()).map(Column::count);
+        let nodes = self.lanes.nodes;
+        let of_particle = |column| self.lanes.values(column).skip(particle * nodes).take(nodes);
+        compartments.flat_map(of_particle).collect()
+    }
+
+    pub fn fault(&self, particle: usize, node: u32, cause: String) -> Fault {
+        let (tile, lane) = self.lanes.locate(particle, node);
+        self.lanes.tiles[tile].fault(lane, self.model, self.step, cause)
+    }
+}
