@@ -1,0 +1,291 @@
+"""Approximate Bayesian computation as users call it: a generation after another."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from siminf_rs._arguments import Floats, abridged, counted, shown, warn, whole_number
+from siminf_rs._errors import InputError
+from siminf_rs._fitting import plots
+from siminf_rs._fitting.course import MOST_GENERATIONS, Course
+from siminf_rs._fitting.generation import Distance, Experiment, Generation, grow
+from siminf_rs._fitting.options import read_options, read_threads, salvaged, with_own_columns
+from siminf_rs._fitting.priors import read_priors
+from siminf_rs._fitting.stored import generations_tree, read_generations
+from siminf_rs._model import Model
+from siminf_rs._running.plan import plan_run, read_seed
+from siminf_rs._running.progress import Progress
+from siminf_rs._storage import container
+from siminf_rs._storage.tree import Part
+from siminf_rs._workers.choice import UNLIMITED, open_pool
+from siminf_rs._workers.pool import Pool
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_MOST_PARTICLES = 10**6
+_BUDGET_A_PARTICLE = 1000
+# A batch is as large as fills the lanes, unless its result would take more bytes than this.
+_BATCH_LANES = 2**15
+_BATCH_BYTES = 2**26
+_LARGEST_BATCH = 4096
+
+
+class ABCResult:
+    """The generations of ABC-SMC. `abc` makes it, and `extend` adds to it."""
+
+    __module__ = "siminf_rs"
+    __slots__ = ("_course", "_experiment", "_stopped")
+
+    def __init__(self, experiment: Experiment, course: Course) -> None:
+        self._experiment, self._course = experiment, course
+        self._stopped: str | None = None
+
+    @classmethod
+    def _read(cls, part: Part) -> ABCResult:
+        return cls(*read_generations(part))
+
+    @property
+    def names(self) -> list[str]:
+        """The fitted parameters."""
+        return list(self._experiment.priors.names)
+
+    @property
+    def generations(self) -> int:
+        """How many are complete."""
+        return len(self._course.done)
+
+    @property
+    def tolerances(self) -> Floats:
+        """Each generation's: a number or, if `distance` returns rows, a row."""
+        done = self._course.done
+        rows = np.array([np.broadcast_to(g.tolerance, g.distances.shape[1]) for g in done])
+        return rows if done and rows.shape[1] > 1 else rows.ravel()
+
+    @property
+    def proposals(self) -> NDArray[np.int64]:
+        """How many each generation took."""
+        return np.array([generation.proposals for generation in self._course.done], np.int64)
+
+    @property
+    def ess(self) -> Floats:
+        """Each generation's effective number of particles."""
+        return np.array([1 / np.sum(weights**2) for weights in self._course.weights()])
+
+    @property
+    def stopped(self) -> str | None:
+        """Why the last call did fewer generations than it was asked for, if it did."""
+        return self._stopped
+
+    @property
+    def seed(self) -> int:
+        """The seed that gives this result again."""
+        return self._experiment.seed
+
+    def to_pandas(self) -> pd.DataFrame:
+        """A frame of `generation`, the parameters, `weight`, `distance` and `tolerance`.
+
+        The last generation is the posterior, and each one's weights add up to 1. If `distance`
+        returns rows, the last columns are `distance_0`, `distance_1`, ..., `tolerance_0`, ....
+        """
+        import pandas as pd
+
+        done, count = self._course.done, self._experiment.particles
+        width = done[0].distances.shape[1] if done else 1
+        values = np.reshape([g.values for g in done], (-1, len(self.names)))
+        measures = {
+            "distance": np.reshape([g.distances for g in done], (-1, width)),
+            "tolerance": np.repeat(self.tolerances.reshape(-1, width), count, axis=0),
+        }
+        after = {"weight": np.ravel(self._course.weights())} | {
+            name + f"_{k}" * (width > 1): array[:, k]
+            for name, array in measures.items()
+            for k in range(width)
+        }
+        before = {"generation": np.repeat(np.arange(len(done)), count)}
+        parameters = dict(zip(self.names, values.T, strict=True))
+        return pd.DataFrame(with_own_columns(before, parameters, after))
+
+    def plot(self) -> Figure:
+        """Plot how each parameter narrowed, and its posterior. Needs the `plot` extra."""
+        if not self._course.done:
+            raise InputError("there is nothing to plot, as no generation is done: extend the fit")
+        return plots.plot_generations(self._experiment.priors, self._course, self.tolerances)
+
+    def extend(
+        self,
+        generations: int | None = None,
+        *,
+        tolerances: ArrayLike | None = None,
+        distance: Distance | None = None,
+        budget: int | None = None,
+        threads: int | None = None,
+        progress: bool | Literal["auto"] = "auto",
+        client: Any = None,
+    ) -> ABCResult:
+        """Add generations, in place, which gives what one longer run would have.
+
+        With neither `generations` nor `tolerances`, it finishes what an earlier call left undone,
+        or else adds one generation. The other arguments are as for `abc`.
+
+        Args:
+            generations: How many more, with tolerances that are chosen adaptively.
+            tolerances: Or those of the further generations.
+            distance: The function again, if the fit was loaded from a file.
+
+        Returns:
+            This same object.
+        """
+        threads, experiment = read_threads(threads), self._experiment
+        Progress(progress, "")
+        if distance is not None:
+            experiment = replace(experiment, distance=_read_distance(distance))
+        elif experiment.distance is None:
+            raise InputError("a file holds no function: give it again, as extend(distance=...)")
+        course = self._course
+        if budget is not None:
+            course = replace(course, budget=_read_budget(budget, experiment.particles))
+        if generations is not None or tolerances is not None or not course.ahead:
+            course = course.planning(generations, tolerances)
+        pool = open_pool(experiment, client, threads, UNLIMITED)
+        self._experiment, self._course, self._stopped = experiment, course, None
+        try:
+            with pool:
+                while self._course.ahead and self._stopped is None:
+                    self._add_generation(pool, progress)
+        except KeyboardInterrupt:
+            self._stopped = "it was interrupted"
+        if self._stopped is not None:
+            warn(f"abc stopped with {counted(self.generations, 'generation')}: {self._stopped}")
+        return self
+
+    def save(self, path: container.FilePath) -> None:
+        """Write the generations and model to a file, from which `load` gives a fit to extend."""
+        container.save(path, "abc", generations_tree(self._experiment, self._course))
+
+    def __repr__(self) -> str:
+        particles = counted(self._experiment.particles, "particle")
+        facts = [abridged(self.names), f"{counted(self.generations, 'generation')} x {particles}"]
+        if self._course.done:
+            facts.append(f"tolerance {_spell(self._course.done[-1].tolerance)}")
+        if self._stopped is not None:
+            facts.append(f"stopped: {self._stopped}")
+        return f"<ABCResult: {'; '.join(facts)}; seed {self.seed}>"
+
+    def _add_generation(self, pool: Pool, progress: object) -> None:
+        experiment, course = self._experiment, self._course
+        tolerance = course.next_tolerance()
+        if tolerance is None:
+            if not course.settles:
+                self._stopped = "no distance is below the last tolerance"
+            self._course = replace(course, ahead=())
+            return
+        found = Generation.empty(tolerance, len(self.names))
+        if course.begun is not None and np.array_equal(course.begun.tolerance, tolerance):
+            found = course.begun
+        title = f"Generation {len(course.done)}, tolerance {_spell(tolerance)}"
+        growing = grow(experiment, pool, list(course.done), found, course.budget)
+        with Progress(progress, title) as report:
+            for found in growing:
+                self._course = course.having(found)
+                if report is not None:
+                    report(len(found.values) / experiment.particles)
+        if found.weights is None:
+            self._stopped = (
+                f"the budget of {counted(course.budget, 'proposal')} is spent, and "
+                f"{len(found.values):,} of {counted(experiment.particles, 'particle')} met the "
+                f"tolerance {_spell(tolerance)}. Give a larger tolerance or budget="
+            )
+            if not course.done:
+                raise InputError(f"abc has no first generation: {self._stopped}")
+
+
+def abc(
+    model: Model,
+    distance: Distance,
+    *,
+    priors: Mapping[str, Any],
+    particles: int,
+    tolerances: ArrayLike | None = None,
+    generations: int | None = None,
+    budget: int | None = None,
+    record: str | Sequence[str] | Mapping[str, str] | None = None,
+    nodes: Any = None,
+    by: str | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    solver: str = "ssa",
+    tolerance: float | None = None,
+    leap: float | None = None,
+    on_shortfall: Literal["error", "clip"] = "error",
+    progress: bool | Literal["auto"] = "auto",
+    client: Any = None,
+) -> ABCResult:
+    """Approximate the posterior of some parameters by ABC-SMC, which needs no likelihood.
+
+    Ctrl-C returns what is done, with a warning, and an error has it as its attribute `fit`. The
+    arguments from `record` on are those of `Model.run`.
+
+    Args:
+        model: It runs over its `tspan`.
+        distance: Gets the `Result` of a batch of replicates, and returns for each how far it is
+            from the data: a number, or a row of which each must meet its tolerance.
+        priors: Names in `gdata`, each with a continuous SciPy distribution.
+        particles: How many each generation accepts.
+        tolerances: The largest distance that each generation accepts: a number or a row for each.
+            By default the first accepts all, and each later one what half of the one before met.
+        generations: How many, if there are no `tolerances`. By default they go on until one
+            accepts under 1% of its proposals or no lower tolerance is left, for at most 30.
+        budget: The proposals after which a generation gives up, with a warning. By default 1,000
+            for each particle.
+
+    Raises:
+        InputError: If an argument, or what `distance` returns, cannot be used, or if the first
+            generation spends its budget.
+        SimulationError: If a replicate meets a fault.
+    """
+    options = read_options(model, solver, tolerance, leap, on_shortfall)
+    checked = read_priors(priors, model._parts)
+    count = whole_number(particles, "particles", len(checked) + 1, _MOST_PARTICLES)
+    plan = plan_run(model._parts, record=record, nodes=nodes, by=by)
+    recorded, kept = plan.options["record"], plan.options["nodes"]
+    keep = {
+        "record": None if recorded is None else dict(recorded),
+        "nodes": None if kept is None else model.nodes[kept],
+        "by": by,
+    }
+    names = len(recorded or [*model.compartments, *model._parts.values.states])
+    fitting = _BATCH_BYTES // (8 * names * len(model.tspan) * len(plan.layout.nodes))
+    batch = max(
+        1, min(fitting, 2 * count, _LARGEST_BATCH, max(16, _BATCH_LANES // len(model.nodes)))
+    )
+    experiment = Experiment(
+        model, _read_distance(distance), checked, count, batch, read_seed(seed), options, keep
+    )
+    course = Course(_BUDGET_A_PARTICLE * count if budget is None else _read_budget(budget, count))
+    if generations is None and tolerances is None:
+        course = replace(course.planning(MOST_GENERATIONS, None), settles=True)
+    else:
+        course = course.planning(generations, tolerances)
+    with salvaged(fit := ABCResult(experiment, course)):
+        return fit.extend(threads=threads, progress=progress, client=client)
+
+
+def _read_distance(distance: Distance) -> Distance:
+    if not callable(distance):
+        raise InputError(f"distance must be a function of a result, not {shown(distance)}")
+    return distance
+
+
+def _read_budget(budget: object, particles: int) -> int:
+    return whole_number(budget, "budget", particles, 10**15)
+
+
+def _spell(tolerance: Floats) -> str:
+    return abridged([f"{value:.4g}" for value in tolerance])

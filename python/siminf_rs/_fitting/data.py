@@ -1,0 +1,188 @@
+"""The table of observations, checked against the model and against `observe`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siminf_rs import _core
+from siminf_rs._arguments import Floats, frozen
+from siminf_rs._errors import InputError
+from siminf_rs._inputs.clock import NEEDS_DATES, SLACK, Clock
+from siminf_rs._parts import Parts
+from siminf_rs._tables import Table, as_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_STEPS = 10**9
+_LARGEST_COUNT = 2**53
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """The rows, by time and then by node.
+
+    Attributes:
+        times: Each row's value of `t`.
+        nodes: Each row's position in `u0`, or `None` if the rows are about the sum over all nodes.
+        columns: Numbers, dates or text, with NaN, NaT or "" where a cell is empty.
+        observed: The column on the left of each line of `observe`.
+        covariates: The columns that the lines read on the right.
+    """
+
+    times: Floats
+    nodes: NDArray[np.uint32] | None
+    columns: dict[str, NDArray[Any]]
+    observed: tuple[str, ...]
+    covariates: tuple[str, ...]
+
+    @cached_property
+    def bounds(self) -> NDArray[np.intp]:
+        """The first row of each distinct time, and last the number of rows."""
+        return np.flatnonzero(np.diff(self.times, prepend=-np.inf, append=np.inf))
+
+    @property
+    def stops(self) -> Floats:
+        """The distinct times."""
+        return self.times[self.bounds[:-1]]
+
+    def is_observed(self) -> NDArray[np.bool_]:
+        """Whether each of `stops` has an observation. With no column to go by, all have."""
+        filled = [_is_filled(self.columns[name]) for name in self.observed or self.columns]
+        rows = np.any(filled, axis=0) if filled else np.ones(len(self.times), bool)
+        return np.asarray(np.logical_or.reduceat(rows, self.bounds[:-1]))
+
+    def frame(self, parts: Parts) -> pd.DataFrame:
+        """The rows in the user's own times and ids."""
+        import pandas as pd
+
+        place = {"time": parts.inputs.clock.as_given(self.times)}
+        if self.nodes is not None:
+            place["node"] = parts.inputs.nodes.ids[self.nodes]
+        return pd.DataFrame(place | {name: _as_given(v) for name, v in self.columns.items()})
+
+
+def read_data(given: object, lines: tuple[str, ...], parts: Parts) -> Data:
+    """Read the columns that the `lines` of `observe` use or, if there are no lines, all."""
+    table = as_table(given, "data")
+    parsed = [_core.parse_observation(line) for line in lines]
+    observed = tuple(column for column, _, _ in parsed)
+    time, node = table.require("time", among=observed), table.find("node", among=observed)
+    if len(table) == 0:
+        raise InputError("data has no rows")
+    times = _read_times(table, time, parts.inputs.clock)
+    nodes = None if node is None else table.lookup(node, parts.inputs.nodes.ids)
+    order = _order(table, time, times, nodes)
+
+    others = [name for name in table.names if name not in (time, node)]
+    columns = {} if lines else {name: _read_any(table, name) for name in others}
+    covariates: dict[str, None] = {}
+    for line, (column, is_discrete, names) in zip(lines, parsed, strict=True):
+        header = table.require(column, among=observed)
+        if header in (time, node) or observed.count(column) > 1:
+            raise InputError(f"observe: the column {column!r} cannot be given a law in {line!r}")
+        columns[column] = _read_numbers(table, header, line if is_discrete else None)
+        for name in _covariates(names, others, observed, parts):
+            covariates[name] = None
+            columns.setdefault(name, _read_numbers(table, name, None))
+            if (gaps := np.isnan(columns[name]) & ~np.isnan(columns[column])).any():
+                raise table.error(gaps, name, f"a value is missing, and {line!r} needs it")
+    return Data(
+        frozen(times[order]),
+        None if nodes is None else frozen(nodes[order]),
+        {name: frozen(values[order]) for name, values in columns.items()},
+        observed,
+        tuple(covariates),
+    )
+
+
+def tally_names(parts: Parts) -> list[str]:
+    """The names under which the core counts firings, in its order."""
+    return parts.equations.transition_names
+
+
+def _read_times(table: Table, column: str, clock: Clock) -> Floats:
+    given = table.times(column)
+    if given.dtype.kind == "M" and clock.origin is None:
+        raise table.error([0], column, NEEDS_DATES)
+    steps = (clock.numbers(given, "data") - clock.start) / clock.dt
+    start = clock.spell(clock.start)
+    if (early := steps < -SLACK).any():
+        cause = f"this is before the start of the run, {start}: begin tspan earlier"
+        raise table.error(early, column, cause if given.dtype.kind == "M" else clock.explain(cause))
+    if (late := steps > _MOST_STEPS).any():
+        raise table.error(late, column, f"this is past the limit of {_MOST_STEPS:,} steps")
+    if (off := np.abs(steps - np.rint(steps)) > SLACK).any():
+        cause = f"steps start at {start} + k * {clock.dt:g}, and this is none: round it or set dt"
+        raise table.error(off, column, cause)
+    # Rows of one step get one time, and it is one that the user wrote.
+    _, first, which = np.unique(np.rint(steps), return_index=True, return_inverse=True)
+    return clock.numbers(given, "data")[first][which]
+
+
+def _order(
+    table: Table, column: str, times: Floats, nodes: NDArray[np.uint32] | None
+) -> NDArray[np.intp]:
+    places = np.zeros(len(times), np.uint32) if nodes is None else nodes
+    order = np.lexsort((places, times))
+    repeats = (np.diff(times[order]) == 0) & (np.diff(places[order]) == 0)
+    if repeats.any():
+        cause = "there is another row for this time and node"
+        if nodes is None:
+            cause = "there is another row for this time; rows about nodes need a column 'node'"
+        raise table.error(np.sort(order[1:][repeats]), column, cause)
+    return order
+
+
+def _read_numbers(table: Table, column: str, counted_by: str | None) -> Floats:
+    values = table.numbers(column, default=np.nan)
+    if np.isinf(values).any():
+        raise table.error(np.isinf(values), column, "expected a finite number, or an empty cell")
+    if counted_by is not None:
+        bad = (values < 0) | (values > _LARGEST_COUNT) | (values > np.floor(values))
+        if bad.any():
+            cause = f"{counted_by!r} is a law of counts: expected a whole number, not negative"
+            raise table.error(bad, column, cause)
+    return values
+
+
+def _read_any(table: Table, column: str) -> NDArray[Any]:
+    kind = table.kind(column)
+    if kind == "text":
+        codes, texts = table.labels(column)
+        return np.asarray(np.array([*texts, ""])[codes])
+    return table.dates(column) if kind == "date" else table.numbers(column, default=np.nan)
+
+
+def _covariates(
+    names: list[str], columns: list[str], observed: tuple[str, ...], parts: Parts
+) -> list[str]:
+    """Those of the names in a law's arguments that stand for columns of the data."""
+    text, values = parts.inputs.text, parts.values
+    # Data that were made from a result have such columns, and nobody means those.
+    recorded = {*text.compartments, *values.states, *tally_names(parts), "t", "dt"}
+    defined = {*values.parameters, *values.labels, *text.variables}
+    found = [name for name in names if name in columns and name not in recorded]
+    for name in found:
+        if name in defined and name not in observed:
+            raise InputError(
+                f"observe: {name!r} is both a name in the model and a column of data. "
+                "Rename the column if it is meant, and otherwise drop it"
+            )
+    return [name for name in found if name not in defined]
+
+
+def _is_filled(values: NDArray[Any]) -> NDArray[np.bool_]:
+    return np.asarray(values != "" if values.dtype.kind == "U" else ~np.isnan(values))
+
+
+def _as_given(values: NDArray[Any]) -> NDArray[Any]:
+    if values.dtype.kind == "U":
+        return np.where(values == "", np.array(None), values)
+    is_whole = values.dtype.kind == "f" and (np.abs(values) < _LARGEST_COUNT).all()
+    return values.astype(np.int64) if is_whole and (values == np.floor(values)).all() else values

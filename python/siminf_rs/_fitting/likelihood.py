@@ -1,0 +1,149 @@
+"""A model, its data and how they were observed, ready for the core's particle filter."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from siminf_rs import _core
+from siminf_rs._arguments import Floats, shown, texts, whole_number
+from siminf_rs._errors import InputError
+from siminf_rs._fitting.data import Data, read_data, tally_names
+from siminf_rs._fitting.options import Options, parts_of
+from siminf_rs._model import Model
+from siminf_rs._parts import Parts, change, check_seasons
+from siminf_rs._results.data import Layout
+from siminf_rs._running.outcome import make_error
+from siminf_rs._running.plan import Plan, plan_run
+from siminf_rs._workers.pool import Share
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+LogDensity: TypeAlias = Callable[
+    [dict[str, NDArray[Any]], "pd.DataFrame", dict[str, Any]], ArrayLike
+]
+
+MOST_PARTICLES = 10**9
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """All that a filter needs but a seed. If there are no `lines`, `function` weighs."""
+
+    model: Model
+    data: Data
+    lines: tuple[str, ...]
+    function: LogDensity | None
+    particles: int
+    options: Options
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Leave out what is cached."""
+        own = (self.model, self.data, self.lines, self.function, self.particles, self.options)
+        return Likelihood, own
+
+    @cached_property
+    def parts(self) -> Parts:
+        """The model's, with a parameter for each column of the data that the laws read."""
+        parts = self.model._parts
+        blanks = dict.fromkeys(self.data.covariates, np.zeros(len(parts.inputs.nodes)))
+        return change(parts, {"ldata": blanks}) if blanks else parts
+
+    @cached_property
+    def plan(self) -> Plan:
+        return plan_run(self.parts, seed=0, **self.options.keywords())
+
+    @cached_property
+    def _observations(self) -> _core.Observations:
+        data, parts = self.data, self.parts
+        steps, bounds = parts.inputs.clock.steps(data.stops).tolist(), data.bounds.tolist()
+        return _core.Observations(
+            stops=list(zip(steps, bounds, bounds[1:], data.is_observed().tolist(), strict=False)),
+            nodes=data.nodes,
+            observed=[(t, data.columns[c]) for t, c in zip(self.lines, data.observed, strict=True)],
+            covariates=[(parts.position(name), data.columns[name]) for name in data.covariates],
+        )
+
+    @cached_property
+    def _frame(self) -> pd.DataFrame:
+        return self.data.frame(self.parts)
+
+    def layout(self, seed: int) -> Layout:
+        """The axes of a trajectory, which has the data's times."""
+        clock, stops = self.parts.inputs.clock, self.data.stops
+        clock = replace(clock, tspan=stops, times=clock.as_given(stops))
+        return replace(self.plan.layout, seed=seed, clock=clock)
+
+    def estimate(
+        self, values: Mapping[str, float], seed: int, share: Share, *, traces: bool = False
+    ) -> _core._Estimate:
+        """Run the filter once, with `values` for some of the global parameters."""
+        parts = self.parts
+        if not values.keys().isdisjoint(parts.inputs.limits.season_ends):
+            check_seasons(parts.inputs, parts.values, {k: np.array([v]) for k, v in values.items()})
+        options: dict[str, Any] = self.plan.options | {"seed": seed, "threads": share.threads}
+        try:
+            return _core.pfilter(
+                parts.core.with_parameters({parts.position(k): v for k, v in values.items()}),
+                _core.Settings(**options),
+                self._observations,
+                particles=self.particles,
+                weigh=None if self.lines else partial(self._weigh, values),
+                traces=traces,
+                progress=share.poll,
+            )
+        except _core.Fault as fault:
+            raise make_error(fault, parts.inputs, self.layout(seed)) from None
+        except InputError as error:
+            if str(error).startswith("observe: unknown name"):
+                raise InputError(f"{error}\nIt is no column of data either") from None
+            raise
+
+    def names(self) -> tuple[list[str], list[str], list[str]]:
+        """The names of the core's state: compartments, continuous states and counts of firings."""
+        parts = self.parts
+        return list(parts.inputs.text.compartments), list(parts.values.states), tally_names(parts)
+
+    def _weigh(self, values: Mapping[str, float], stop: int, flat: Floats) -> Floats:
+        assert self.function is not None
+        compartments, states, tallies = self.names()
+        arrays = flat.reshape(-1, self.particles, len(self.parts.inputs.nodes))
+        state = {
+            name: array if name in states else array.astype(np.int64)
+            for name, array in zip([*compartments, *states, *tallies], arrays, strict=True)
+        }
+        rows = self._frame.iloc[self.data.bounds[stop] : self.data.bounds[stop + 1]].copy()
+        rows.index -= rows.index[0]
+        returned = self.function(state, rows, self.model.gdata | dict(values))
+        logs = np.asarray(returned)
+        if logs.dtype.kind not in "fiu":
+            fault = f"returned {shown(returned)}, not numbers"
+        elif logs.shape not in ((self.particles,), (self.particles, 1)):
+            fault = f"returned the shape {logs.shape}, not ({self.particles},)"
+        elif not (logs < np.inf).all():
+            fault = f"returned {logs[~(logs < np.inf)][0]}"
+        else:
+            return np.ascontiguousarray(logs.ravel(), np.float64)
+        raise InputError(
+            f"observe {fault}, at time {self.parts.inputs.clock.spell(self.data.stops[stop])}: it "
+            "must give each particle a log density, which is -inf if the particle is impossible"
+        )
+
+
+def read_likelihood(
+    model: Model, data: object, observe: object, particles: object, options: Options
+) -> Likelihood:
+    """Check the arguments that `pfilter` and `pmcmc` share."""
+    parts = parts_of(model)
+    function = observe if callable(observe) else None
+    lines = () if function is not None else texts(observe, "observe")
+    if function is None and not lines:
+        raise InputError("observe is empty: give a line such as 'cases ~ poisson(0.8 * I)'")
+    count = whole_number(particles, "particles", 1, MOST_PARTICLES)
+    return Likelihood(model, read_data(data, lines, parts), lines, function, count, options)

@@ -1,0 +1,150 @@
+"""Independent priors, and the map from their supports onto the whole real line."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from siminf_rs._arguments import Floats, abridged, nearest, shown
+from siminf_rs._errors import InputError
+from siminf_rs._inputs.schedule import Schedule
+from siminf_rs._parts import Parts
+
+_EXAMPLE = "such as scipy.stats.uniform(0, 2)"
+
+
+@dataclass(frozen=True, eq=False)
+class Priors:
+    """The parameters to fit. In an array of values, they are the last axis.
+
+    Attributes:
+        names: Their names.
+        laws: Their frozen SciPy distributions.
+        low: Where each support starts. A built-in model's rate is cut off at 0.
+        high: Where each ends.
+    """
+
+    names: tuple[str, ...]
+    laws: tuple[Any, ...]
+    low: Floats
+    high: Floats
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def holds(self, values: Floats) -> Any:
+        """Whether each value is strictly inside its support."""
+        return (self.low < values) & (values < self.high)
+
+    def log_density(self, values: Floats) -> Floats:
+        """The joint log density, which is -inf unless it is finite and all values are inside."""
+        with np.errstate(all="ignore"):
+            total = sum(law.logpdf(values[..., k]) for k, law in enumerate(self.laws))
+        return np.where(self.holds(values).all(axis=-1) & np.isfinite(total), total, -np.inf)
+
+    def quantiles(self, levels: Floats) -> Floats:
+        """The values below which the shares `levels` of the priors lie."""
+        cut = np.array([law.cdf(low) for law, low in zip(self.laws, self.low, strict=True)])
+        levels = cut + (1 - cut) * levels
+        return np.stack([law.ppf(levels[..., k]) for k, law in enumerate(self.laws)], axis=-1)
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        return self.quantiles(rng.random((count, len(self))))
+
+    def unbounded(self, values: Floats) -> Floats:
+        """Values as positions on the line: by a logit, a logarithm or as they are."""
+        has_low, has_high = np.isfinite(self.low), np.isfinite(self.high)
+        with np.errstate(divide="ignore"):
+            above = np.log(np.where(has_low, values - self.low, 1))
+            below = np.log(np.where(has_high, self.high - values, 1))
+        return np.where(has_low | has_high, above - below, values)
+
+    def bounded(self, position: Floats) -> tuple[Floats, float]:
+        """The reverse of `unbounded` for one position, and the logarithm of its Jacobian."""
+        values, jacobian = position.copy(), 0.0
+        with np.errstate(over="ignore"):
+            for k, (z, low, high) in enumerate(zip(position, self.low, self.high, strict=True)):
+                if low > -np.inf and high < np.inf:
+                    values[k] = low + (high - low) / (1 + np.exp(-z))
+                    jacobian -= np.logaddexp(0, z) + np.logaddexp(0, -z)
+                elif low > -np.inf:
+                    values[k], jacobian = low + np.exp(z), jacobian + z
+                elif high < np.inf:
+                    values[k], jacobian = high - np.exp(-z), jacobian - z
+        return values, jacobian
+
+    def spell(self, values: Floats) -> str:
+        """Such as "beta=0.5, gamma=0.2"."""
+        return abridged([f"{k}={v:g}" for k, v in zip(self.names, values, strict=True)], 30)
+
+
+def read_priors(given: object, parts: Parts) -> Priors:
+    """Check `{name: distribution}`."""
+    if not isinstance(given, Mapping) or not given:
+        raise InputError(
+            f"priors must map at least one parameter to a distribution, {_EXAMPLE}, "
+            f"and is {shown(given)}"
+        )
+    laws, bounds = [], []
+    for name, law in given.items():
+        _check_name(name, parts)
+        laws.append(_frozen_law(law, name))
+        low, high = _support(laws[-1], name)
+        if name in parts.inputs.limits.rates and low < 0:
+            if not laws[-1].cdf(0) < 1 - 1e-9:
+                raise InputError(f"priors: {name} cannot be negative, and its prior always is")
+            low = 0.0
+        bounds.append((low, high))
+    lows, highs = np.array(bounds).T
+    return Priors(tuple(given), tuple(laws), lows, highs)
+
+
+def _check_name(name: Any, parts: Parts) -> None:
+    known = parts.values.gdata()
+    if isinstance(known.get(name), Schedule):
+        mend = "It is a Schedule: multiply it in the rates by a number in gdata, and fit that"
+    elif name in known:
+        return
+    elif name in parts.values.parameters:
+        mend = f"It has a value a node: model.replace({name}=<number>) makes it global"
+    else:
+        mend = f"{nearest(name, known)} (a parameter of observe or init stands in gdata too)"
+    raise InputError(f"priors: {shown(name)} is no number in the model's gdata. {mend}")
+
+
+def _frozen_law(law: Any, name: str) -> Any:
+    from scipy import stats
+
+    # The classes of SciPy's newer interface.
+    if type(law) is getattr(stats, "Normal", None):
+        return stats.norm(law.mu, law.sigma)
+    if type(law) is getattr(stats, "Uniform", None):
+        return stats.uniform(law.a, law.b - law.a)
+    if isinstance(law, stats.rv_histogram):
+        return law()
+    if isinstance(getattr(law, "dist", None), stats.rv_continuous):
+        return law
+    is_discrete = isinstance(getattr(law, "dist", law), stats.rv_discrete)
+    mend = f"for whole numbers, write floor({name}) in the model" if is_discrete else _EXAMPLE
+    raise InputError(
+        f"priors: {name} needs a continuous SciPy distribution with its arguments, "
+        f"not {shown(law)}; {mend}"
+    )
+
+
+def _support(law: Any, name: str) -> tuple[float, float]:
+    try:
+        with np.errstate(all="ignore"):
+            low, high, median = np.array([*law.support(), law.ppf(0.5)], float)
+        is_sound = np.ndim(low) == 0 and low < high and np.isfinite(median)
+    except (TypeError, ValueError):
+        is_sound = False
+    if not is_sound:
+        raise InputError(
+            f"priors: the distribution of {name} cannot have the arguments "
+            f"{shown([*law.args, *law.kwds.values()])}; each must be one number in its range"
+        )
+    return float(low), float(high)

@@ -1,0 +1,223 @@
+"""Fits as trees for a file. A prior is kept by its name in SciPy, and a function not at all."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from siminf_rs._arguments import Floats, shown
+from siminf_rs._errors import InputError
+from siminf_rs._fitting.chain import STATISTICS, Posterior, Stretch, Walker
+from siminf_rs._fitting.course import Course
+from siminf_rs._fitting.data import read_data
+from siminf_rs._fitting.generation import Experiment, Generation
+from siminf_rs._fitting.likelihood import MOST_PARTICLES, Likelihood
+from siminf_rs._fitting.options import Options, read_options
+from siminf_rs._fitting.priors import Priors, read_priors
+from siminf_rs._model import Model
+from siminf_rs._running.plan import plan_run
+from siminf_rs._storage.model import model_tree, read_model
+from siminf_rs._storage.tree import Part, Tree, named
+from siminf_rs._storage.verbatim import Verbatim
+
+_SHARED = ("model", "priors", "particles", "seed", "solver", "on_shortfall")
+_SOLVER_OPTIONS = ("tolerance", "leap")
+_LARGEST = 10**15
+
+
+def chains_tree(posterior: Posterior, chains: list[Stretch]) -> Tree:
+    """What `read_chains` reads."""
+    likelihood, data = posterior.likelihood, posterior.likelihood.data
+    return {
+        **_shared_tree(likelihood, posterior.priors, posterior.seed),
+        "observe": likelihood.lines or None,
+        "data": {"time": data.times, "node": data.nodes, "columns": named(data.columns.items())},
+        "chains": [
+            {
+                "rows": chain.rows,
+                "position": chain.walker.position,
+                "loglik": np.array([chain.walker.loglik]),
+                "mean": chain.walker.mean,
+                "covariance": chain.walker.covariance,
+            }
+            for chain in chains
+        ],
+    }
+
+
+def read_chains(part: Part) -> tuple[Posterior, list[Stretch]]:
+    """A saved `pmcmc`, through the checks of a new one."""
+    saved = part.fields(*_SHARED, "data", "chains", optional=["observe", *_SOLVER_OPTIONS])
+    model, priors, particles, seed, options = _read_shared(part, saved)
+    lines = tuple(saved["observe"].texts()) if "observe" in saved else ()
+    table = _read_table(saved["data"], len(model.nodes))
+    with part.blamed():
+        data = read_data(table, lines, model._parts)
+    chains = [_read_chain(chain, priors) for chain in saved["chains"].items()]
+    if not chains:
+        raise saved["chains"].error("expected at least one")
+    return Posterior(Likelihood(model, data, lines, None, particles, options), priors, seed), chains
+
+
+def generations_tree(experiment: Experiment, course: Course) -> Tree:
+    """What `read_generations` reads."""
+    record = experiment.keep["record"]
+    return {
+        **_shared_tree(experiment, experiment.priors, experiment.seed),
+        **experiment.keep,
+        "record": None if record is None else named(record.items()),
+        "batch": experiment.batch,
+        "budget": course.budget,
+        "generations": [vars(generation) for generation in course.done],
+        "begun": None if course.begun is None else vars(course.begun),
+        "ahead": [{"tolerance": tolerance} for tolerance in course.ahead],
+        "settles": course.settles,
+    }
+
+
+def read_generations(part: Part) -> tuple[Experiment, Course]:
+    """A saved `abc`, through the checks of a new one."""
+    saved = part.fields(
+        *(*_SHARED, "batch", "budget", "generations", "ahead", "settles"),
+        optional=["record", "nodes", "by", "begun", *_SOLVER_OPTIONS],
+    )
+    model, priors, particles, seed, options = _read_shared(part, saved)
+    keep: dict[str, Any] = dict.fromkeys(["record", "nodes", "by"])
+    if "record" in saved:
+        keep["record"] = {name: body.text() for name, body in saved["record"].named().items()}
+    if "nodes" in saved:
+        keep["nodes"] = saved["nodes"].array("int64", "text")
+    if "by" in saved:
+        keep["by"] = saved["by"].text()
+    with part.blamed():
+        plan_run(model._parts, **keep)
+    batch = saved["batch"].whole(1, 10**6)
+    experiment = Experiment(model, None, priors, particles, batch, seed, options, keep)
+    done = [_read_generation(item, experiment, True) for item in saved["generations"].items()]
+    if len({generation.distances.shape[1] for generation in done}) > 1:
+        raise saved["generations"].error("the numbers of distances differ")
+    ahead = [item.fields(optional=["tolerance"]) for item in saved["ahead"].items()]
+    return experiment, Course(
+        saved["budget"].whole(1, _LARGEST),
+        tuple(done),
+        _read_generation(saved["begun"], experiment, False) if "begun" in saved else None,
+        tuple(_read_tolerance(item["tolerance"]) if item else None for item in ahead),
+        saved["settles"].flag(),
+    )
+
+
+def _shared_tree(fit: Likelihood | Experiment, priors: Priors, seed: int) -> Tree:
+    laws = zip(priors.names, priors.laws, strict=True)
+    return {
+        "model": model_tree(fit.model._parts),
+        "priors": named((name, _prior_tree(name, law)) for name, law in laws),
+        "particles": fit.particles,
+        "seed": seed,
+        **fit.options.keywords(),
+    }
+
+
+def _read_shared(part: Part, saved: Mapping[str, Part]) -> tuple[Model, Priors, int, int, Options]:
+    model = Model._of(read_model(saved["model"]))
+    laws = {name: _read_prior(law) for name, law in saved["priors"].named().items()}
+    tolerance, leap = (saved[key].number() if key in saved else None for key in _SOLVER_OPTIONS)
+    solver, on_shortfall = saved["solver"].text(), saved["on_shortfall"].text()
+    with part.blamed():
+        priors = read_priors(laws, model._parts)
+        options = read_options(model, solver, tolerance, leap, on_shortfall)
+    particles, seed = saved["particles"].whole(1, MOST_PARTICLES), saved["seed"].whole(0, 2**64 - 1)
+    return model, priors, particles, seed, options
+
+
+def _family(name: str) -> Any:
+    """SciPy's continuous distribution of that name, or `None`."""
+    from scipy import stats
+
+    family = vars(stats).get(name)
+    return family if isinstance(family, stats.rv_continuous) else None
+
+
+def _argument_names(family: Any) -> list[str]:
+    return [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+
+
+def _prior_tree(name: str, law: Any) -> Tree:
+    family = _family(law.dist.name)
+    if type(family) is not type(law.dist):
+        raise InputError(
+            f"the prior of {name} is not one of SciPy's named distributions, so a file cannot hold "
+            "it. to_pandas() has the samples"
+        )
+    names = _argument_names(family)
+    given = {"loc": 0, "scale": 1} | dict(zip(names, law.args, strict=False)) | law.kwds
+    return {"law": family.name, "arguments": np.array([given[key] for key in names], float)}
+
+
+def _read_prior(part: Part) -> Any:
+    saved = part.fields("law", "arguments")
+    family = _family(name := saved["law"].text())
+    if family is None:
+        raise saved["law"].error(f"this SciPy has no continuous distribution {shown(name)}")
+    count = len(_argument_names(family))
+    return family(*saved["arguments"].array("float64", shape=(count,)).tolist())
+
+
+def _read_table(part: Part, nodes: int) -> Verbatim:
+    saved = part.fields("time", "columns", optional=["node"])
+    times = saved["time"].array("float64")
+    columns = [("time", times)]
+    if "node" in saved:
+        columns.append(("node", saved["node"].positions("uint32", nodes, len(times))))
+    for name, values in saved["columns"].named().items():
+        if name in ("time", "node"):
+            raise values.error("a column cannot have this name")
+        columns.append((name, values.array("float64", "date", "text", shape=times.shape)))
+    return Verbatim("data", columns, len(times))
+
+
+def _finite(part: Part, shape: tuple[int | None, ...]) -> Floats:
+    values: Floats = part.array("float64", shape=shape)
+    if not np.isfinite(values).all():
+        raise part.error("expected finite numbers")
+    return values
+
+
+def _read_chain(part: Part, priors: Priors) -> Stretch:
+    saved, count = part.fields("rows", "position", "loglik", "mean", "covariance"), len(priors)
+    rows = _finite(saved["rows"], (None, count + len(STATISTICS)))
+    position, mean = (saved[key].array("float64", shape=(count,)) for key in ("position", "mean"))
+    (loglik,) = saved["loglik"].array("float64", shape=(1,)).tolist()
+    covariance = _finite(saved["covariance"], (count, count))
+    is_unstarted = np.isnan(loglik) and len(rows) == 0
+    if not (is_unstarted or np.isfinite([loglik, *position, *mean]).all()):
+        raise part.error("the chain has begun, and its state is not finite")
+    spread = np.sqrt(np.abs(np.diag(covariance))) + 1e-150
+    if not np.linalg.eigvalsh((covariance / spread / spread[:, None]).clip(-2, 2))[0] > -1e-11:
+        raise saved["covariance"].error("this is no covariance")
+    return Stretch(rows, Walker(len(rows), position, loglik, mean, covariance))
+
+
+def _read_tolerance(part: Part) -> Floats:
+    tolerance: Floats = part.array("float64")
+    if len(tolerance) == 0 or not (tolerance >= 0).all():
+        raise part.error("expected at least one number, and none negative")
+    return tolerance
+
+
+def _read_generation(part: Part, experiment: Experiment, is_done: bool) -> Generation:
+    saved = part.fields("tolerance", "proposals", "values", "distances", *["weights"] * is_done)
+    tolerance = _read_tolerance(saved["tolerance"])
+    values = _finite(saved["values"], (None, len(experiment.priors)))
+    distances = _finite(saved["distances"], (len(values), None))
+    proposals = saved["proposals"].whole(len(values), _LARGEST)
+    width = distances.shape[1]
+    if len(values) and (width == 0 or len(tolerance) not in (1, width)):
+        raise saved["distances"].error("they do not fit the tolerance")
+    if not is_done:
+        if len(values) >= experiment.particles or proposals % experiment.batch:
+            raise part.error("expected whole batches, and fewer particles than a generation has")
+        return Generation(tolerance, proposals, values, distances)
+    weights = _finite(saved["weights"], (experiment.particles,))
+    if len(values) != len(weights) or (weights < 0).any() or abs(weights.sum() - 1) > 1e-9:
+        raise saved["weights"].error("expected one for each particle, which add up to 1")
+    return Generation(tolerance, proposals, values, distances, weights)

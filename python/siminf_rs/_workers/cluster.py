@@ -1,0 +1,128 @@
+"""A pool on a Dask cluster. Importing this module imports Dask.
+
+The job travels as a worker plugin, and not as data that tasks depend on. So each worker gets it
+once, be it one that joins later or replaces a dead one, and the scheduler places tasks freely.
+"""
+
+from __future__ import annotations
+
+import pickle
+import threading
+import time
+import uuid
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import Any
+
+import cloudpickle
+import distributed
+
+from siminf_rs import _core
+from siminf_rs._arguments import shown
+from siminf_rs._errors import InputError
+from siminf_rs._workers.pool import Abandoned, Pool, Share, Task
+
+_DELIVERIES = 3
+# How long the count of the workers' threads is trusted, in seconds.
+_CENSUS = 1.0
+
+
+class _Parcel(distributed.WorkerPlugin):
+    """A job on a worker, unpacked by the first task that needs it."""
+
+    def __init__(self, packed: bytes) -> None:
+        self._packed, self._release = packed, _core.__version__
+
+    def setup(self, worker: Any) -> None:
+        self._unpacking, self._job, self._is_dropped = threading.Lock(), None, False
+
+    def teardown(self, worker: Any) -> None:
+        self._is_dropped = True
+
+    def job(self) -> object:
+        if self._release != _core.__version__:
+            raise InputError(
+                f"client: a worker has siminf-rs {_core.__version__} and this process has "
+                f"{self._release}; install one release on all, or they give different results"
+            )
+        with self._unpacking:
+            if self._job is None:
+                self._job, self._packed = pickle.loads(self._packed), b""
+        return self._job
+
+    def poll(self, _: float) -> None:
+        if self._is_dropped:
+            raise Abandoned
+
+
+def _work(name: str, task: Task, threads: int | None, at_once: int, packed: bytes) -> Any:
+    worker = distributed.get_worker()
+    parcel = worker.plugins.get(name)
+    if not isinstance(parcel, _Parcel):
+        raise distributed.Reschedule
+    share = max(1, worker.state.nthreads // at_once)
+    try:
+        job, arguments = parcel.job(), pickle.loads(packed)
+        return task(job, Share(min(share, threads or share), parcel.poll), *arguments)
+    except Abandoned:
+        # Either nobody waits any more, or this worker is leaving and another must take over.
+        raise distributed.Reschedule from None
+
+
+class Cluster(Pool):
+    """Runs tasks on a client's workers. `at_once` is the most that there will ever be."""
+
+    task_seconds = 1.0
+    is_remote = True
+
+    def __init__(self, job: object, threads: int | None, at_once: int, client: Any) -> None:
+        if not isinstance(client, distributed.Client):
+            raise InputError(f"client must be a dask.distributed.Client, not {shown(client)}")
+        if client.asynchronous or client.status != "running":
+            state = "asynchronous" if client.asynchronous else client.status
+            raise InputError(f"client must be a running, blocking Client, and is {state}")
+        super().__init__(job, threads)
+        self._client: Any = client
+        self._at_once, self._name = at_once, f"siminf-rs-{uuid.uuid4().hex}"
+        self._executor = self._client.get_executor(pure=False)  # type: ignore[no-untyped-call]
+        self._slots, self._counted = 1, -_CENSUS
+
+    def __enter__(self) -> Pool:
+        try:
+            parcel = _Parcel(cloudpickle.dumps(self._job))
+        except (pickle.PicklingError, TypeError, AttributeError) as error:
+            raise InputError(
+                f"client: a function or process cannot be sent to the workers: {error}"
+            ) from error
+        try:
+            for _ in range(_DELIVERIES - 1):
+                # A worker that dies just now fails the delivery to all.
+                with suppress(OSError):
+                    self._client.register_plugin(parcel, name=self._name)
+                    return self
+            self._client.register_plugin(parcel, name=self._name)
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        # A cluster that is failing must not cost the caller what was done, or hide its error.
+        with suppress(Exception):
+            super().__exit__(*error)
+        with suppress(Exception):
+            self._client.unregister_worker_plugin(self._name)
+
+    def slots(self) -> int:
+        if time.monotonic() - self._counted >= _CENSUS:
+            self._slots = max(1, sum(self._client.nthreads().values()))
+            self._counted = time.monotonic()
+        return self._slots
+
+    def _start(self, task: Task, arguments: tuple[object, ...]) -> Future[Any]:
+        # As bytes, since Dask would search containers and dataclasses for tasks of its own.
+        packed = pickle.dumps(arguments)
+        future: Future[Any] = self._executor.submit(
+            _work, self._name, task, self._threads, self._at_once, packed
+        )
+        return future

@@ -1,0 +1,110 @@
+"""Tasks that share one job, and are taken back as they finish."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from siminf_rs._errors import SimulationError
+
+
+@dataclass(frozen=True)
+class Share:
+    """What a task may use.
+
+    Attributes:
+        threads: How many, or `None` for one a core.
+        poll: For the core's `progress`. It raises `Abandoned` once nobody waits for the task.
+    """
+
+    threads: int | None
+    poll: Callable[[float], None]
+
+
+class Abandoned(BaseException):
+    """Ends a task whose pool has closed. No handler of errors is meant to catch it."""
+
+
+# Called as `task(job, share, *arguments)`.
+Task: TypeAlias = Callable[..., Any]
+
+
+class Pool:
+    """Runs each task in the calling thread, as it is submitted."""
+
+    # How long a task that can stop anywhere should last.
+    task_seconds = 0.2
+    is_remote = False
+
+    def __init__(self, job: object, threads: int | None) -> None:
+        self._job, self._threads = job, threads
+        self._running: dict[Future[Any], int] = {}
+        self._is_closed = False
+
+    def __enter__(self) -> Pool:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._is_closed = True
+        for future in self._running:
+            future.cancel()
+
+    def __len__(self) -> int:
+        """How many tasks have not been taken back."""
+        return len(self._running)
+
+    def slots(self) -> int:
+        """How many tasks can run at once."""
+        return 1
+
+    def submit(self, key: int, task: Task, *arguments: object) -> None:
+        self._running[self._start(task, arguments)] = key
+
+    def take(self) -> tuple[int, Any]:
+        """The key and the outcome of a finished task."""
+        # Without a timeout, Windows does not deliver Ctrl-C.
+        while not (done := wait(self._running, 0.1, FIRST_COMPLETED).done):
+            pass
+        future = next(future for future in self._running if future in done)
+        key = self._running.pop(future)
+        if future.cancelled():
+            raise SimulationError("the cluster cancelled the work: was its client closed?")
+        return key, future.result()
+
+    def _start(self, task: Task, arguments: tuple[object, ...]) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(task(self._job, Share(self._threads, self._poll), *arguments))
+        return future
+
+    def _poll(self, _: float) -> None:
+        if self._is_closed:
+            raise Abandoned
+
+
+class _Threads(Pool):
+    """Runs tasks side by side, which pays while they are in the core and hold no GIL."""
+
+    def __init__(self, job: object, threads: int, slots: int) -> None:
+        super().__init__(job, threads // slots)
+        self._slots, self._executor = slots, ThreadPoolExecutor(slots)
+
+    def __exit__(self, *error: object) -> None:
+        super().__exit__(*error)
+        self._executor.shutdown()
+
+    def slots(self) -> int:
+        return self._slots
+
+    def _start(self, task: Task, arguments: tuple[object, ...]) -> Future[Any]:
+        return self._executor.submit(task, self._job, Share(self._threads, self._poll), *arguments)
+
+
+def local_pool(job: object, threads: int | None, at_once: int = 1) -> Pool:
+    """A pool that divides `threads` among up to `at_once` tasks."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    cores = threads or (len(affinity(0)) if affinity else os.cpu_count() or 1)
+    slots = min(cores, at_once)
+    return _Threads(job, cores, slots) if slots > 1 else Pool(job, threads)
