@@ -14,7 +14,8 @@ const MARGIN: f64 = 8.0;
 /// A transition is critical unless each count that it changes has room for this many firings.
 const LEAST_FIRINGS: f64 = 2.0;
 /// Where gains and losses balance, the two bounds would allow a leap in which everyone is replaced.
-/// Gains or losses of this many reaches make the relative error of the variance the tolerance.
+/// So gains and losses are each held to this many reaches, and the variance is off by at most about
+/// this many times the tolerance.
 const TURNOVER: f64 = 2.0;
 /// With more than this, a count could not be tried [`MARGIN`] reaches down.
 const MAX_TOLERANCE: f64 = 0.1;
