@@ -12,11 +12,13 @@
 //! | [`model`] | the checked, immutable model |
 //! | [`solver`] | the lanes that hold the state, and a solver for each method |
 //! | [`simulation`] | the step loop, threads, queue, rules and recording |
+//! | [`inference`] | the particle filter |
 //! | [`register`] | the longest chain in each animal's records |
 //! | `python` | the extension module, behind the feature `python` |
 
 pub mod error;
 pub mod events;
+pub mod inference;
 pub mod language;
 pub mod model;
 pub mod random;

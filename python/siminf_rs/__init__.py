@@ -5,6 +5,7 @@ from siminf_rs._builtins import SEIR, SIR, SIS, SISe, SISe3, SISe3_sp, SISe_sp
 from siminf_rs._core import __version__
 from siminf_rs._distance import distance_matrix
 from siminf_rs._errors import InputError, SimulationError
+from siminf_rs._fitting import ABCResult, FilterResult, PMCMCResult, abc, pfilter, pmcmc
 from siminf_rs._inputs.schedule import Schedule
 from siminf_rs._loading import load
 from siminf_rs._model import Model
@@ -16,8 +17,11 @@ __all__ = [
     "SEIR",
     "SIR",
     "SIS",
+    "ABCResult",
+    "FilterResult",
     "InputError",
     "Model",
+    "PMCMCResult",
     "Register",
     "Result",
     "SISe",
@@ -27,8 +31,11 @@ __all__ = [
     "Schedule",
     "SimulationError",
     "__version__",
+    "abc",
     "datasets",
     "distance_matrix",
     "load",
+    "pfilter",
+    "pmcmc",
     "read_table",
 ]

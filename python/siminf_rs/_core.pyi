@@ -206,6 +206,47 @@ def run(
     0.05 s, and never in a shorter run. A result too large for the memory at hand is refused.
     """
 
+def parse_observation(text: str) -> tuple[str, bool, list[str]]:
+    """A line of `observe`: its column, whether its law is discrete, and the names that it reads."""
+
+@final
+class Observations:
+    """The rows of the data, in the order of time. NaN is no observation."""
+
+    def __new__(
+        cls,
+        *,
+        # For each time: its step, its first row, the row after its last, and whether to weigh.
+        stops: Sequence[tuple[int, int, int, bool]],
+        nodes: _Indices | None,  # None if the rows are about the sum over all nodes
+        observed: Sequence[tuple[str, _Floats]],  # each line of `observe`, with its column
+        covariates: Sequence[tuple[int, _Floats]],  # per-node parameters that stand for columns
+    ) -> Observations: ...
+
+class _Estimate(TypedDict):
+    """A value for each time, up to the first at which all particles are impossible."""
+
+    terms: _Floats
+    ess: _Floats
+    # The state as (time, name, node) and each law's mean as (row, law), both flat.
+    lineage: tuple[_Floats, _Floats] | None
+
+def pfilter(
+    model: Model,
+    settings: Settings,
+    data: Observations,
+    *,
+    particles: int,
+    weigh: Callable[[int, _Floats], _Floats] | None,
+    traces: bool,
+    progress: Callable[[float], None] | None,
+) -> _Estimate:
+    """Run a particle filter without the GIL, and if it `traces`, sample a trajectory.
+
+    `weigh` replaces the laws. It gets a time's number and the flat state as (name, particle, node).
+    The names are the compartments, the continuous states, the counters and the transitions' names.
+    """
+
 def evaluate(expression: str, columns: dict[str, _Floats], *, context: str) -> _Floats:
     """An expression of the model language over equally long columns; errors name `context`."""
 

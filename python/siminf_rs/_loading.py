@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from siminf_rs._fitting import ABCResult, PMCMCResult
 from siminf_rs._model import Model
 from siminf_rs._results.result import Result
 from siminf_rs._storage import container
@@ -14,6 +15,8 @@ from siminf_rs._storage.tree import Part
 LOADERS: dict[str, Callable[[Part], Any]] = {
     "model": lambda part: Model._of(read_model(part)),
     "result": lambda part: Result(read_result(part)),
+    "pmcmc": PMCMCResult._read,
+    "abc": ABCResult._read,
 }
 
 

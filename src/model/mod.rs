@@ -129,6 +129,13 @@ impl Model {
         Ok(model)
     }
 
+    /// A copy that runs through `step`, and records no row before it.
+    pub fn recording_only(&self, step: i64) -> Self {
+        let mut model = self.clone();
+        model.0.rows = Arc::new([step]);
+        model
+    }
+
     pub fn nodes(&self) -> usize {
         self.events.nodes
     }

@@ -2,6 +2,7 @@
 
 mod errors;
 mod events;
+mod filter;
 mod language;
 mod model;
 mod output;
@@ -14,6 +15,8 @@ mod _core {
     use super::errors::{BadRows, Fault};
     #[pymodule_export]
     use super::events::{EventTable, Selection, check_tspan};
+    #[pymodule_export]
+    use super::filter::{Observations, parse_observation, pfilter};
     #[pymodule_export]
     use super::language::{Equations, evaluate, names_in};
     #[pymodule_export]
