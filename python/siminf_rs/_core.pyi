@@ -4,7 +4,7 @@ Bad input raises `InputError`, worded for users, unless `BadRows` or `Fault` app
 """
 
 from collections.abc import Callable, Sequence
-from typing import Literal, TypeAlias, TypedDict, final
+from typing import Any, Literal, TypeAlias, TypedDict, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,6 +55,8 @@ class Equations:
     def transition_names(self) -> list[str]: ...
     @property
     def transition_count(self) -> int: ...
+    def intake(self, transition: str) -> list[int]:
+        """The compartments that an outside source marks in. Refuses an unfit transition."""
     @property
     def changes(self) -> list[list[tuple[int, int]]]:
         """The net (compartment, change) pairs of each transition, then of each line of `init`."""
@@ -123,6 +125,21 @@ class Graph:
         """Node, neighbour and properties, stably sorted by node."""
 
 @final
+class Order:
+    """An event without a time or a node, for models that have the `E` and `N` of `events`."""
+
+    def __new__(
+        cls,
+        events: EventTable,
+        action: tuple[int, int, int],  # event, select and shift
+        amount: tuple[int, float],  # n and proportion
+        dest: int | None,
+    ) -> Order: ...
+
+# (when, an order or the event and duration of a ban, delay, cooldown). For ever is infinity.
+_Rule: TypeAlias = tuple[str, Order | tuple[int, float], float, float]
+
+@final
 class Model:
     """Everything that a run needs. It shares `equations`, `events` and `graph` with others."""
 
@@ -139,6 +156,7 @@ class Model:
         tspan: _Floats,
         dt: float,
         transfers: Literal["sequential", "simultaneous"],
+        rules: Sequence[_Rule] = (),
     ) -> Model:
         """Refuses a schedule that has no value at the start, and a bad `tspan` as `check_tspan`."""
     def with_parameters(self, values: dict[int, _Value]) -> Model:
@@ -190,6 +208,8 @@ class _Output(TypedDict):
     firings: tuple[list[str], _Totals]
     expressions: tuple[list[str], _Floats]
     shortfalls: _Shortfalls | None  # None if there were none
+    skipped: _Totals | None  # (replicate, type of event); None if bans skipped none
+    log: dict[str, Any] | None  # `Entries` of _results/log.py, if the log was asked for
 
 def run(
     model: Model,
@@ -246,6 +266,60 @@ def pfilter(
     `weigh` replaces the laws. It gets a time's number and the flat state as (name, particle, node).
     The names are the compartments, the continuous states, the counters and the transitions' names.
     """
+
+_Pause: TypeAlias = Literal["reached", "call", "outside", "log"]
+
+@final
+class Simulation:
+    """One replicate that pauses for Python. Times are values of `t`, and names are numbers."""
+
+    def __new__(cls, model: Model, settings: Settings, replicate: int) -> Simulation:
+        """What `init` did is in the log, whether or not one is kept."""
+    @staticmethod
+    def restore(
+        model: Model, settings: Settings, replicate: int, snapshot: dict[str, NDArray[Any]]
+    ) -> Simulation:
+        """Refuses a snapshot that does not fit."""
+    def snapshot(self) -> dict[str, NDArray[Any]]:
+        """The state, the posts and the rows so far, as flat arrays. The log is not among them."""
+    def reseed(self, seed: int) -> None: ...
+    @property
+    def time(self) -> float: ...
+    @property
+    def step(self) -> tuple[int, float]:
+        """The present step's number and time."""
+    def counts(self) -> _Counts: ...
+    def states(self) -> _Floats: ...
+    def skipped(self) -> list[int]: ...
+    def output(self) -> _Output:
+        """A copy of the rows so far, without a log."""
+    def advance(self, until: float, progress: Callable[[float], None] | None) -> tuple[_Pause, int]:
+        """Run without the GIL, and return why it paused and, for a call, its handle.
+
+        A pause comes again until it is answered: a call by `take_call` or `postpone`, the turn of
+        the outside sources by `infect`, and the log by `take_log`.
+        """
+    def apply(self, order: Order, node: int, name: int | None) -> None: ...
+    def post_event(
+        self, time: float, every: float | None, order: Order, node: int, name: int | None
+    ) -> int: ...
+    def post_call(self, time: float, every: float | None) -> int: ...
+    def take_call(self) -> bool:
+        """Whether the call that was due will be so again."""
+    def postpone(self, handle: int, wait: float) -> None: ...
+    def unpost(self, handle: int) -> bool: ...
+    def pending_calls(self) -> list[int]: ...
+    def block(self, event: int, nodes: _Indices | None, until: float) -> None: ...
+    def set(self, values: dict[int, _Value]) -> None: ...
+    def infect(self, sources: Sequence[tuple[str, NDArray[np.uint64]]]) -> None:
+        """For each source, the name of its transition and how many it marks in each node."""
+    def log_promptly(self) -> None:
+        """Log from now on, and pause for the entries after each step and before each call."""
+    def take_log(self) -> dict[str, Any] | None:
+        """The new entries, if any. The caller's own names count on from the end of `names`."""
+
+def check_fits(bytes: float, what: str, mend: str) -> None:
+    """Refuse what would not fit in the memory at hand."""
 
 def evaluate(expression: str, columns: dict[str, _Floats], *, context: str) -> _Floats:
     """An expression of the model language over equally long columns; errors name `context`."""

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from siminf_rs._fitting import ABCResult, PMCMCResult
+from siminf_rs._live.simulation import Simulation
 from siminf_rs._model import Model
 from siminf_rs._results.result import Result
 from siminf_rs._storage import container
@@ -17,6 +18,7 @@ LOADERS: dict[str, Callable[[Part], Any]] = {
     "result": lambda part: Result(read_result(part)),
     "pmcmc": PMCMCResult._read,
     "abc": ABCResult._read,
+    "simulation": Simulation._load,
 }
 
 

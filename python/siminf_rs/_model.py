@@ -1,23 +1,27 @@
 """The `Model` that users hold."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from siminf_rs import _core
 from siminf_rs._arguments import abridged, counted, without_warnings
 from siminf_rs._event_check import check_events
 from siminf_rs._event_plot import plot_events
 from siminf_rs._inputs.events import trading_partners
 from siminf_rs._inputs.limits import Limits
+from siminf_rs._inputs.merging import Processes
+from siminf_rs._inputs.processes import Process
 from siminf_rs._inputs.schedule import Schedule
-from siminf_rs._parts import Parts, change, create
+from siminf_rs._live.simulation import Simulation
+from siminf_rs._parts import Parts, change, create, with_processes
 from siminf_rs._results.result import Result
-from siminf_rs._running.outcome import make_error, make_result
+from siminf_rs._running.outcome import make_result
 from siminf_rs._running.plan import plan_run
 from siminf_rs._running.progress import Progress
+from siminf_rs._running.replicates import run_replicates
 from siminf_rs._storage import container
 from siminf_rs._storage.model import model_tree, read_model
 
@@ -51,6 +55,7 @@ class Model:
         N: What each shift does: `{shift: {source: target}}`, a matrix of offsets or a long table.
         edges: Who is whose neighbour: a table (`node`, `neighbor` and properties), a NetworkX
             graph or a matrix.
+        processes: `Rule`s, `Exogenous` infections and other `Process`es, merged into the model.
         dt: The length of a step.
         enter: Whether newcomers are spread by weight, or all go to the `"first"` compartment.
         transfers: With `"simultaneous"`, all of a step's departures come before any arrival.
@@ -78,6 +83,7 @@ class Model:
         E: Any = None,
         N: Any = None,
         edges: Any = None,
+        processes: Sequence[Process] | None = None,
         dt: float = 1,
         enter: Literal["weighted", "first"] = "weighted",
         transfers: Literal["sequential", "simultaneous"] = "sequential",
@@ -116,6 +122,7 @@ class Model:
         nodes: Any = None,
         by: str | None = None,
         on_shortfall: Literal["error", "clip"] = "error",
+        log: bool = False,
         progress: bool | Literal["auto"] = "auto",
     ) -> Result:
         """Simulate.
@@ -131,11 +138,12 @@ class Model:
             parameters: A table of global parameters with a row for each replicate. With
                 `replicates`, each row is run that many times in succession.
             record: What to keep: a list of compartments, states and named transitions, or
-                `{name: expression}`. By default, all compartments and states.
+                `{name: expression}`. By default, all compartments, states, rules and sources.
             nodes: Which nodes to keep: their ids, or true or false for each node.
             by: `"total"` or a column of `ldata`, to sum over the nodes while running.
             on_shortfall: With `"clip"`, an event that asks for more individuals than there are
                 takes those there are, and is listed in `result.shortfalls`.
+            log: Whether to keep every firing in `result.log`.
             progress: Whether to show a bar. `"auto"` does in a terminal or notebook, for long runs.
 
         Raises:
@@ -156,34 +164,52 @@ class Model:
             nodes=nodes,
             by=by,
             on_shortfall=on_shortfall,
+            log=log,
         )
-        try:
-            with Progress(progress, "Simulating") as report:
-                output = _core.run(
-                    parts.core,
-                    plan.settings(),
-                    first=0,
-                    replicates=plan.replicates,
-                    sweep=plan.sweep(parts),
-                    progress=report,
-                )
-        except _core.Fault as fault:
-            raise make_error(fault, parts.inputs, plan.layout) from None
+        with Progress(progress, "Simulating") as report:
+            output = run_replicates(parts, plan, 0, plan.replicates, report)
         return make_result(output, parts.inputs, plan.layout)
+
+    def start(
+        self,
+        *,
+        seed: int | None = None,
+        threads: int | None = None,
+        solver: str = "ssa",
+        tolerance: float | None = None,
+        leap: float | None = None,
+        record: str | Sequence[str] | Mapping[str, str] | None = None,
+        nodes: Any = None,
+        by: str | None = None,
+        on_shortfall: Literal["error", "clip"] = "error",
+        log: bool = False,
+        progress: bool | Literal["auto"] = "auto",
+    ) -> Simulation:
+        """One run at its start, to be advanced and acted on. The arguments are those of `run`."""
+        options = {k: v for k, v in locals().items() if k not in ("self", "progress")}
+        return Simulation._start(self._parts, plan_run(self._parts, **options), 0, progress)
 
     def save(self, path: container.FilePath) -> None:
         """Write the model to a file, which `load` opens in this release and every later one.
 
         An earlier file of that name is replaced only once the new one is whole.
+
+        Raises:
+            InputError: If a process has a Python function, which no file holds.
         """
         container.save(path, "model", model_tree(self._parts))
 
-    def __getstate__(self) -> bytes:
-        return container.to_bytes("model", model_tree(self._parts))
+    def __getstate__(self) -> tuple[bytes, Processes]:
+        # Processes may hold functions, so they go as objects.
+        parts = self._parts
+        merged = replace(parts, inputs=replace(parts.inputs, processes=Processes()))
+        return container.to_bytes("model", model_tree(merged)), parts.inputs.processes
 
-    def __setstate__(self, state: bytes) -> None:
+    def __setstate__(self, state: tuple[bytes, Processes]) -> None:
+        data, processes = state
         with without_warnings():
-            self._parts = container.from_bytes(state, {"model": read_model})
+            merged = container.from_bytes(data, {"model": read_model})
+        self._parts = with_processes(merged, processes) if processes.members else merged
 
     def check_events(self) -> "pd.DataFrame":
         """Find, without a run, the events that must fail because the node cannot hold so many.
@@ -191,7 +217,7 @@ class Model:
         Each fault is treated as if the missing individuals had been there, so that it shows once.
         Where chance has a say (proportions, births and deaths as transitions, a select that takes
         only the infected), other events may fail as well. A warning says so, and the frame's
-        `attrs["unknown"]` lists the reasons.
+        `attrs["unknown"]` lists the reasons. What rules, sources and setups do is left out.
 
         Returns:
             The events in the order of the run, with `row`, their index in `events`, and
@@ -239,6 +265,11 @@ class Model:
     def post_step(self) -> dict[str, str]:
         """Each continuous state's update."""
         return dict(self._parts.inputs.text.post_step)
+
+    @property
+    def processes(self) -> list[Process]:
+        """The processes. Their parts are among the model's `transitions`, `gdata` and so on."""
+        return [member.process for member in self._parts.inputs.processes.members]
 
     @property
     def nodes(self) -> NDArray[Any]:

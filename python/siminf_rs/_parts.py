@@ -2,27 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
+
 from siminf_rs import _core
-from siminf_rs._arguments import Floats, nearest, one_of
+from siminf_rs._arguments import Floats, listed, nearest, one_of, warn
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.clock import Clock, read_clock
 from siminf_rs._inputs.edges import Edges, read_edges
 from siminf_rs._inputs.events import Events, event_frame, read_events
 from siminf_rs._inputs.headers import grouping_names, match_value_tables
 from siminf_rs._inputs.limits import Limits
+from siminf_rs._inputs.merging import Merger, Processes, core_rules
 from siminf_rs._inputs.nodes import Nodes, read_nodes
-from siminf_rs._inputs.selection import Matrix, carried, core_selection, read_selection_matrix
-from siminf_rs._inputs.text import ModelText, read_text
-from siminf_rs._inputs.values import Values, for_core, read_parameter, read_values
+from siminf_rs._inputs.orders import Orders
+from siminf_rs._inputs.processes import ImportedCases
+from siminf_rs._inputs.selection import Matrix, carried, core_selection, read_for_processes
+from siminf_rs._inputs.text import ModelText, check_compartments, read_text
+from siminf_rs._inputs.values import Label, Values, for_core, read_parameter, read_values
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_OPTIONAL = ("init", "gdata", "ldata", "v0", "post_step", "events", "E", "N", "edges")
+_OPTIONAL = ("init", "gdata", "ldata", "v0", "post_step", "events", "E", "N", "edges", "processes")
 DEFAULTS = dict.fromkeys(_OPTIONAL) | {"dt": 1, "enter": "weighted", "transfers": "sequential"}
 KEYWORDS = frozenset(["transitions", "compartments", "u0", "tspan", *DEFAULTS])
 
@@ -48,6 +54,11 @@ class Inputs:
     events: Events
     edges: Edges | None
     limits: Limits
+    processes: Processes = field(default_factory=Processes)
+
+    def orders(self) -> Orders:
+        """What checks single events against this model."""
+        return Orders(self.nodes, self.rules.E, self.rules.N, self.events)
 
     def event_frame(self, rows: Any = slice(None)) -> pd.DataFrame:
         return event_frame(self.events, self.nodes, self.clock, self.rules.E, self.rules.N, rows)
@@ -66,11 +77,24 @@ class Parts:
         """The index by which the core knows a parameter."""
         return list(self.values.parameters).index(parameter)
 
+    def query_columns(self) -> dict[str, Callable[[], Any]]:
+        """What a query can read besides the state: ids, labels, and parameters but schedules."""
+        ids, columns = self.inputs.nodes.ids, {}
+        for name, value in self.values.parameters.items():
+            if isinstance(value, float | np.ndarray):
+                columns[name] = partial(for_core, value, name, self.inputs.clock)
+        labels = {name: partial(self.values.labels.get, name) for name in self.values.labels}
+        return {
+            "node": lambda: ids if ids.dtype.kind == "i" else Label.of(ids),
+            **columns,
+            **labels,
+        }
+
 
 def build(inputs: Inputs, values: Values, equations: _core.Equations | None = None) -> Parts:
     """Make the core's model."""
     if equations is None:
-        equations = _equations(inputs.text, values, inputs.edges)
+        equations = _core.Equations(**_names(inputs.text, values, inputs.edges, inputs.processes))
     core = _core.Model(
         equations,
         u0=inputs.nodes.u0,
@@ -82,8 +106,30 @@ def build(inputs: Inputs, values: Values, equations: _core.Equations | None = No
         tspan=inputs.clock.tspan,
         dt=inputs.clock.dt,
         transfers=inputs.rules.transfers,
+        rules=core_rules(inputs.processes, inputs.orders()),
     )
-    return Parts(inputs, values, equations, core)
+    parts = Parts(inputs, values, equations, core)
+    if inputs.processes.sources:
+        _check_sources(parts)
+    return parts
+
+
+def with_processes(merged: Parts, processes: Processes) -> Parts:
+    """A model that has the parts of `processes` already, with the processes themselves."""
+    return build(replace(merged.inputs, processes=processes), merged.values)
+
+
+def _check_sources(parts: Parts) -> None:
+    """Refuse now what would otherwise fail in the first step."""
+    changing = ["t", *parts.inputs.text.compartments, *parts.values.states]
+    for source in parts.inputs.processes.sources:
+        try:
+            parts.equations.intake(source.transition)
+            if isinstance(source.model, ImportedCases) and source.model.where is not None:
+                columns = parts.query_columns() | dict.fromkeys(changing, lambda: 1.0)
+                source.model.where.values(columns, len(parts.inputs.nodes))
+        except InputError as error:
+            raise InputError(f"source {source.name!r}: {error}") from None
 
 
 def create(arguments: Mapping[str, Any], limits: Limits) -> Parts:
@@ -94,7 +140,7 @@ def create(arguments: Mapping[str, Any], limits: Limits) -> Parts:
 def change(old: Parts, arguments: Mapping[str, Any]) -> Parts:
     """A changed copy, which shares whatever the change does not touch."""
     if arguments.keys() <= old.values.parameters.keys() and KEYWORDS.isdisjoint(arguments):
-        return _with_parameters(old, arguments)
+        return with_parameters(old, arguments)
     limits = old.inputs.limits
     check_keywords(arguments, old.values.names(), limits)
     return _assemble(old, arguments, limits)
@@ -118,7 +164,7 @@ def check_seasons(inputs: Inputs, values: Values, sweep: Mapping[str, Floats]) -
         inputs.limits.check_seasons(ends, clock, inputs.nodes.ids, sweep)
 
 
-def _with_parameters(old: Parts, arguments: Mapping[str, Any]) -> Parts:
+def with_parameters(old: Parts, arguments: Mapping[str, Any]) -> Parts:
     """The quick way, for loops that change nothing but values."""
     inputs = old.inputs
     parameters, changes = dict(old.values.parameters), {}
@@ -135,39 +181,53 @@ def _with_parameters(old: Parts, arguments: Mapping[str, Any]) -> Parts:
 def _assemble(old: Parts | None, given: Mapping[str, Any], limits: Limits) -> Parts:
     """Read what is `given`, and take the rest from `old`. Without `old`, all is given."""
     before = None if old is None else old.inputs
-    text = _text(before, given)
+    merger = Merger(Processes() if before is None else before.processes, given)
+    text = _text(before, given, merger)
     clock = _clock(before, given)
-    nodes = _nodes(before, given, text.compartments)
+    nodes = _nodes(before, given, text.compartments, merger)
     spatial = {"distance"} if limits.spatial else set()
     named = {name: given[name] for name in given if name not in KEYWORDS | spatial}
     held = [] if old is None else old.values.names()
-    given = {**given, **match_value_tables(given, text, clock, held, named)}
-    labels = grouping_names(text)
+    all_text = merger.with_conditions(text)
+    given = {**given, **match_value_tables(given, all_text, clock, held, named)}
+    labels = grouping_names(all_text)
     if old is None:
         # A built-in's keywords name parameters, but for the states that its post_step updates.
         earlier = Values(states={name: 0.0 for name, _ in text.post_step if name in limits.rates})
         tables = {name: value for name, value in given.items() if value is not None}
         values = read_values(earlier, nodes, nodes, tables, named, labels)
     else:
-        values = read_values(old.values, old.inputs.nodes, nodes, given, named, labels)
-    edges = _edges(before, given, nodes, text, limits)
+        values = read_values(
+            merger.remaining(old.values), old.inputs.nodes, nodes, given, named, labels
+        )
+    values = merger.values(values, nodes, all_text, clock)
+    processes = merger.processes
+    edges = _edges(before, given, nodes, all_text, limits)
     _check_rates(limits, values, clock, nodes)
 
-    if old and _names(old.inputs.text, old.values, old.inputs.edges) == _names(text, values, edges):
+    names = _names(text, values, edges, processes)
+    if old and names == _names(old.inputs.text, old.values, old.inputs.edges, old.inputs.processes):
         equations = old.equations
     else:
-        equations = _equations(text, values, edges)
-    rules = _rules(before, given, text.compartments)
+        equations = _core.Equations(**names)
+    rules = _rules(before, given, text.compartments, processes.compartments)
     events = _events(before, given, text.compartments, clock, nodes, rules)
-    inputs = Inputs(text, clock, nodes, rules, events, edges, limits)
+    inputs = Inputs(text, clock, nodes, rules, events, edges, limits, processes)
     check_seasons(inputs, values, {})
-    return build(inputs, values, equations)
+    parts = build(inputs, values, equations)
+    if len(events) and not given.keys().isdisjoint(("processes", "events", "E")):
+        selected = rules.E.values.sum(axis=0)
+        if left := [k for k in processes.compartments if not selected[text.compartments.index(k)]]:
+            warn(f"no column of E has {listed(left)}, so no event will move or remove those there")
+    return parts
 
 
-def _text(before: Inputs | None, given: Mapping[str, Any]) -> ModelText:
+def _text(before: Inputs | None, given: Mapping[str, Any], merger: Merger) -> ModelText:
     if before is not None:
         given = {**vars(before.text), "post_step": dict(before.text.post_step), **given}
     text = read_text(*(given[key] for key in ("transitions", "compartments", "post_step", "init")))
+    text = merger.text(text)
+    check_compartments(text.compartments)
     return before.text if before is not None and text == before.text else text
 
 
@@ -179,7 +239,14 @@ def _clock(before: Inputs | None, given: Mapping[str, Any]) -> Clock:
     return read_clock(given.get("tspan", before.clock.times), given.get("dt", before.clock.dt))
 
 
-def _nodes(before: Inputs | None, given: Mapping[str, Any], names: tuple[str, ...]) -> Nodes:
+def _nodes(
+    before: Inputs | None, given: Mapping[str, Any], names: tuple[str, ...], merger: Merger
+) -> Nodes:
+    if merger.has_compartments:
+        if before is None:
+            return merger.nodes(given["u0"], names, None, ())
+        if not given.keys().isdisjoint(("u0", "compartments", "processes")):
+            return merger.nodes(given.get("u0"), names, before.nodes, before.text.compartments)
     if before is None or "u0" in given:
         return read_nodes(given["u0"], names, None if before is None else before.nodes)
     if names == before.text.compartments:
@@ -213,7 +280,9 @@ def _check_rates(limits: Limits, values: Values, clock: Clock, nodes: Nodes) -> 
         limits.check_rate(name, for_core(held[name], name, clock), nodes.ids)
 
 
-def _names(text: ModelText, values: Values, edges: Edges | None) -> dict[str, Any]:
+def _names(
+    text: ModelText, values: Values, edges: Edges | None, processes: Processes
+) -> dict[str, Any]:
     """All that the core's `Equations` are made of."""
     return {
         "transitions": text.transitions,
@@ -224,17 +293,16 @@ def _names(text: ModelText, values: Values, edges: Edges | None) -> dict[str, An
         "edge_properties": None if edges is None else edges.properties,
         "post_step": text.post_step,
         "init": text.init,
+        "counters": processes.counters,
     }
 
 
-def _equations(text: ModelText, values: Values, edges: Edges | None) -> _core.Equations:
-    return _core.Equations(**_names(text, values, edges))
-
-
-def _rules(before: Inputs | None, given: Mapping[str, Any], names: tuple[str, ...]) -> EventRules:
+def _rules(
+    before: Inputs | None, given: Mapping[str, Any], names: tuple[str, ...], of_processes: list[str]
+) -> EventRules:
     def matrix(what: str) -> Matrix:
         if before is None or what in given:
-            return read_selection_matrix(given[what], what, names)
+            return read_for_processes(given[what], what, names, of_processes)
         return carried(getattr(before.rules, what), what, before.text.compartments, names)
 
     options = given if before is None else {**vars(before.rules), **given}

@@ -4,6 +4,7 @@ mod graph;
 mod groups;
 mod parameter;
 mod rule;
+mod source;
 
 use std::sync::Arc;
 
@@ -11,6 +12,7 @@ pub use graph::Graph;
 pub use groups::Groups;
 pub use parameter::{Parameter, Schedule};
 pub use rule::{Effect, Order, Rule};
+pub use source::intake;
 
 use crate::error::{Result, refuse};
 use crate::events::{EventTable, Grid};
@@ -146,6 +148,11 @@ impl Model {
 
     pub fn compartments(&self) -> &[String] {
         &self.equations.definition.compartments
+    }
+
+    /// Whether there are outside sources. Their counters follow the rules'.
+    pub fn has_sources(&self) -> bool {
+        self.equations.definition.counters.len() > self.rules.len()
     }
 
     /// The number of steps in a run.

@@ -55,6 +55,11 @@ impl Equations {
         self.0.transitions.len()
     }
 
+    fn intake(&self, transition: &str) -> PyResult<Vec<usize>> {
+        let intake = guarded(|| crate::model::intake(&self.0, transition))?;
+        Ok(intake.iter().map(|(compartment, _)| *compartment).collect())
+    }
+
     #[getter]
     fn changes(&self) -> Vec<Vec<(usize, i64)>> {
         let seedings = self.0.init.iter().map(|seeding| &seeding.transition);

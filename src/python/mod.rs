@@ -5,9 +5,12 @@ mod events;
 mod filter;
 mod language;
 mod model;
+mod order;
 mod output;
 mod register;
 mod run;
+mod simulation;
+mod snapshot;
 
 #[pyo3::pymodule]
 mod _core {
@@ -22,9 +25,13 @@ mod _core {
     #[pymodule_export]
     use super::model::{Graph, Model};
     #[pymodule_export]
+    use super::order::Order;
+    #[pymodule_export]
     use super::register::find_chains;
     #[pymodule_export]
     use super::run::{Settings, run};
+    #[pymodule_export]
+    use super::simulation::{Simulation, check_fits};
 
     #[pymodule_export]
     #[allow(non_upper_case_globals)]

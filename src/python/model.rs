@@ -11,7 +11,7 @@ use super::errors::{InputError, guarded};
 use super::events::EventTable;
 use super::language::Equations;
 use crate::events::Grid;
-use crate::model::{self, Groups, Parameter, Parts, Schedule, Transfers};
+use crate::model::{self, Groups, Parameter, Parts, Rule, Schedule, Transfers};
 
 impl<'py> FromPyObject<'_, 'py> for Parameter {
     type Error = PyErr;
@@ -89,7 +89,7 @@ pub struct Model(pub model::Model);
 #[pymethods]
 impl Model {
     #[new]
-    #[pyo3(signature = (equations, *, u0, v0, parameters, labels, graph, events, tspan, dt, transfers))]
+    #[pyo3(signature = (equations, *, u0, v0, parameters, labels, graph, events, tspan, dt, transfers, rules = Vec::new()))]
     #[allow(clippy::too_many_arguments)]
     fn new(
         equations: &Equations,
@@ -102,6 +102,7 @@ impl Model {
         tspan: PyReadonlyArray1<f64>,
         dt: f64,
         transfers: &str,
+        rules: Vec<Rule>,
     ) -> PyResult<Self> {
         let transfers = match transfers {
             "sequential" => Transfers::Sequential,
@@ -131,7 +132,7 @@ impl Model {
             events: Arc::clone(&events.0),
             rows: rows.into(),
             transfers,
-            rules: Arc::default(),
+            rules: rules.into(),
         };
         guarded(|| model::Model::new(parts).map(Self))
     }

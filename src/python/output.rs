@@ -4,17 +4,18 @@ use numpy::{Element, IntoPyArray, PyArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::events::Grid;
-use crate::simulation::{Array, Output, Shortfall};
+use crate::events::{EventKind, Grid};
+use crate::model::Model;
+use crate::simulation::{Array, Entry, Origin, Output, Shortfall, Simulation};
 
-const SHEET_KEYS: [&str; 4] = ["u", "v", "firings", "expressions"];
+pub const SHEET_KEYS: [&str; 4] = ["u", "v", "firings", "expressions"];
 
-fn to_numpy(py: Python<'_>, array: Array, shape: [usize; 4]) -> PyResult<Bound<'_, PyAny>> {
-    Ok(match array {
-        Array::Narrow(cells) => cells.into_pyarray(py).reshape(shape)?.into_any(),
-        Array::Wide(cells) => cells.into_pyarray(py).reshape(shape)?.into_any(),
-        Array::Real(cells) => cells.into_pyarray(py).reshape(shape)?.into_any(),
-    })
+pub fn flat_array(py: Python<'_>, array: Array) -> Bound<'_, PyAny> {
+    match array {
+        Array::Narrow(cells) => cells.into_pyarray(py).into_any(),
+        Array::Wide(cells) => cells.into_pyarray(py).into_any(),
+        Array::Real(cells) => cells.into_pyarray(py).into_any(),
+    }
 }
 
 /// Puts one field of all `rows` into `dict`, as an array.
@@ -49,21 +50,108 @@ fn shortfall_columns<'py>(
     Ok(dict)
 }
 
-/// The output as a dict, whose arrays take over its memory.
-pub fn into_dict(py: Python<'_>, output: Output, grid: Grid) -> PyResult<Bound<'_, PyDict>> {
+/// The log's columns, and the `names` that its column `name` counts in. The caller's own names
+/// follow those.
+pub fn log_columns<'py>(
+    py: Python<'py>,
+    rows: &[Entry],
+    model: &Model,
+) -> PyResult<Bound<'py, PyDict>> {
+    let (equations, grid) = (&model.equations, model.grid());
+    let mut names = EventKind::ALL.map(EventKind::name).to_vec();
+    let transitions = names.len() as u32;
+    names.extend(equations.transitions.iter().map(|transition| {
+        let name = transition.tally.map(|tally| &equations.tallies()[tally]);
+        name.unwrap_or(&transition.text).as_str()
+    }));
+    let counters = names.len() as u32;
+    names.extend(equations.definition.counters.iter().map(String::as_str));
+    let seedings = names.len() as u32;
+    names.extend(
+        equations
+            .init
+            .iter()
+            .map(|line| line.transition.text.as_str()),
+    );
+    let kind_and_name = |entry: &Entry| match entry.origin {
+        Origin::Transition(index) => (0u8, transitions + index),
+        Origin::Scheduled(kind) => (1, kind as u32),
+        Origin::Posted(kind, name) => (2, name.map_or(kind as u32, |own| names.len() as u32 + own)),
+        Origin::Counter(index) if (index as usize) < model.rules.len() => (3, counters + index),
+        Origin::Counter(index) => (4, counters + index),
+        Origin::Seeding(line) => (5, seedings + line),
+    };
+    let compartment = |index: Option<u16>| index.map_or(-1, |index| index as i16);
+
+    let dict = PyDict::new(py);
+    set_column(&dict, "replicate", rows, |e| e.replicate as i64)?;
+    set_column(&dict, "time", rows, |e| grid.time_at(e.elapsed))?;
+    set_column(&dict, "kind", rows, |e| kind_and_name(e).0)?;
+    set_column(&dict, "name", rows, |e| kind_and_name(e).1)?;
+    set_column(&dict, "node", rows, |e| e.node)?;
+    set_column(&dict, "dest", rows, |e| e.dest)?;
+    set_column(&dict, "source", rows, |e| compartment(e.source))?;
+    set_column(&dict, "target", rows, |e| compartment(e.target))?;
+    set_column(&dict, "n", rows, |e| e.n as i64)?;
+    dict.set_item("names", &names)?;
+    Ok(dict)
+}
+
+/// A dict with all of the output but its sheets, and no log.
+fn side_tables<'py>(py: Python<'py>, output: &Output, grid: Grid) -> PyResult<Bound<'py, PyDict>> {
     let dict = PyDict::new(py);
     let shortfalls = Some(output.sorted_shortfalls()).filter(|rows| !rows.is_empty());
     let shortfalls = shortfalls.map(|rows| shortfall_columns(py, &rows, grid));
     dict.set_item("shortfalls", shortfalls.transpose()?)?;
-    let [replicates, rows, nodes] = output.shape;
+    let skipped: Vec<_> = output.skipped_counts().iter().map(|&n| n as i64).collect();
+    let skipped = Some(skipped).filter(|counts| counts.iter().any(|&count| count > 0));
+    let shape = [output.shape[0], EventKind::ALL.len()];
+    let skipped = skipped.map(|counts| counts.into_pyarray(py).reshape(shape));
+    dict.set_item("skipped", skipped.transpose()?)?;
+    dict.set_item("log", py.None())?;
+    Ok(dict)
+}
+
+fn set_sheet(
+    dict: &Bound<'_, PyDict>,
+    key: &str,
+    names: &[String],
+    array: Array,
+    [replicates, rows, nodes]: [usize; 3],
+) -> PyResult<()> {
+    let shape = (replicates, rows, nodes, names.len());
+    let array =
+        flat_array(dict.py(), array).call_method1(pyo3::intern!(dict.py(), "reshape"), shape)?;
+    dict.set_item(key, (names, array))
+}
+
+/// The output as a dict, whose arrays take over its memory.
+pub fn into_dict<'py>(
+    py: Python<'py>,
+    output: Output,
+    model: &Model,
+    log: bool,
+) -> PyResult<Bound<'py, PyDict>> {
+    let dict = side_tables(py, &output, model.grid())?;
+    if log {
+        let entries = output.log.into_inner().expect("appending does not panic");
+        dict.set_item("log", log_columns(py, &entries, model)?)?;
+    }
     for (key, sheet) in SHEET_KEYS.into_iter().zip(output.sheets) {
         let names = sheet.names.clone();
-        let array = to_numpy(
-            py,
-            sheet.into_array(),
-            [replicates, rows, nodes, names.len()],
-        )?;
-        dict.set_item(key, (names, array))?;
+        set_sheet(&dict, key, &names, sheet.into_array(), output.shape)?;
+    }
+    Ok(dict)
+}
+
+/// The same dict, with a copy of what a live simulation has recorded.
+pub fn rows_so_far<'py>(py: Python<'py>, simulation: &Simulation) -> PyResult<Bound<'py, PyDict>> {
+    let output = simulation.output();
+    let dict = side_tables(py, output, simulation.model().grid())?;
+    let shape = [1, simulation.rows_recorded(), output.shape[2]];
+    let sheets = output.sheets.iter().zip(simulation.sheets_so_far());
+    for (key, (sheet, array)) in SHEET_KEYS.into_iter().zip(sheets) {
+        set_sheet(&dict, key, &sheet.names, array, shape)?;
     }
     Ok(dict)
 }

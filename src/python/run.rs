@@ -68,5 +68,5 @@ pub fn run<'py>(
     let output = interruptible(py, progress, |poll| {
         simulation::run(model, settings.0.clone(), replicates, &sweep, poll)
     })?;
-    into_dict(py, output, model.grid())
+    into_dict(py, output, model, settings.0.log)
 }

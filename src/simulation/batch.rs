@@ -61,6 +61,9 @@ pub fn run(
     if replicates.is_empty() || replicates.end > MAX_REPLICATES {
         refuse!("replicates must be from 1 to the limit of 2^31");
     }
+    if model.has_sources() {
+        refuse!("a model with outside sources needs a live simulation for each replicate");
+    }
     let count = (replicates.end - replicates.start) as usize;
     if sweep
         .iter()

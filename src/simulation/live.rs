@@ -2,34 +2,132 @@
 
 use std::mem::discriminant;
 use std::sync::Arc;
+use std::time::Instant;
 
 use super::log::{BATCH, Entry, Origin};
-use super::output::Output;
+use super::output::{Array, Output};
 use super::plan::Plan;
 use super::queue::{Deed, Handle, Post, Repeat};
 use super::settings::Settings;
 use super::start::Tiling;
 use super::step::{Parts, Pause};
 use super::{Clock, Simulation};
-use crate::error::{Error, Result, refuse};
+use crate::error::{Error, Fault, Result, refuse};
 use crate::events::EventKind;
 use crate::model::{Model, Order, Parameter};
-use crate::solver::Watch;
+use crate::solver::{Columns, Watch};
 
-/// The most calls that may be posted for the instant at which they are posted, and made in it.
-const MAX_IMMEDIATE_CALLS: usize = 100_000;
+/// About how many seconds a live simulation works between points at which it can stop unharmed.
+const STRETCH_SECONDS: f64 = 0.2;
+
+/// How many steps fit in a stretch: less than one, if they are slow. No result depends on it.
+#[derive(Clone, Copy, Debug)]
+pub struct Pace(f64);
+
+impl Pace {
+    const SLOWEST: f64 = 1.0 / 512.0;
+
+    fn learn(&mut self, steps: f64, seconds: f64) {
+        let affordable = steps * STRETCH_SECONDS / seconds.max(1e-9);
+        self.0 = match seconds > STRETCH_SECONDS {
+            true => affordable.max(Self::SLOWEST),
+            false => self.0.max(affordable.min(8.0 * steps)),
+        };
+    }
+}
+
+impl Default for Pace {
+    fn default() -> Self {
+        Self(Self::SLOWEST)
+    }
+}
 
 impl Simulation {
-    /// The replicate `replicate` of a model, at its start.
+    /// The replicate `replicate` of a model, at its start. What `init` did is in the log.
     pub fn new(model: Model, settings: Settings, replicate: u64, watch: &Watch) -> Result<Self> {
+        let mut simulation = Self::unstarted(model, settings, replicate)?;
+        let logging = std::mem::replace(&mut simulation.journal.on, true);
+        simulation.start(&[], watch)?;
+        simulation.journal.on = logging;
+        Ok(simulation)
+    }
+
+    pub(super) fn unstarted(model: Model, settings: Settings, replicate: u64) -> Result<Self> {
         let tiling = Tiling::new(&model, 1, settings.thread_count());
         let plan = Plan::new(&model, Arc::new(settings), &[], tiling.tile_size, true)?;
         plan.check_memory(&model, 1, model.nodes())?;
         let replicates = replicate..replicate + 1;
         let output = Arc::new(Output::new(&model, &plan, replicates.clone()));
-        let mut simulation = Self::blank(model, Arc::new(plan), output, replicates, tiling);
-        simulation.start(&[], watch)?;
-        Ok(simulation)
+        Ok(Self::blank(
+            model,
+            Arc::new(plan),
+            output,
+            replicates,
+            tiling,
+        ))
+    }
+
+    /// As [`Self::advance`], in stretches so short that Ctrl-C need not break into one.
+    pub fn advance_at(&mut self, pace: &mut Pace, until: f64, watch: &Watch) -> Result<Pause> {
+        // The log keeps its own stretches short.
+        if self.journal.on || !self.plan.solver.stops_freely() {
+            return self.advance(until, watch);
+        }
+        let grid = self.model.grid();
+        let until = until.min(grid.elapsed(self.model.steps()));
+        loop {
+            let (from, started) = (self.clock.elapsed, Instant::now());
+            let stop = match pace.0 {
+                steps @ 1.0.. => grid.elapsed(self.clock.step + steps as i64),
+                share => from + share * grid.dt,
+            };
+            let pause = self.advance(stop.min(until), watch)?;
+            let steps = (self.clock.elapsed - from) / grid.dt;
+            pace.learn(steps, started.elapsed().as_secs_f64());
+            if pause != Pause::Reached || stop >= until {
+                return Ok(pause);
+            }
+        }
+    }
+
+    pub fn time(&self) -> f64 {
+        self.model.grid().time_at(self.clock.elapsed)
+    }
+
+    /// The present counts, a node after another, and their shape.
+    pub fn counts(&self) -> (Vec<i32>, [usize; 2]) {
+        self.by_node(self.plan.binding.layout.counts, |count| count as i32)
+    }
+
+    /// The present continuous states, likewise.
+    pub fn states(&self) -> (Vec<f64>, [usize; 2]) {
+        self.by_node(self.plan.binding.layout.states, |value| value)
+    }
+
+    fn by_node<T: Copy + Default>(
+        &self,
+        columns: Columns,
+        cast: impl Fn(f64) -> T,
+    ) -> (Vec<T>, [usize; 2]) {
+        let shape = [self.model.nodes(), columns.len];
+        let mut cells = vec![T::default(); shape[0] * shape[1]];
+        for tile in &self.lanes.tiles {
+            for (index, column) in columns.iter().enumerate() {
+                let rows = cells[tile.first * columns.len..].chunks_mut(columns.len);
+                rows.zip(tile.column(column))
+                    .for_each(|(row, &value)| row[index] = cast(value));
+            }
+        }
+        (cells, shape)
+    }
+
+    /// A copy of the rows that have been recorded.
+    pub fn sheets_so_far(&self) -> [Array; 4] {
+        let places = self.rows_recorded() * self.output().shape[2];
+        self.output()
+            .sheets
+            .each_ref()
+            .map(|sheet| sheet.to_array(places))
     }
 
     pub fn model(&self) -> &Model {
@@ -50,8 +148,9 @@ impl Simulation {
             .partition_point(|&row| row < self.clock.step)
     }
 
-    pub fn set_logging(&mut self, on: bool) {
-        self.journal.on = on;
+    /// Logs from now on, and pauses for the entries after each step and before each call.
+    pub fn log_promptly(&mut self) {
+        (self.journal.on, self.journal.prompt) = (true, true);
         self.journal.expect_change();
     }
 
@@ -113,51 +212,78 @@ impl Simulation {
         let log = journal.on.then_some((&mut journal.entries, origin));
         let outcome =
             processor.apply_order(order, (lanes, 0, node), log, &mut team.workspace.mover);
-        outcome.map_err(Error::Fault)
+        self.journal.expect_change();
+        let time = self.time();
+        outcome.map_err(|fault| Fault { time, ..*fault }.into())
     }
 
-    pub fn post(&mut self, time: f64, deed: Deed, every: Option<f64>) -> Result<Handle> {
-        let elapsed = self.elapsed_at(time, "post")?;
+    pub(super) fn check_post(&self, deed: &Deed, every: Option<f64>) -> Result<()> {
         let shortest = self.model.grid().slack();
         if let Some(every) = every.filter(|every| !(shortest..f64::INFINITY).contains(every)) {
             refuse!("post: every must be finite and at least a millionth of a step, not {every}");
         }
-        if let Deed::Event { order, node, .. } = &deed {
+        if let Deed::Event { order, node, .. } = deed {
             self.check_node(*node)?;
             order.check("post", &self.model)?;
         }
+        Ok(())
+    }
+
+    pub fn post(&mut self, time: f64, deed: Deed, every: Option<f64>) -> Result<Handle> {
+        let elapsed = self.elapsed_at(time, "post")?;
+        self.check_post(&deed, every)?;
         let repeat = every.map(|every| Repeat {
             first: time,
             every,
             done: 0,
         });
-        let immediate = elapsed == self.clock.elapsed;
         Ok(self.queue.add(Post {
             elapsed,
             deed,
             repeat,
-            immediate,
         }))
+    }
+
+    /// Moves a post to `wait` from now, and at least past this instant.
+    pub fn postpone(&mut self, handle: Handle, wait: f64) {
+        if let Some(post) = self.queue.take(handle) {
+            let elapsed = (self.clock.elapsed + wait).max(self.clock.elapsed.next_up());
+            self.queue.insert(handle, Post { elapsed, ..post });
+        }
+    }
+
+    /// Answers [`Pause::Call`], and returns whether the call will be due again.
+    pub fn take_call(&mut self) -> bool {
+        let taken = self.queue.take_due(self.clock.elapsed, self.model.grid());
+        taken.is_some_and(|(_, post)| post.repeat.is_some())
     }
 
     /// Does the posts that are due, up to the first that needs the caller.
     pub(super) fn fire_posts(&mut self, watch: &Watch) -> Result<Option<Pause>> {
-        while let Some((handle, post)) = self.queue.take_due(self.clock.elapsed, self.model.grid())
-        {
-            let Deed::Event { order, node, name } = post.deed else {
-                self.queue.immediate_calls += usize::from(post.immediate);
-                if self.queue.immediate_calls > MAX_IMMEDIATE_CALLS {
-                    self.queue.immediate_calls = 0;
-                    return Ok(Some(Pause::Endless(handle)));
-                }
-                return Ok(Some(Pause::Call(handle)));
+        let now = self.clock.elapsed;
+        loop {
+            let Some((handle, post)) = self
+                .queue
+                .iter()
+                .next()
+                .filter(|(_, post)| post.elapsed <= now)
+            else {
+                return Ok(None);
             };
+            let Deed::Event { order, node, name } = post.deed.clone() else {
+                let awaited = self.journal.is_awaited();
+                return Ok(Some(if awaited {
+                    Pause::Log
+                } else {
+                    Pause::Call(handle)
+                }));
+            };
+            self.queue.take_due(now, self.model.grid());
             self.apply(&order, node, name, watch)?;
             if self.journal.entries.len() >= BATCH {
                 return Ok(Some(Pause::Log));
             }
         }
-        Ok(None)
     }
 
     /// Skips the scheduled events of a type from or to `nodes` (by default all) that would be
@@ -203,7 +329,7 @@ impl Simulation {
         Ok(())
     }
 
-    fn notice_parameters(&mut self) {
+    pub(super) fn notice_parameters(&mut self) {
         let time = self.model.grid().time(self.clock.step);
         self.values = self.plan.binding.uniform_values(&self.model, time);
         self.lanes.mark_stale();

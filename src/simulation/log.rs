@@ -101,20 +101,30 @@ impl Entry {
 #[derive(Clone, Debug)]
 pub struct Journal {
     pub on: bool,
+    /// Whether to hand entries on after each step and before each call, however few they are.
+    pub prompt: bool,
     pub entries: Vec<Entry>,
     /// The share of a step to run at once, so that a busy step does not fill the memory.
     pub slice: f64,
 }
 
 impl Journal {
-    const FIRST_SLICE: f64 = 1.0 / 1024.0;
+    const FIRST_SLICE: f64 = 1.0 / 32768.0;
+    /// Short enough to notice growth that starts from next to nothing.
+    const LONGEST_SLICE: f64 = 1.0 / 8.0;
 
     pub fn new(on: bool) -> Self {
         Self {
             on,
+            prompt: false,
             entries: Vec::new(),
             slice: Self::FIRST_SLICE,
         }
+    }
+
+    /// Whether the caller must see the entries before anything else happens.
+    pub fn is_awaited(&self) -> bool {
+        self.prompt && !self.entries.is_empty()
     }
 
     /// Goes carefully again, as the rates may have leapt.
@@ -134,8 +144,11 @@ impl Journal {
             tile.firings.clear();
         }
         firings.sort_by(|a, b| a.0.elapsed.total_cmp(&b.0.elapsed));
-        let room = BATCH as f64 / firings.len().max(1) as f64;
-        self.slice = (self.slice * room.min(4.0)).clamp(1e-9, 1.0);
+        let growth = match firings.len() {
+            0 => 32.0,
+            count => (BATCH as f64 / count as f64).min(4.0),
+        };
+        self.slice = (self.slice * growth).clamp(1e-9, Self::LONGEST_SLICE);
         for (
             Firing {
                 elapsed,

@@ -7,6 +7,7 @@ mod live;
 mod log;
 mod memory;
 mod output;
+mod outside;
 mod particles;
 mod plan;
 mod queue;
@@ -14,6 +15,7 @@ mod record;
 mod rules;
 mod scheduled;
 mod settings;
+mod snapshot;
 mod start;
 mod step;
 mod team;
@@ -21,11 +23,15 @@ mod team;
 use std::sync::Arc;
 
 pub use batch::run;
+pub use live::Pace;
 pub use log::{Entry, Origin};
+pub use memory::check_fits;
 pub use output::{Array, Output, Sheet, SheetKind, Shortfall};
+pub use outside::Marks;
 pub use particles::{Particles, Readings};
 pub use queue::{Deed, Handle, Post, Queue, Repeat};
 pub use settings::{Settings, Sweep};
+pub use snapshot::Snapshot;
 pub use step::Pause;
 
 use crate::error::Error;
@@ -47,7 +53,9 @@ pub enum Phase {
     #[default]
     Opening,
     Flowing,
-    /// The step's transitions have fired, and its events are next.
+    /// The step's transitions have fired, and the outside sources are next.
+    Outside,
+    /// The step's events are next.
     Closing,
 }
 

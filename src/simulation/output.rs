@@ -42,6 +42,16 @@ pub enum Array {
     Real(Vec<f64>),
 }
 
+impl Array {
+    pub fn cells(&self) -> usize {
+        match self {
+            Self::Narrow(cells) => cells.len(),
+            Self::Wide(cells) => cells.len(),
+            Self::Real(cells) => cells.len(),
+        }
+    }
+}
+
 /// The recorded values of one kind, as (replicate, row, node, name).
 pub struct Sheet {
     pub names: Vec<String>,
@@ -174,6 +184,13 @@ impl Output {
     pub(super) fn count_skipped(&self, replicate: u64, kind: EventKind) {
         let replicate = (replicate - self.first_replicate) as usize;
         self.skipped[replicate * EventKind::ALL.len() + kind as usize].fetch_add(1, Relaxed);
+    }
+
+    pub fn skipped_counts(&self) -> Vec<u64> {
+        self.skipped
+            .iter()
+            .map(|count| count.load(Relaxed))
+            .collect()
     }
 
     pub fn sorted_shortfalls(&self) -> Vec<Shortfall> {

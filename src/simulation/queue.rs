@@ -31,14 +31,18 @@ pub struct Repeat {
     pub done: u64,
 }
 
+impl Repeat {
+    pub(super) fn time(&self, done: u64) -> f64 {
+        self.first + done as f64 * self.every
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Post {
     /// When it is next due, counted from the run's start.
     pub elapsed: f64,
     pub deed: Deed,
     pub repeat: Option<Repeat>,
-    /// Whether it was posted for the very instant at which it was posted.
-    pub immediate: bool,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -47,8 +51,6 @@ pub struct Queue {
     posts: BTreeMap<(u64, Handle), Post>,
     time_of: FxHashMap<Handle, u64>,
     pub next_handle: Handle,
-    /// How many immediate calls there have been since the clock last moved.
-    pub(super) immediate_calls: usize,
 }
 
 impl Queue {
@@ -68,9 +70,12 @@ impl Queue {
 
     /// Returns whether the post was still pending.
     pub fn remove(&mut self, handle: Handle) -> bool {
-        let time = self.time_of.remove(&handle);
-        time.and_then(|time| self.posts.remove(&(time, handle)))
-            .is_some()
+        self.take(handle).is_some()
+    }
+
+    pub(super) fn take(&mut self, handle: Handle) -> Option<Post> {
+        let time = self.time_of.remove(&handle)?;
+        self.posts.remove(&(time, handle))
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (Handle, &Post)> {
@@ -94,14 +99,13 @@ impl Queue {
         self.time_of.remove(&handle);
         if let Some(mut repeat) = post.repeat {
             repeat.done += 1;
-            let next = grid.elapsed_at(repeat.first + repeat.done as f64 * repeat.every);
+            let next = grid.elapsed_at(repeat.time(repeat.done));
             let elapsed = next.max(post.elapsed.next_up());
             self.insert(
                 handle,
                 Post {
                     elapsed,
                     repeat: Some(repeat),
-                    immediate: false,
                     ..post.clone()
                 },
             );

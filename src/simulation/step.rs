@@ -18,11 +18,9 @@ const LONGEST_STRIDE: std::time::Duration = std::time::Duration::from_millis(40)
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Pause {
     Reached,
-    /// A posted call is due.
+    /// A posted call is due. It stays so until [`Simulation::take_call`].
     Call(Handle),
-    /// Calls keep posting others at one instant. This one was dropped, to break the chain.
-    Endless(Handle),
-    /// A step's transitions have fired, and it is the outside sources' turn.
+    /// It is the outside sources' turn, until [`Simulation::infect`].
     Outside,
     /// The log has entries to hand on.
     Log,
@@ -78,27 +76,29 @@ impl Simulation {
         self.check_usable()?;
         self.team.notice_fork();
         let until = until.min(self.model.grid().elapsed(self.model.steps()));
-        let has_sources = self.model.equations.definition.counters.len() > self.model.rules.len();
         loop {
-            if self.clock.phase == Phase::Closing {
+            if self.clock.phase == Phase::Outside {
+                return Ok(Pause::Outside);
+            } else if self.clock.phase == Phase::Closing {
                 self.close_step(false, watch)
                     .inspect_err(|e| self.failure = Some(e.clone()))?;
             }
-            if let Some(pause) = self.fire_posts(watch)? {
-                return Ok(pause);
-            } else if self.clock.elapsed >= until {
-                return Ok(Pause::Reached);
-            } else if self.journal.entries.len() >= BATCH {
-                return Ok(Pause::Log);
-            } else if watch.asked_to_stop() {
+            let on_boundary = self.clock.phase == Phase::Opening;
+            if watch.asked_to_stop() {
                 return Err(Error::Interrupted);
+            } else if on_boundary && self.journal.is_awaited() {
+                return Ok(Pause::Log);
+            } else if let Some(pause) = self.fire_posts(watch)? {
+                return Ok(pause);
             }
-            let until = until.min(self.queue.next_due());
-            self.run_on(until, has_sources, watch)
+            let reached = self.clock.elapsed >= until;
+            if self.journal.entries.len() >= BATCH || reached && self.journal.is_awaited() {
+                return Ok(Pause::Log);
+            } else if reached {
+                return Ok(Pause::Reached);
+            }
+            self.run_on(until.min(self.queue.next_due()), watch)
                 .inspect_err(|e| self.failure = Some(e.clone()))?;
-            if has_sources && self.clock.phase == Phase::Closing {
-                return Ok(Pause::Outside);
-            }
         }
     }
 
@@ -119,15 +119,16 @@ impl Simulation {
     }
 
     /// Fires transitions up to `until` or the end of the next eventful step, and closes that step.
-    fn run_on(&mut self, until: f64, has_sources: bool, watch: &Watch) -> Result<()> {
-        let grid = self.model.grid();
+    fn run_on(&mut self, until: f64, watch: &Watch) -> Result<()> {
+        let (grid, has_sources) = (self.model.grid(), self.model.has_sources());
         let (first, last) = (self.clock.step, self.next_eventful_step());
         let end = grid.elapsed(last + 1);
         let mut to = end.min(until);
-        if self.journal.on && self.journal.slice < 1.0 && self.plan.solver.stops_freely() {
+        if self.journal.on && self.plan.solver.stops_freely() {
             let sliced = self.clock.elapsed + self.journal.slice * grid.dt;
             to = to.min(sliced.max(self.clock.elapsed.next_up()));
-        } else if self.journal.on {
+        }
+        if self.journal.on {
             to = to.min(grid.elapsed(first + 1));
         }
         let closes = to == end && !has_sources;
@@ -145,10 +146,10 @@ impl Simulation {
         }
 
         self.clock.elapsed = to;
-        self.queue.immediate_calls = 0;
         let step = if to == end { last } else { grid.step_at(to) };
         self.enter_step(step, watch);
         self.clock.phase = match to {
+            _ if to == end && has_sources => Phase::Outside,
             _ if to == end => Phase::Closing,
             _ if to == grid.elapsed(step) => Phase::Opening,
             _ => Phase::Flowing,
@@ -259,6 +260,7 @@ impl Simulation {
         watch.check(self.clock.elapsed, Stage::PostStep(usize::MAX))?;
         self.enter_step(self.clock.step + 1, watch);
         self.clock.phase = Phase::Opening;
+        self.journal.expect_change();
         Ok(())
     }
 

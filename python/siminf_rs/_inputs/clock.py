@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siminf_rs import _core
-from siminf_rs._arguments import Floats, finite_number, frozen
+from siminf_rs._arguments import NUMBER, Floats, finite_number, frozen, shown
 from siminf_rs._errors import InputError
 from siminf_rs._tables import as_times
 
@@ -36,6 +36,26 @@ class Clock:
     @property
     def start(self) -> float:
         return float(self.tspan[0])
+
+    @property
+    def end(self) -> float:
+        """When the last step ends."""
+        return float(self.tspan[-1]) + self.dt
+
+    def number(self, time: object, what: str) -> float:
+        """One number or date as a value of `t`. A number may be infinite or NaN."""
+        if isinstance(time, float) or (type(time) is int and abs(time) < 2**63):
+            return float(time)
+        if isinstance(time, NUMBER) and not isinstance(time, bool):
+            return finite_number(time, f"{what}: the time")
+        if time is None or (hasattr(time, "__len__") and not isinstance(time, str)):
+            raise InputError(f"{what} takes one time or date, not {shown(time)}")
+        return float(self.numbers(as_times(time, f"{what}: the time"), what)[0])
+
+    def moments(self, numbers: Floats) -> NDArray[Any]:
+        """Values of `t` as dates to the microsecond. It needs an `origin`."""
+        assert self.origin is not None
+        return np.asarray(self.origin + np.rint(numbers * 86_400e6).astype("timedelta64[us]"))
 
     def numbers(self, times: NDArray[Any], what: str) -> Floats:
         """Numbers or dates as values of `t`."""

@@ -1,6 +1,8 @@
 """The nodes of a model: their ids and initial counts, and the tables that are joined on them."""
 
+from collections.abc import Set
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -43,6 +45,24 @@ class Nodes:
         _refuse_repeats(table, column, positions)
         return positions
 
+    def position_of(self, id: int | str) -> int | None:
+        """The row of the node that has exactly this id."""
+        if self.numbered:
+            return id - 1 if isinstance(id, int) and 0 < id <= len(self.ids) else None
+        return self._position_by_id.get(id)
+
+    @cached_property
+    def _position_by_id(self) -> dict[int | str, int]:
+        return {id: position for position, id in enumerate(self.ids.tolist())}
+
+    def chosen(self, given: Any, what: str, repeats: bool = False) -> NDArray[np.uint32]:
+        """The nodes that are given as ids, or as true or false for each."""
+        if (mask := node_mask(given, len(self), what)) is not None:
+            return np.flatnonzero(mask).astype(np.uint32)
+        ids = sorted(given, key=lambda id: (str(type(id)), id)) if isinstance(given, Set) else given
+        table = as_table({"node": ids}, what)
+        return table.lookup("node", self.ids) if repeats else self.positions(table, "node")
+
     def join(self, table: Table, column: str | None, what: str) -> NDArray[np.intp]:
         """Each node's row of a table: by its `column` of ids, or else in order."""
         if column is None:
@@ -67,7 +87,8 @@ def read_nodes(u0: object, compartments: tuple[str, ...], earlier: Nodes | None)
     headers = [table.require(name, among=compartments) for name in compartments]
     if len(table) == 0:
         raise InputError("u0 has no rows: a model needs at least one node")
-    counts = frozen(np.column_stack([table.counts(header) for header in headers]))
+    columns = np.array([table.counts(header) for header in headers], np.int32)
+    counts = frozen(columns.reshape(len(headers), len(table)).T)
     column = table.find("node", among=compartments)
     if column is not None:
         ids = table.ids(column)

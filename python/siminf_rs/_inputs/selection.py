@@ -85,6 +85,22 @@ def read_selection_matrix(source: Any, what: str, compartments: tuple[str, ...])
     return Matrix(frozen(values), matrix.names)
 
 
+def read_for_processes(
+    source: Any, what: str, compartments: tuple[str, ...], of_processes: list[str]
+) -> Matrix:
+    """As `read_selection_matrix`, but a matrix may lack the rows of the processes' compartments."""
+    try:
+        return read_selection_matrix(source, what, compartments)
+    except InputError as error:
+        own = tuple(name for name in compartments if name not in of_processes)
+        if own in ((), compartments):
+            raise
+        try:
+            return carried(read_selection_matrix(source, what, own), what, own, compartments)
+        except InputError:
+            raise error from None
+
+
 def carried(matrix: Matrix, what: str, old: tuple[str, ...], new: tuple[str, ...]) -> Matrix:
     """`E` or `N` for other compartments, with its entries kept by name."""
     if old == new:

@@ -48,19 +48,22 @@ def read_text(
     transitions: object, compartments: object, post_step: object, init: object
 ) -> ModelText:
     """Check the types of the arguments that hold text."""
-    names = texts(compartments, "compartments")
+    return ModelText(
+        texts(transitions, "transitions"),
+        texts(compartments, "compartments"),
+        () if post_step is None else named_expressions(post_step, "post_step"),
+        () if init is None else texts(init, "init"),
+    )
+
+
+def check_compartments(names: tuple[str, ...]) -> None:
+    """Refuse the compartments of a whole model, if they cannot be the columns of `u0`."""
     if not names:
         raise InputError("compartments is empty: a model needs at least one")
     if twice := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"compartments has {twice[0]!r} twice")
     if "node" in names:
         raise InputError("a compartment cannot be called 'node', which is the column of ids in u0")
-    return ModelText(
-        texts(transitions, "transitions"),
-        names,
-        () if post_step is None else named_expressions(post_step, "post_step"),
-        () if init is None else texts(init, "init"),
-    )
 
 
 def named_expressions(given: object, what: str) -> tuple[tuple[str, str], ...]:

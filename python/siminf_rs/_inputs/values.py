@@ -183,7 +183,7 @@ def _read_gdata(gdata: Any) -> dict[str, Parameter]:
     return read
 
 
-def _per_node(source: Any, what: str, nodes: Nodes) -> tuple[Table, list[str], NDArray[np.intp]]:
+def per_node(source: Any, what: str, nodes: Nodes) -> tuple[Table, list[str], NDArray[np.intp]]:
     """A table, its columns of values, and each node's row. A dict of single values serves all."""
     if isinstance(source, Mapping):
         for name, value in source.items():
@@ -202,7 +202,7 @@ def _read_ldata(
 ) -> dict[str, Parameter | Label]:
     if ldata is None:
         return {}
-    table, names, rows = _per_node(ldata, "ldata", nodes)
+    table, names, rows = per_node(ldata, "ldata", nodes)
     read: dict[str, Parameter | Label] = {}
     for name in names:
         kind = "text" if name in labels else table.kind(name)
@@ -221,7 +221,7 @@ def _read_ldata(
 def _read_v0(v0: object, nodes: Nodes) -> dict[str, float | Floats]:
     if v0 is None:
         return {}
-    table, names, rows = _per_node(v0, "v0", nodes)
+    table, names, rows = per_node(v0, "v0", nodes)
     columns = {name: _numbers(table, name, rows) for name in names}
     # One number for all, unlike an array, outlives a change of nodes.
     return {k: float(v[0]) if len(table) < len(nodes) else v for k, v in columns.items()}

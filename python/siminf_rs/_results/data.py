@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from siminf_rs._arguments import Floats, listed, shown
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.clock import Clock
+from siminf_rs._results.log import Log
 
 # Names, and their values as (replicate, time, node, name).
 Block: TypeAlias = tuple[list[str], NDArray[Any]]
@@ -51,6 +52,9 @@ class Recording:
     firings: Block
     expressions: Block
     shortfalls: dict[str, NDArray[Any]] | None
+    # As (replicate, type of event), if bans have skipped any.
+    skipped: NDArray[np.int64] | None = None
+    log: Log | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from siminf_rs._errors import InputError
 from siminf_rs._extras import import_extra
-from siminf_rs._inputs.events import event_names
+from siminf_rs._inputs.events import EVENT_NAMES, event_names
 from siminf_rs._results.data import Recording
 
 if TYPE_CHECKING:
@@ -52,6 +52,17 @@ def shortfall_frame(data: Recording) -> "pd.DataFrame":
         "event": event_names(columns["event"]),
     }
     return pd.DataFrame({name: readable.get(name, columns[name]) for name in names})
+
+
+def skipped_frame(data: Recording) -> "pd.DataFrame":
+    """A row for each replicate, and a column for each type of event."""
+    import pandas as pd
+
+    shape = (data.shape[0], len(EVENT_NAMES))
+    counts = np.zeros(shape, np.int64) if data.skipped is None else data.skipped
+    return pd.DataFrame(
+        {"replicate": range(len(counts)), **dict(zip(EVENT_NAMES, counts.T, strict=True))}
+    )
 
 
 def _axes(data: Recording) -> dict[str, Any]:

@@ -86,15 +86,34 @@ class Result:
     def shortfalls(self) -> "pd.DataFrame":
         """Each event that found too few individuals under `on_shortfall="clip"`.
 
-        The columns are `replicate`, `time`, `row` (the index in `model.events`), `event`, `node`,
-        `requested` and `available`.
+        The columns are `replicate`, `time`, `row` (the index in `model.events`; -1 for an event
+        from elsewhere), `event`, `node`, `requested` and `available`.
         """
         return frames.shortfall_frame(self._data)
+
+    @property
+    def skipped(self) -> "pd.DataFrame":
+        """How many scheduled events bans skipped: `replicate`, and a column for each type."""
+        return frames.skipped_frame(self._data)
+
+    @property
+    def log(self) -> "pd.DataFrame | None":
+        """Every firing in time order if the run had `log=True`, and otherwise `None`.
+
+        In a row, `n` individuals leave the compartment `source` of `node` and enter `target` of
+        `dest`; an empty `source` or `target` is the world outside. The other columns are
+        `replicate`, `time`, `name` and `kind`: `stochastic`, `scheduled`, `posted`, `rule`,
+        `exogenous` or `init`. Each call makes the frame anew.
+        """
+        log, layout = self._data.log, self._data.layout
+        if log is None:
+            return None
+        return log.frame(layout.clock, layout.compartments, with_replicate=True)
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         """One recorded name, as ([replicate,] time, node).
 
-        For a named transition, it is the number of firings since the previous row.
+        For a named transition, a rule or a source, it is the count since the previous row.
         """
         return self._data.as_asked(self._data.column(name))
 

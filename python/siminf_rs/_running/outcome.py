@@ -9,6 +9,7 @@ from siminf_rs._arguments import abridged, shown
 from siminf_rs._errors import SimulationError
 from siminf_rs._parts import Inputs
 from siminf_rs._results.data import Layout, Recording
+from siminf_rs._results.log import Log
 from siminf_rs._results.result import Result
 
 _MOST_COUNTS = 30
@@ -20,7 +21,8 @@ def make_result(output: _core._Output, inputs: Inputs, layout: Layout) -> Result
     if shortfalls is not None:
         shortfalls = {**shortfalls, "node": inputs.nodes.ids[shortfalls["node"]]}
     blocks = (output["u"], output["v"], output["firings"], output["expressions"])
-    return Result(Recording(layout, *blocks, shortfalls))
+    log = None if output["log"] is None else Log(output["log"], inputs.nodes.ids)
+    return Result(Recording(layout, *blocks, shortfalls, output["skipped"], log))
 
 
 def make_error(fault: _core.Fault, inputs: Inputs, layout: Layout) -> SimulationError:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Set
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,12 +24,11 @@ from siminf_rs._arguments import (
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.clock import plain_times
 from siminf_rs._inputs.headers import match_sweep
-from siminf_rs._inputs.nodes import Nodes, node_mask
+from siminf_rs._inputs.nodes import Nodes
 from siminf_rs._inputs.text import named_expressions
 from siminf_rs._inputs.values import Label, finite_numbers
 from siminf_rs._parts import Parts, check_seasons
 from siminf_rs._results.data import Layout
-from siminf_rs._tables import as_table
 
 MOST_REPLICATES = 2**31 - 1
 MOST_IN_SWEEP = 10**8
@@ -72,11 +71,14 @@ def plan_run(
     nodes: object = None,
     by: object = None,
     on_shortfall: object = "error",
+    log: object = False,
 ) -> Plan:
     """Check the arguments of `Model.run`."""
     inputs = parts.inputs
     if not isinstance(solver, str):
         raise InputError(f"solver must be a name, such as 'ssa', not {shown(solver)}")
+    if not isinstance(log, bool | np.bool_):
+        raise InputError(f"log must be True or False, not {shown(log)}")
     count = 1 if replicates is None else whole_number(replicates, "replicates", 1, MOST_REPLICATES)
     sweep: dict[str, Floats] = {}
     if parameters is not None:
@@ -91,6 +93,7 @@ def plan_run(
         "tolerance": None if tolerance is None else finite_number(tolerance, "tolerance"),
         "leap": None if leap is None else finite_number(leap, "leap"),
         "clip": one_of(on_shortfall, "on_shortfall", ("error", "clip")) == "clip",
+        "log": bool(log),
         "record": recorded,
         "nodes": kept,
         "groups": None if groups is None else (groups.codes, len(groups.names)),
@@ -153,12 +156,7 @@ def _read_record(record: object) -> tuple[tuple[str, str], ...]:
 
 
 def _read_kept(given: Any, nodes: Nodes) -> NDArray[np.uint32]:
-    mask = node_mask(given, len(nodes), "nodes")
-    if mask is None:
-        ids = sorted(given, key=lambda id: (str(type(id)), id)) if isinstance(given, Set) else given
-        kept = nodes.positions(as_table({"node": ids}, "nodes"), "node")
-    else:
-        kept = np.flatnonzero(mask).astype(np.uint32)
+    kept = nodes.chosen(given, "nodes")
     if len(kept) == 0:
         raise InputError("nodes is empty: keep at least one")
     return kept

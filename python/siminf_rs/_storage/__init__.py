@@ -1,6 +1,6 @@
 """The file format of docs/format.md. It knows the data below `Model` and `Result`, not those.
 
 `container` writes a kind and a tree of plain data and arrays, and hands the tree back as a `Part`
-whose every read is checked. `model` and `result` each turn one thing into such a tree and back,
-and their trees can be embedded in others.
+whose every read is checked. `model`, `result` and `simulation` each turn one thing into such a
+tree and back, and their trees can be embedded in others.
 """

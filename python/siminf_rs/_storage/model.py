@@ -15,7 +15,8 @@ from siminf_rs._inputs.limits import Limits
 from siminf_rs._inputs.schedule import Schedule
 from siminf_rs._inputs.selection import Matrix
 from siminf_rs._inputs.values import Parameter, Values
-from siminf_rs._parts import Inputs, Parts, build, create
+from siminf_rs._parts import Inputs, Parts, build, create, with_processes
+from siminf_rs._storage.processes import processes_tree, read_processes
 from siminf_rs._storage.tree import UPGRADE, Part, Tree, named
 from siminf_rs._storage.verbatim import Verbatim
 from siminf_rs._targets import find_target
@@ -25,7 +26,7 @@ _REQUIRED = (
     *("transitions", "compartments", "init", "post_step", "tspan", "dt", "u0"),
     *("parameters", "labels", "v0", "E", "N", "enter", "transfers"),
 )
-_OPTIONAL = ("nodes", "events", "edges", "built_in")
+_OPTIONAL = ("nodes", "events", "edges", "built_in", "processes")
 _EVENT_NUMBERS = {
     "time": "float64",
     "n": "int32",
@@ -36,8 +37,8 @@ _EVENT_NUMBERS = {
 _EVENT_FLAGS = ("dated", "selects_named", "shifts_named")
 
 
-def model_tree(parts: Parts) -> Tree:
-    """What `read_model` reads."""
+def model_tree(parts: Parts, has_started: bool = False) -> Tree:
+    """What `read_model` reads. Once a run `has_started`, setups are not in the way."""
     inputs, values = parts.inputs, parts.values
     text, rules = inputs.text, inputs.rules
     return {
@@ -59,6 +60,7 @@ def model_tree(parts: Parts) -> Tree:
         "transfers": rules.transfers,
         "events": _events_tree(inputs.events),
         "edges": _edges_tree(inputs.edges),
+        "processes": processes_tree(inputs.processes, has_started),
     }
 
 
@@ -111,7 +113,12 @@ def read_model(part: Part) -> Parts:
         events=replace(made.inputs.events, **flags),
         edges=None if edges is None else _edges_as_saved(saved["edges"], edges, made.inputs),
     )
-    return build(inputs, _values_as_saved(part, made.values, parameters, dict(labels), states))
+    merged = build(inputs, _values_as_saved(part, made.values, parameters, dict(labels), states))
+    if "processes" not in saved:
+        return merged
+    processes = read_processes(saved["processes"], merged)
+    with saved["processes"].blamed():
+        return with_processes(merged, processes)
 
 
 def parameter_tree(value: Parameter) -> Any:

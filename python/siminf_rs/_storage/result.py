@@ -9,6 +9,8 @@ from siminf_rs._arguments import frozen
 from siminf_rs._inputs.clock import read_clock
 from siminf_rs._inputs.events import EVENT_NAMES
 from siminf_rs._results.data import Block, Layout, Recording
+from siminf_rs._results.log import Log
+from siminf_rs._storage.log import read_entries
 from siminf_rs._storage.model import TIMES
 from siminf_rs._storage.tree import Part, Tree, named
 
@@ -22,7 +24,7 @@ _REQUIRED = (
     *("seed", "tspan", "dt", "nodes", "has_replicates", "parameters", "compartments", "variables"),
     *_BLOCKS,
 )
-_OPTIONAL = ("by", "record", "shortfalls")
+_OPTIONAL = ("by", "record", "shortfalls", "skipped", "log")
 _SHORTFALLS = {
     "time": ("float64",),
     "row": ("int64",),
@@ -49,6 +51,8 @@ def result_tree(data: Recording) -> Tree:
         "variables": named(layout.variables.items()),
         **{key: {"names": names, "values": values} for key, (names, values) in blocks.items()},
         "shortfalls": data.shortfalls,
+        "skipped": data.skipped,
+        "log": data.log and {"nodes": data.log.ids, "entries": data.log.entries},
     }
 
 
@@ -91,7 +95,12 @@ def read_result(part: Part) -> Recording:
     shortfalls = (
         _read_shortfalls(saved["shortfalls"], replicates) if "shortfalls" in saved else None
     )
-    data = Recording(layout, shortfalls=shortfalls, **blocks)
+    skipped = log = None
+    if "skipped" in saved:
+        skipped = saved["skipped"].array("int64", shape=(replicates, len(EVENT_NAMES)))
+    if "log" in saved:
+        log = _read_log(saved["log"], replicates, len(layout.compartments))
+    data = Recording(layout, shortfalls=shortfalls, skipped=skipped, log=log, **blocks)
     held = [name for names, _ in blocks.values() for name in names]
     if not held or sorted(held) != sorted(set(data.names())):
         raise part.error("the names of the arrays are not those that were recorded, once each")
@@ -100,6 +109,12 @@ def read_result(part: Part) -> Recording:
 
 def _expressions(part: Part) -> dict[str, str]:
     return {name: body.text() for name, body in part.named().items()}
+
+
+def _read_log(part: Part, replicates: int, compartments: int) -> Log:
+    saved = part.fields("nodes", "entries")
+    ids = saved["nodes"].array("int64", "text")
+    return Log(read_entries(saved["entries"], replicates, len(ids), compartments), ids)
 
 
 def _read_shortfalls(part: Part, replicates: int) -> dict[str, NDArray[Any]]:

@@ -1,0 +1,288 @@
+"""Merging the parts of processes into a model, and taking them out again."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siminf_rs import _core
+from siminf_rs._arguments import frozen, listed, shown, texts
+from siminf_rs._errors import InputError
+from siminf_rs._inputs.clock import Clock
+from siminf_rs._inputs.events import EVENT_NAMES
+from siminf_rs._inputs.headers import grouping_names, match_value_tables
+from siminf_rs._inputs.nodes import Nodes, read_nodes
+from siminf_rs._inputs.orders import Block, Orders
+from siminf_rs._inputs.processes import Process, Rule, Source, has_setup, sources_of
+from siminf_rs._inputs.text import ModelText, named_expressions
+from siminf_rs._inputs.values import Values, per_node, read_values
+from siminf_rs._tables import as_table
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """A process in a model, and which of the model's parts it brought.
+
+    Attributes:
+        process: As the user gave it.
+        title: What messages call it.
+        text: Its transitions, compartments and updates.
+        values: The names of its parameters, labels and states.
+    """
+
+    process: Process
+    title: str
+    text: ModelText
+    values: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Processes:
+    """A model's processes. Their parts are in the model's own text, nodes and values."""
+
+    members: tuple[Member, ...] = ()
+
+    @cached_property
+    def rules(self) -> tuple[Rule, ...]:
+        return tuple(m.process for m in self.members if isinstance(m.process, Rule))
+
+    @cached_property
+    def sources(self) -> tuple[Source, ...]:
+        return tuple(source for m in self.members for source in sources_of(m.process))
+
+    @cached_property
+    def counters(self) -> tuple[str, ...]:
+        """The names of the rules, then of the sources."""
+        return (*(rule.name for rule in self.rules), *(source.name for source in self.sources))
+
+    @cached_property
+    def in_python(self) -> tuple[str, ...]:
+        """The titles of those that need Python during a run, and so a live simulation."""
+        return tuple(m.title for m in self.members if has_setup(m.process) or sources_of(m.process))
+
+    @property
+    def compartments(self) -> list[str]:
+        return [name for member in self.members for name in member.text.compartments]
+
+
+def core_rules(processes: Processes, orders: Orders) -> list["_core._Rule"]:
+    """The rules as the core takes them."""
+
+    def effect(rule: Rule) -> _core.Order | tuple[int, float]:
+        if isinstance(rule.event, Block):
+            return EVENT_NAMES.index(rule.event.event), rule.event.duration or math.inf
+        return orders.order(rule.event, f"rule {rule.name!r}")
+
+    return [
+        (rule.when, effect(rule), rule.delay, math.inf if rule.cooldown is None else rule.cooldown)
+        for rule in processes.rules
+    ]
+
+
+def title_of(process: Process, position: int) -> str:
+    """What messages call a process."""
+    return f"processes[{position}]" if process.name is None else f"process {process.name!r}"
+
+
+class Merger:
+    """One making or changing of a model. A process that stays keeps what `replace` gave it."""
+
+    def __init__(self, before: Processes, given: Mapping[str, Any]) -> None:
+        self._before = before.members
+        self._is_relisted = "processes" in given
+        self._members = list(before.members)
+        if self._is_relisted:
+            self._members = _read_members(given["processes"], before.members)
+        self._stayed = {id(m.process) for m in self._members} & {
+            id(m.process) for m in self._before
+        }
+
+    @property
+    def processes(self) -> Processes:
+        """Complete once `values` has been called."""
+        return Processes(tuple(self._members))
+
+    @property
+    def has_compartments(self) -> bool:
+        """Whether any process brings some, or did before."""
+        return any(member.text.compartments for member in (*self._before, *self._members))
+
+    def text(self, text: ModelText) -> ModelText:
+        """The model's text with all parts. `text` may hold those that it had before."""
+        if not (self._before or self._members):
+            return text
+        merged: dict[str, Any] = {}
+        for key in ("transitions", "compartments", "post_step"):
+            lines = getattr(text, key)
+            earlier = [line for member in self._before for line in getattr(member.text, key)]
+            if not self._is_relisted and not Counter(earlier) - Counter(lines):
+                merged[key] = lines
+                continue
+            lines = _without(lines, earlier)
+            if key != "transitions":
+                parts = [
+                    ("the model", lines),
+                    *((m.title, getattr(m.text, key)) for m in self._members),
+                ]
+                _refuse_repeats(
+                    key, ((title, list(dict(p)) if key == "post_step" else p) for title, p in parts)
+                )
+            merged[key] = (*lines, *(line for m in self._members for line in getattr(m.text, key)))
+        return replace(text, **merged)
+
+    def with_conditions(self, text: ModelText) -> ModelText:
+        """`text` and the rules' conditions, to find all the names that the model reads."""
+        conditions = [rule.when for rule in self.processes.rules]
+        return replace(text, init=(*text.init, *conditions)) if conditions else text
+
+    def nodes(
+        self, u0: Any, names: tuple[str, ...], earlier: Nodes | None, earlier_names: tuple[str, ...]
+    ) -> Nodes:
+        """Read the model's `u0`, or with `None` keep the earlier, and add the processes' counts."""
+        gone = {name for m in self._before if not self._stays(m) for name in m.text.compartments}
+        held = {} if earlier is None else dict(zip(earlier_names, earlier.u0.T, strict=True))
+        held = {name: counts for name, counts in held.items() if name not in gone}
+        theirs = self.processes.compartments
+        own = tuple(name for name in names if name not in theirs)
+        if u0 is None and earlier is not None:
+            table = as_table({"node": earlier.ids, **held}, "u0")
+        else:
+            table = as_table({} if u0 is None else u0, "u0")
+        if not table.names and not own:
+            table = self._nodes_of_a_process()
+        given = (*own, *(name for name in theirs if table.find(name, among=names)))
+        nodes = read_nodes(table, given, earlier)
+        if u0 is None and earlier is not None:
+            nodes = replace(nodes, ids=earlier.ids, numbered=earlier.numbered)
+        counts = dict(zip(given, nodes.u0.T, strict=True))
+        if earlier is not None and nodes.same_ids(earlier):
+            counts = held | counts
+        for member in self._members:
+            if not self._stays(member) or not counts.keys() >= set(member.text.compartments):
+                brought = _read_counts(member, nodes)
+                if not self._stays(member):
+                    _refuse_repeats("u0", [("the model", given), (member.title, brought)])
+                counts = brought | counts
+        none = np.zeros(len(nodes), np.int32)
+        return replace(nodes, u0=frozen(np.column_stack([counts.get(k, none) for k in names])))
+
+    def _nodes_of_a_process(self) -> Any:
+        """For a model that is nothing but processes."""
+        for member in self._members:
+            if member.process.u0 is not None:
+                table = as_table(member.process.u0, f"{member.title}: u0")
+                ids = table.find("node")
+                return as_table({"node": table.ids(ids) if ids else range(1, len(table) + 1)}, "u0")
+        return as_table({}, "u0")
+
+    def remaining(self, values: Values) -> Values:
+        """Earlier values, without those of the processes that are gone."""
+        gone = {name for m in self._before if not self._stays(m) for name in m.values}
+        if not gone:
+            return values
+        return Values(
+            *({k: v for k, v in part.items() if k not in gone} for part in _parts(values))
+        )
+
+    def values(self, values: Values, nodes: Nodes, text: ModelText, clock: Clock) -> Values:
+        """Add the processes' values to the model's."""
+        for position, member in enumerate(self._members):
+            held = set(values.names())
+            if self._stays(member) and held.issuperset(member.values):
+                continue
+            tables = {key: getattr(member.process, key) for key in ("gdata", "ldata", "v0")}
+            with _blamed(member.title):
+                tables |= match_value_tables(tables, text, clock, (), values.names())
+                brought = read_values(Values(), nodes, nodes, tables, {}, grouping_names(text))
+            if not self._stays(member):
+                for name in held.intersection(brought.names()):
+                    others = (m.title for m in self._members if name in m.values)
+                    raise _twice(name, "", next(others, "the model"), member.title)
+                self._members[position] = replace(member, values=tuple(brought.names()))
+            added = ({k: v for k, v in part.items() if k not in held} for part in _parts(brought))
+            values = Values(*(a | b for a, b in zip(_parts(values), added, strict=True)))
+        return values
+
+    def _stays(self, member: Member) -> bool:
+        return id(member.process) in self._stayed
+
+
+def _parts(values: Values) -> tuple[dict[str, Any], ...]:
+    return values.parameters, values.labels, values.states
+
+
+@contextmanager
+def _blamed(title: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{title}: {error}") from None
+
+
+def _read_members(given: Any, before: Sequence[Member]) -> list[Member]:
+    if given is None or isinstance(given, Process):
+        given = [] if given is None else [given]
+    if not isinstance(given, Iterable) or isinstance(given, str | Mapping | set | frozenset):
+        raise InputError(f"processes must be a list of processes, not {shown(given)}")
+    earlier = {id(member.process): member for member in before}
+    members: list[Member] = []
+    for position, process in enumerate(given):
+        if not isinstance(process, Process):
+            raise InputError(
+                f"processes[{position}] must be a Process, Rule or Exogenous, not {shown(process)}"
+            )
+        title = title_of(process, position)
+        if any(other.process is process or other.title == title for other in members):
+            raise InputError(f"processes has {process!r} twice")
+        with _blamed(title):
+            member = earlier.get(id(process)) or Member(process, title, _read_text(process))
+        members.append(replace(member, title=title))
+    return members
+
+
+def _read_text(process: Process) -> ModelText:
+    return ModelText(
+        texts(process.transitions, "transitions"),
+        texts(process.compartments, "compartments"),
+        named_expressions(process.post_step or {}, "post_step"),
+        (),
+    )
+
+
+def _read_counts(member: Member, nodes: Nodes) -> dict[str, NDArray[np.int32]]:
+    if member.process.u0 is None:
+        return {}
+    with _blamed(member.title):
+        table, names, rows = per_node(member.process.u0, "u0", nodes)
+        if foreign := [name for name in names if name not in member.text.compartments]:
+            raise InputError(f"u0 has {listed(foreign)}, which is none of its own compartments")
+        return {name: table.counts(name)[rows] for name in names}
+
+
+def _without(lines: Sequence[Any], unwanted: Sequence[Any]) -> list[Any]:
+    """`lines` less the last occurrence of each of `unwanted`."""
+    left, kept = Counter(unwanted), []
+    for line in reversed(lines):
+        left[line] -= 1
+        if left[line] < 0:
+            kept.append(line)
+    return kept[::-1]
+
+
+def _refuse_repeats(key: str, parts: Iterable[tuple[str, Iterable[str]]]) -> None:
+    owners: dict[str, str] = {}
+    for title, names in parts:
+        for name in names:
+            if name in owners:
+                raise _twice(name, f" in {key}", owners[name], title)
+            owners[name] = title
+
+
+def _twice(name: str, place: str, first: str, second: str) -> InputError:
+    return InputError(f"{name!r} is defined twice{place}: by {first} and by {second}")

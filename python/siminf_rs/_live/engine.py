@@ -1,0 +1,247 @@
+"""The core's simulation together with its Python callbacks: starting, advancing and branching."""
+
+import copy
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from siminf_rs import _core
+from siminf_rs._errors import InputError, SimulationError
+from siminf_rs._inputs.processes import Process, sources_of
+from siminf_rs._live import seeds
+from siminf_rs._live.agenda import Agenda, Call
+from siminf_rs._live.copying import Memo, own_processes, rebound
+from siminf_rs._live.outside import Outside
+from siminf_rs._live.taps import Tap, Taps
+from siminf_rs._parts import Parts
+from siminf_rs._results.log import Entries, Log
+from siminf_rs._running.outcome import make_error
+from siminf_rs._running.plan import Plan
+from siminf_rs._storage.simulation import Saved
+
+# A frame costs about as much as this many calls, so a chain through a tap is broken sooner.
+_LINKS_A_FRAME = 100
+
+
+class Engine:
+    """One replicate of a planned run. `sim` is the `Simulation` that its callbacks are given.
+
+    Attributes:
+        parts: The model, with the parameters that the run has now.
+        acting: The call, tap or process whose Python code is running, if any.
+        seeding: What `init` did, for taps that are attached at the start.
+    """
+
+    def __init__(
+        self, parts: Parts, plan: Plan, replicate: int, core: _core.Simulation, names: list[str]
+    ) -> None:
+        inputs = parts.inputs
+        self.parts, self.plan, self.replicate, self.core = parts, plan, replicate, core
+        self.orders = inputs.orders()
+        self.agenda = Agenda(core, inputs.clock, len(inputs.nodes), names)
+        self.taps = Taps(core, names, plan.options["log"])
+        self.processes = tuple(member.process for member in inputs.processes.members)
+        self.acting: Call | Tap | Process | None = None
+        self.seeding: Entries | None = None
+        self._is_busy = False
+        self._frame_links = 0
+        self._rng: np.random.Generator | None = None
+        self._random_calls = 0
+        self._outside: Outside | None = None
+
+    @classmethod
+    def start(cls, parts: Parts, plan: Plan, replicate: int) -> "Engine":
+        """At the start of the run, with `set_up` yet to be called."""
+        try:
+            core = _core.Simulation(parts.core, plan.settings(), replicate)
+        except _core.Fault as fault:
+            raise make_error(fault, parts.inputs, plan.layout) from None
+        engine = cls(parts, plan, replicate, core, [])
+        engine.processes = own_processes(engine.processes, {})
+        engine.seeding = engine.taps.collect()
+        return engine
+
+    @classmethod
+    def resume(cls, saved: Saved) -> "Engine":
+        """Where `saved` stood, without callbacks."""
+        parts, plan, replicate = saved.parts, saved.plan, saved.replicate
+        core = _core.Simulation.restore(parts.core, plan.settings(), replicate, saved.snapshot)
+        engine = cls(parts, plan, replicate, core, list(saved.names))
+        if saved.rng is not None:
+            engine.rng.bit_generator.state = saved.rng
+        engine._random_calls = saved.random_calls
+        if engine.taps.kept is not None and saved.log is not None:
+            engine.taps.kept.add(saved.log)
+        return engine
+
+    def state(self) -> Saved:
+        """All but the callbacks."""
+        return Saved(
+            parts=self.parts,
+            plan=self.plan,
+            replicate=self.replicate,
+            snapshot=self.call(self.core.snapshot),
+            names=self.agenda.names,
+            rng=None if self._rng is None else dict(self._rng.bit_generator.state),
+            random_calls=self._random_calls,
+            log=self.taps.whole_log(),
+        )
+
+    def branch(self, seed: int | None, sim: object, twin_sim: object) -> "Engine":
+        """A copy for `twin_sim`, with the same future or one drawn from `seed`."""
+        saved = self.state()
+        if seed is not None:
+            # With the time mixed in, the run's own seed does not bring back numbers it has used.
+            now = int(np.float64(self.core.time).view(np.uint64))
+            options = self.plan.options | {"seed": seeds.integer(seed, seeds.Use.BRANCH, now)}
+            plan = replace(self.plan, options=options, layout=replace(self.plan.layout, seed=seed))
+            saved = replace(saved, plan=plan, rng=None)
+        twin = Engine.resume(saved)
+        twin.seeding = self.seeding
+        memo: Memo = {id(sim): twin_sim}
+        if self._rng is not None:
+            memo[id(self._rng)] = twin.rng
+        twin.processes = own_processes(self.processes, memo)
+        for handle, call in self.agenda.calls.items():
+            action, rng = rebound(call.action, memo), copy.deepcopy(call.rng)
+            twin.agenda.calls[handle] = replace(call, action=action, rng=rng)
+        for tap in self.taps.attached:
+            if tap.of_process or tap.steers:
+                twin_tap = replace(tap, callback=rebound(tap.callback, memo))
+                twin.taps.attach(twin_tap)
+                twin.taps.waiting += ((twin_tap, e) for to, e in self.taps.waiting if to is tap)
+        if seed is not None:
+            twin.core.reseed(twin.seed)
+            for handle, call in twin.agenda.calls.items():
+                if call.rng is not None:
+                    twin.fire_at_random(handle, call)
+        return twin
+
+    @property
+    def seed(self) -> int:
+        """The seed of all streams. A branch's is not the one that its result shows."""
+        return int(self.plan.options["seed"])
+
+    @property
+    def rng(self) -> np.random.Generator:
+        if self._rng is None:
+            self._rng = seeds.generator(self.seed, seeds.Use.ACTIONS, self.replicate)
+        return self._rng
+
+    def fire_at_random(self, handle: int, call: Call) -> None:
+        """Give a posted call a stream of its own, and draw its first wait."""
+        rng = seeds.generator(self.seed, seeds.Use.WAITS, self.replicate, self._random_calls)
+        self._random_calls += 1
+        self.agenda.calls[handle] = replace(call, rng=rng)
+        self.agenda.draw_wait(handle)
+
+    def note_act(self, time: float = math.inf, handle: int | None = None) -> None:
+        """Note that the simulation is being steered, by something that fires at `time`."""
+        if isinstance(self.acting, Tap):
+            self.acting.steers = True
+            if self.agenda.is_now(time):
+                links, self._frame_links = self._frame_links, 0
+                self.agenda.note_chain(self.acting.title, handle, links)
+        elif (
+            isinstance(self.acting, Call)
+            and handle in self.agenda.calls
+            and self.agenda.is_now(time)
+        ):
+            self.agenda.note_chain(self.acting.title, handle, 1)
+
+    def use(self, parts: Parts) -> None:
+        """Note that the parameters have changed."""
+        self.parts, self._outside = parts, None
+
+    def call(self, method: Callable[..., Any], *arguments: Any) -> Any:
+        """Call the core, and put its errors in the user's terms."""
+        try:
+            return method(*arguments)
+        except _core.Fault as fault:
+            raise self._error(fault) from None
+        except InputError as error:
+            is_about_time = "the clock reads" in str(error)
+            message = self.parts.inputs.clock.explain(str(error)) if is_about_time else str(error)
+            raise InputError(message) from None
+
+    def set_up(self, sim: object) -> None:
+        """Let each process post and tap."""
+        self._is_busy = True
+        try:
+            for process in self.processes:
+                self.acting = process
+                process.setup(sim)
+        finally:
+            self._is_busy, self.acting = False, None
+
+    def advance(self, sim: object, until: float, report: Callable[[float], None] | None) -> None:
+        """Run until the clock reads `until`. `report` gets the share of the whole run."""
+        if self._is_busy:
+            raise InputError(
+                "advance cannot be called from inside an action, a tap or a setup, nor from two "
+                "threads at once: post for the later time instead"
+            )
+        core, taps, clock = self.core, self.taps, self.parts.inputs.clock
+        self._is_busy = True
+        try:
+            while True:
+                if taps.waiting:
+                    self._deliver()
+                pause, handle = self.call(core.advance, until, report)
+                if pause == "reached":
+                    return
+                if pause == "call":
+                    self.acting = call = self.agenda.take(handle)
+                    call.action(sim)
+                    self.acting = None
+                elif pause == "outside":
+                    self._infect()
+                else:
+                    taps.collect()
+                    if taps.kept is not None:
+                        taps.kept.check_memory()
+                if report is not None:
+                    report((core.time - clock.start) / (clock.end - clock.start))
+        finally:
+            self._is_busy, self.acting = False, None
+
+    def hand_on(self) -> None:
+        """Show the taps what has just been applied, unless `advance` is about to."""
+        if self.taps.attached and not self._is_busy:
+            self.agenda.end_chain()
+            self._is_busy = True
+            try:
+                while self.taps.collect() or self.taps.waiting:
+                    self._deliver()
+            finally:
+                self._is_busy, self.acting = False, None
+
+    def output(self) -> Any:
+        """The rows and the log so far, as plain arrays."""
+        return self.core.output() | {"log": self.taps.whole_log()}
+
+    def _deliver(self) -> None:
+        inputs, waiting = self.parts.inputs, self.taps.waiting
+        while waiting:
+            tap, entries = waiting[0]
+            log = Log(entries, inputs.nodes.ids)
+            frame = log.frame(inputs.clock, inputs.text.compartments, with_replicate=False)
+            waiting.popleft()
+            self.acting, self._frame_links = tap, _LINKS_A_FRAME
+            tap.callback(frame)
+        self.acting = None
+
+    def _infect(self) -> None:
+        if self._outside is None:
+            sources = [source for process in self.processes for source in sources_of(process)]
+            self._outside = Outside(self.parts, sources, self.seed, self.replicate)
+        try:
+            self._outside.infect(self.core)
+        except _core.Fault as fault:
+            raise self._error(fault) from None
+
+    def _error(self, fault: _core.Fault) -> SimulationError:
+        return make_error(fault, self.parts.inputs, self.plan.layout)

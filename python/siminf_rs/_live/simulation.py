@@ -1,0 +1,354 @@
+"""The `Simulation` that users hold."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siminf_rs._arguments import (
+    counted,
+    finite_number,
+    nearest,
+    shown,
+    texts,
+    whole_number,
+    without_warnings,
+)
+from siminf_rs._errors import InputError
+from siminf_rs._inputs.events import EVENT_NAMES
+from siminf_rs._inputs.orders import Event, read_event_name
+from siminf_rs._inputs.processes import Process, read_name
+from siminf_rs._inputs.values import for_core
+from siminf_rs._live.agenda import Call
+from siminf_rs._live.engine import Engine
+from siminf_rs._live.taps import Tap
+from siminf_rs._parts import Parts, with_parameters
+from siminf_rs._results.result import Result
+from siminf_rs._running.outcome import make_result
+from siminf_rs._running.plan import Plan, read_seed
+from siminf_rs._running.progress import Progress
+from siminf_rs._storage import container
+from siminf_rs._storage.simulation import read_simulation, simulation_tree
+from siminf_rs._storage.tree import Part
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_FIRINGS_A_STEP = 1e9
+
+
+class Simulation:
+    """One run, which can be stopped, looked at and acted on. `Model.start` makes it.
+
+    Stopping on the boundaries of steps, tapping and saving change nothing: the result is that of
+    `Model.run`. Wherever a time is asked for, a date will do if `tspan` has dates.
+    """
+
+    __module__ = "siminf_rs"
+    __slots__ = ("__weakref__", "_engine", "_progress")
+
+    def __init__(self, engine: Engine, progress: bool | Literal["auto"] = "auto") -> None:
+        self._engine, self._progress = engine, progress
+
+    @classmethod
+    def _start(
+        cls, parts: Parts, plan: Plan, replicate: int, progress: bool | Literal["auto"]
+    ) -> "Simulation":
+        Progress(progress, "")  # Refuses a bad argument now.
+        sim = cls(Engine.start(parts, plan, replicate), progress)
+        sim._engine.set_up(sim)
+        return sim
+
+    @classmethod
+    def _load(cls, part: Part) -> "Simulation":
+        saved = read_simulation(part)
+        with part.blamed():
+            engine = Engine.resume(saved)
+            if engine.core.pending_calls():
+                raise InputError("a post has no event")
+        return cls(engine)
+
+    @property
+    def time(self) -> float:
+        """The clock, as a value of `t`. It ends one step after the last time of `tspan`."""
+        return self._engine.core.time
+
+    @property
+    def date(self) -> "pd.Timestamp | None":
+        """The clock as a date, or `None` if `tspan` is numbers."""
+        clock = self._engine.parts.inputs.clock
+        if clock.origin is None:
+            return None
+        import pandas as pd
+
+        moment: np.datetime64 = clock.moments(np.array([self.time]))[0]
+        return pd.Timestamp(moment)
+
+    @property
+    def u(self) -> NDArray[np.int32]:
+        """A read-only copy of the present counts, as (node, compartment)."""
+        return _read_only(self._engine.core.counts())
+
+    @property
+    def v(self) -> NDArray[np.float64]:
+        """A read-only copy of the present continuous state, as (node, state)."""
+        return _read_only(self._engine.core.states())
+
+    @property
+    def nodes(self) -> NDArray[Any]:
+        """The ids along the first axis of `u` and `v`."""
+        return self._engine.parts.inputs.nodes.ids
+
+    @property
+    def compartments(self) -> list[str]:
+        """The names along the last axis of `u`."""
+        return list(self._engine.parts.inputs.text.compartments)
+
+    @property
+    def states(self) -> list[str]:
+        """The names along the last axis of `v`."""
+        return list(self._engine.parts.values.states)
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """A generator for actions, which follows from the seed and is each replicate's own."""
+        return self._engine.rng
+
+    @property
+    def processes(self) -> list[Process]:
+        """This run's own copies of the model's processes."""
+        return list(self._engine.processes)
+
+    @property
+    def skipped(self) -> dict[str, int]:
+        """How many scheduled events of each type bans have skipped so far."""
+        return dict(zip(EVENT_NAMES, self._engine.core.skipped(), strict=True))
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        """The present value in each node of a compartment or a continuous state."""
+        if name in (compartments := self.compartments):
+            return self.u[:, compartments.index(name)]
+        if name in (states := self.states):
+            return self.v[:, states.index(name)]
+        mend = nearest(name, compartments + states)
+        raise InputError(f"{shown(name)} is no compartment or continuous state. {mend}")
+
+    def __repr__(self) -> str:
+        inputs, seed = self._engine.parts.inputs, self._engine.plan.layout.seed
+        span = f"{inputs.clock.spell(self.time)} of {inputs.clock.spell(inputs.clock.end)}"
+        return f"<Simulation: {counted(len(inputs.nodes), 'node')}; time {span}; seed {seed}>"
+
+    def advance(self, until: Any = None) -> None:
+        """Run until the clock reads `until`, and do what is posted up to and for that time.
+
+        `advance(10)` stops at the start of step 10. An exception in an action or a tap, and as a
+        rule Ctrl-C, leave the simulation able to go on.
+
+        Args:
+            until: Any time that is not in the past. By default, the end.
+        """
+        engine = self._engine
+        end = math.inf if until is None else engine.parts.inputs.clock.number(until, "advance")
+        with Progress(self._progress, "Simulating") as report:
+            if report is None:
+                return engine.advance(self, end, None)
+            clock = engine.parts.inputs.clock
+            first, last = self.time, min(end, clock.end)
+
+            def report_part(share: float) -> None:
+                now = clock.start + share * (clock.end - clock.start)
+                report(min(max(now - first, 0) / (last - first), 1) if last > first else 1)
+
+            engine.advance(self, end, report_part)
+
+    def result(self) -> Result:
+        """A copy of the rows that have been recorded so far."""
+        engine = self._engine
+        layout = replace(engine.plan.layout, has_replicates=False, sweep={})
+        output = engine.output()
+        for table in (output["shortfalls"], output["log"]):
+            if table is not None:
+                table["replicate"][:] = 0
+        return make_result(output, engine.parts.inputs, layout)
+
+    def apply(self, event: Event) -> None:
+        """Apply an event now, whatever is banned. If it fails, nothing has changed."""
+        if not isinstance(event, Event):
+            raise InputError(f"apply takes a si.Event, not {shown(event)}")
+        engine = self._engine
+        order, node = engine.orders.order(event, "apply"), engine.orders.node(event, "apply")
+        name = engine.acting.name if isinstance(engine.acting, Call) else None
+        engine.call(engine.core.apply, order, node, engine.agenda.number(name))
+        engine.note_act(-math.inf)
+        engine.hand_on()
+
+    def set(self, /, **parameters: Any) -> None:
+        """Change parameters from now on, each to a number, a value a node, or a `Schedule`."""
+        engine, known = self._engine, self._engine.parts.values.parameters
+        for name in parameters:
+            if name not in known:
+                raise InputError(f"set: {name!r} is no parameter. {nearest(name, known)}")
+            if name == engine.plan.layout.by:
+                raise InputError(f"set: the result is summed by {name!r}, which cannot change")
+        parts = with_parameters(engine.parts, parameters)
+        values, clock = parts.values.parameters, parts.inputs.clock
+        changes = {parts.position(name): for_core(values[name], name, clock) for name in parameters}
+        engine.call(engine.core.set, changes)
+        engine.use(parts)
+        engine.note_act()
+
+    def post(
+        self,
+        time: Any,
+        action: "Event | Callable[[Simulation], object]",
+        name: str | None = None,
+        every: float | None = None,
+    ) -> int:
+        """Do something when the clock reads exactly `time`, and return a handle for `unpost`.
+
+        Ties fire in the order of posting. `post(10, ...)` acts at the start of step 10, after step
+        9 is recorded, whereas a row of the event table with the time 10 acts at its end.
+
+        Args:
+            time: Now, or later.
+            action: An `Event`, or a function that gets the simulation and may itself post.
+            name: The log's name for the event, or for those that the function applies.
+            every: The time after which it repeats, until it is unposted.
+        """
+        engine = self._engine
+        core, agenda = engine.core, engine.agenda
+        at = engine.parts.inputs.clock.number(time, "post")
+        every = None if every is None else finite_number(every, "post: every")
+        name = None if name is None else read_name(name, "post: name")
+        if isinstance(action, Event):
+            order, node = engine.orders.order(action, "post"), engine.orders.node(action, "post")
+            handle: int = engine.call(core.post_event, at, every, order, node, agenda.number(name))
+        elif callable(action):
+            handle = engine.call(core.post_call, at, every)
+            agenda.calls[handle] = Call(action, name)
+        else:
+            raise InputError(f"post takes a si.Event or a function, not {shown(action)}")
+        engine.note_act(at, handle)
+        return handle
+
+    def unpost(self, handle: int) -> bool:
+        """Withdraw what `post` or `add_event` set up, and return whether it was still pending."""
+        self._engine.note_act()
+        return self._engine.agenda.remove(whole_number(handle, "unpost: a handle", 0, 2**63))
+
+    def add_event(
+        self, name: str, rate: float, action: "Callable[[Simulation], object]", on: None = None
+    ) -> int:
+        """Call `action(sim)` at random times from now on, and return a handle for `unpost`.
+
+        Args:
+            name: The log's name for the events that the action applies.
+            rate: The expected number of calls in a unit of time.
+            action: A function that gets the simulation.
+            on: `None`: the event belongs to the whole simulation.
+        """
+        engine = self._engine
+        what = f"add_event {read_name(name, 'add_event: name')!r}"
+        if on is not None:
+            raise InputError(f'{what}: on={shown(on)} needs solver="network"')
+        if not callable(action):
+            raise InputError(f"{what}: action must be a function, not {shown(action)}")
+        rate = finite_number(rate, f"{what}: rate")
+        if not 0 <= rate * engine.parts.inputs.clock.dt <= _MOST_FIRINGS_A_STEP:
+            raise InputError(f"{what}: rate must be from 0 to 10^9 a step, and is {rate:g}")
+        handle = engine.core.post_call(math.inf, None)
+        engine.fire_at_random(handle, Call(action, name, rate))
+        engine.note_act()
+        return handle
+
+    def block(self, event: str | int = "extTrans", nodes: Any = None, until: Any = None) -> None:
+        """Skip scheduled events from now on, and count them in `skipped`: a movement ban.
+
+        Later events may then find too few individuals; see `on_shortfall`.
+
+        Args:
+            event: The type of event to skip.
+            nodes: Skip those from or to these: ids, or true or false for each node. By default all.
+            until: The time of the first events that happen again. By default, none do. A ban that
+                is already in force is never shortened.
+        """
+        engine, inputs = self._engine, self._engine.parts.inputs
+        code = EVENT_NAMES.index(read_event_name(event, "block"))
+        banned = None if nodes is None else inputs.nodes.chosen(nodes, "block: nodes", repeats=True)
+        end = math.inf if until is None else inputs.clock.number(until, "block")
+        engine.call(engine.core.block, code, banned, end)
+        engine.note_act()
+
+    def tap(
+        self, callback: "Callable[[pd.DataFrame], object]", names: str | Sequence[str] | None = None
+    ) -> None:
+        """Receive every firing from now on, in time order, as frames like `Result.log`.
+
+        A frame comes after each step in which something fired, before each posted function, and
+        whenever some tens of thousands of rows have gathered.
+
+        Args:
+            callback: A function that gets a frame.
+            names: The names of the firings to receive. By default, all.
+        """
+        if not callable(callback):
+            raise InputError(f"tap takes a function, not {shown(callback)}")
+        engine = self._engine
+        wanted = None if names is None else frozenset(texts(names, "tap: names"))
+        tap = Tap(callback, wanted, of_process=engine.acting is not None)
+        is_at_start = self.time <= engine.parts.inputs.clock.start
+        engine.taps.attach(tap, engine.seeding if is_at_start else None)
+
+    def copy(self, seed: int | None = None) -> "Simulation":
+        """A branch, which has the same future or, with `seed`, an independent one.
+
+        It has its own copy of the state, the posts and the processes. A tap that only watches stays
+        with the original, unless a process or an action attached it.
+        """
+        twin = object.__new__(type(self))
+        twin._progress = self._progress
+        twin._engine = self._engine.branch(None if seed is None else read_seed(seed), self, twin)
+        return twin
+
+    def save(self, path: container.FilePath) -> None:
+        """Write the run to a file, from which `load` resumes it to the very same result.
+
+        Raises:
+            InputError: If the future depends on a Python function, which no file holds.
+        """
+        container.save(path, "simulation", self._tree())
+
+    def _tree(self) -> Any:
+        engine = self._engine
+        calls = [f"{c.title} (handle {h})" for h, c in engine.agenda.calls.items()]
+        taps = [tap for tap in engine.taps.attached if tap.of_process or tap.steers]
+        if in_the_way := [*calls, *(tap.title for tap in taps)]:
+            more = f", as do {len(in_the_way) - 1:,} more" if len(in_the_way) > 1 else ""
+            mend = "Unpost it, and post it" if calls else "Save a run without it, and tap"
+            raise InputError(
+                f"a Python function cannot be saved, and {in_the_way[0]} stands in the way{more}. "
+                f"{mend} again after si.load"
+            )
+        return simulation_tree(engine.state())
+
+    def __copy__(self) -> "Simulation":
+        return self.copy()
+
+    def __deepcopy__(self, memo: object) -> "Simulation":
+        return self.copy()
+
+    def __getstate__(self) -> bytes:
+        return container.to_bytes("simulation", self._tree())
+
+    def __setstate__(self, state: bytes) -> None:
+        with without_warnings():
+            loaded = container.from_bytes(state, {"simulation": self._load})
+        self._engine, self._progress = loaded._engine, loaded._progress
+
+
+def _read_only(array: NDArray[Any]) -> NDArray[Any]:
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,101 @@
+"""The log of firings, as the core's columns and as a frame."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siminf_rs import _core
+from siminf_rs._inputs.clock import Clock
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+KINDS = ("stochastic", "scheduled", "posted", "rule", "exogenous", "init")
+# `kind`, `name`, `node`, `dest`, `source` and `target` are positions; -1 is no compartment.
+COLUMNS = {
+    "replicate": "int64",
+    "time": "float64",
+    "kind": "uint8",
+    "name": "uint32",
+    "node": "uint32",
+    "dest": "uint32",
+    "source": "int16",
+    "target": "int16",
+    "n": "int64",
+}
+ENTRY_BYTES = sum(np.dtype(dtype).itemsize for dtype in COLUMNS.values())
+
+# An array for each of `COLUMNS`, and under "names" the texts that `name` counts in.
+Entries: TypeAlias = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """Entries, and the ids of all the model's nodes."""
+
+    entries: Entries
+    ids: NDArray[Any]
+
+    def frame(
+        self, clock: Clock, compartments: Sequence[str], with_replicate: bool
+    ) -> "pd.DataFrame":
+        """The entries as users see them."""
+        import pandas as pd
+
+        entries, ids = self.entries, pd.Index(self.ids)
+        places = pd.CategoricalDtype(list(compartments))
+        columns = {"replicate": entries["replicate"].copy()} if with_replicate else {}
+        columns |= {
+            "time": entries["time"].copy()
+            if clock.origin is None
+            else clock.moments(entries["time"]),
+            "kind": pd.Categorical.from_codes(entries["kind"].astype(np.int8), pd.Index(KINDS)),
+            "name": pd.Index(entries["names"], dtype=str).take(entries["name"]),
+            "node": ids.take(entries["node"]),
+            "dest": ids.take(entries["dest"]),
+            "source": pd.Categorical.from_codes(entries["source"].copy(), dtype=places),
+            "target": pd.Categorical.from_codes(entries["target"].copy(), dtype=places),
+            "n": entries["n"].copy(),
+        }
+        return pd.DataFrame(columns, copy=False)
+
+
+def joined(batches: Sequence[Entries]) -> Entries:
+    """Batches one after another, though each has its own names."""
+    numbers: dict[str, int] = {}
+    renamed = []
+    for batch in batches:
+        codes = [numbers.setdefault(name, len(numbers)) for name in batch["names"]]
+        renamed.append(batch | {"name": np.array(codes, np.uint32)[batch["name"]]})
+    columns = {
+        key: np.concatenate([np.empty(0, dtype), *(batch[key] for batch in renamed)])
+        for key, dtype in COLUMNS.items()
+    }
+    return columns | {"names": list(numbers)}
+
+
+def named(entries: Entries, names: frozenset[str]) -> Entries:
+    """The entries that have one of `names`."""
+    kept = np.array([name in names for name in entries["names"]])[entries["name"]]
+    return entries | {key: entries[key][kept] for key in COLUMNS}
+
+
+class GrowingLog:
+    """Batches that are kept, for as long as they fit in memory."""
+
+    def __init__(self) -> None:
+        self.batches: list[Entries] = []
+        self._rows = self._rows_checked = 0
+
+    def add(self, batch: Entries) -> None:
+        self.batches.append(batch)
+        self._rows += len(batch["n"])
+
+    def check_memory(self) -> None:
+        """Refuse to go on if the log could not double and then be joined."""
+        if self._rows > 2 * self._rows_checked:
+            _core.check_fits(3.0 * ENTRY_BYTES * self._rows, "the log", "use sim.tap instead")
+            self._rows_checked = self._rows

@@ -1,0 +1,24 @@
+"""The log of firings as a tree."""
+
+import numpy as np
+
+from siminf_rs._results.log import COLUMNS, KINDS, Entries
+from siminf_rs._storage.tree import Part
+
+
+def read_entries(part: Part, replicates: int, nodes: int, compartments: int) -> Entries:
+    """Entries, which are their own tree, if all that they refer to is there."""
+    saved = part.fields("names", *COLUMNS)
+    entries: Entries = {"names": saved["names"].texts(), "n": saved["n"].array("int64")}
+    rows = len(entries["n"])
+    counted = {"replicate": replicates, "kind": len(KINDS), "name": len(entries["names"])}
+    for key, among in (counted | {"node": nodes, "dest": nodes}).items():
+        entries[key] = saved[key].positions(COLUMNS[key], among, rows)
+    for key in ("source", "target"):
+        entries[key] = codes = saved[key].array(COLUMNS[key], shape=(rows,))
+        if rows and not -1 <= codes.min() <= codes.max() < compartments:
+            raise saved[key].error(f"expected whole numbers from -1 to {compartments - 1:,}")
+    entries["time"] = saved["time"].array("float64", shape=(rows,))
+    if not np.isfinite(entries["time"]).all():
+        raise saved["time"].error("expected finite times")
+    return entries

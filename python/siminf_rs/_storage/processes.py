@@ -1,0 +1,184 @@
+"""A model's processes as a tree. Their parts are saved as the model's, so each only names them."""
+
+from collections import Counter
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from siminf_rs._errors import InputError
+from siminf_rs._inputs.merging import Member, Processes, title_of
+from siminf_rs._inputs.orders import MOST_INDIVIDUALS, Block, Event
+from siminf_rs._inputs.processes import (
+    MOST_CASES,
+    Exogenous,
+    ImportedCases,
+    Process,
+    Rule,
+    has_setup,
+    import_cases,
+    sources_of,
+)
+from siminf_rs._inputs.text import ModelText
+from siminf_rs._parts import Parts
+from siminf_rs._storage.tree import Part, Tree, named
+
+_CANNOT = "a Python function cannot be saved"
+
+
+def processes_tree(processes: Processes, has_started: bool) -> list[Tree] | None:
+    """What `read_processes` reads. Once a run `has_started`, the setups have done their part."""
+    for member in processes.members:
+        if has_setup(member.process) and not has_started:
+            raise InputError(
+                f"{_CANNOT}, and the setup of {member.title} stands in the way. Save the model "
+                "without that process, and add it with replace(processes=...) after si.load"
+            )
+    return [_member_tree(member) for member in processes.members] or None
+
+
+def _member_tree(member: Member) -> Tree:
+    process, text = member.process, member.text
+    return {
+        "name": process.name,
+        "transitions": text.transitions,
+        "compartments": text.compartments,
+        "post_step": [name for name, _ in text.post_step],
+        "values": member.values,
+        "rule": _rule_tree(process) if isinstance(process, Rule) else None,
+        "exogenous": _exogenous_tree(process),
+    }
+
+
+def _rule_tree(rule: Rule) -> Tree:
+    key = "event" if isinstance(rule.event, Event) else "block"
+    return {
+        "when": rule.when,
+        key: asdict(rule.event),
+        "delay": rule.delay,
+        "cooldown": rule.cooldown,
+    }
+
+
+def _exogenous_tree(process: Process) -> Tree | None:
+    sources = []
+    for source in sources_of(process):
+        if not isinstance(source.model, ImportedCases):
+            raise InputError(
+                f"{_CANNOT}, and the source {source.name!r} stands in the way. Of the sources, "
+                "only those of si.import_cases can be"
+            )
+        where = source.model.where
+        sources.append(
+            (source.name, {"per_step": source.model.per_step, "where": where and where.text})
+        )
+    if not sources:
+        return None
+    return {"transition": sources_of(process)[0].transition, "sources": named(sources)}
+
+
+def read_processes(part: Part, merged: Parts) -> Processes:
+    """The processes of a model that has all their parts already."""
+    members = tuple(_read_member(item, k, merged) for k, item in enumerate(part.items()))
+    claims = {
+        "transitions": merged.inputs.text.transitions,
+        "compartments": merged.inputs.text.compartments,
+        "post_step": merged.inputs.text.post_step,
+    }
+    for key, held in claims.items():
+        if Counter(line for m in members for line in getattr(m.text, key)) - Counter(held):
+            raise part.error(f"the processes have {key} that the model has not")
+    return Processes(members)
+
+
+def _read_member(part: Part, position: int, merged: Parts) -> Member:
+    saved = part.fields(
+        "transitions", "compartments", "post_step", "values", optional=["name", "rule", "exogenous"]
+    )
+    name = saved["name"].text() if "name" in saved else None
+    updates, values = dict(merged.inputs.text.post_step), saved["values"].names()
+    text = ModelText(
+        tuple(saved["transitions"].texts()),
+        saved["compartments"].names(),
+        tuple((state, updates.get(state, "")) for state in saved["post_step"].names()),
+        (),
+    )
+    if not set(values) <= set(merged.values.names()):
+        raise saved["values"].error("expected names of the model's parameters, labels and states")
+    if "rule" in saved:
+        process: Process = _read_rule(saved["rule"], name or "")
+    elif "exogenous" in saved:
+        process = _read_exogenous(saved["exogenous"])
+    else:
+        with part.blamed():
+            process = _plain_process(name, text, values, merged)
+    return Member(process, title_of(process, position), text, values)
+
+
+def _plain_process(
+    name: str | None, text: ModelText, values: tuple[str, ...], merged: Parts
+) -> Process:
+    """A process that would bring the same parts to another model."""
+    nodes = merged.inputs.nodes
+
+    def table(columns: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any] | None:
+        own = {key: column for key, column in columns.items() if key in names}
+        has_rows = any(isinstance(column, np.ndarray) for column in own.values())
+        return {"node": nodes.ids, **own} if has_rows else own or None
+
+    counts = nodes.columns(merged.inputs.text.compartments)
+    return Process(
+        name,
+        transitions=text.transitions,
+        compartments=text.compartments,
+        u0=table({k: v for k, v in counts.items() if k != "node" and v.any()}, text.compartments),
+        gdata=table(merged.values.gdata(), values),
+        ldata=table(merged.values.ldata(), values),
+        v0=table(merged.values.states, values),
+        post_step=dict(text.post_step),
+    )
+
+
+def _read_rule(part: Part, name: str) -> Rule:
+    saved = part.fields("when", "delay", optional=["event", "block", "cooldown"])
+    if ("event" in saved) == ("block" in saved):
+        raise part.error("expected either an event or a block")
+    effect: Any
+    if "block" in saved:
+        cells = saved["block"].fields("event", optional=["duration"])
+        effect, given = (
+            Block,
+            {"duration": cells["duration"].number() if "duration" in cells else None},
+        )
+    else:
+        cells = saved["event"].fields(
+            "event", "n", "proportion", "select", optional=["dest", "shift"]
+        )
+        effect = Event
+        given = {key: _id(cells[key]) for key in ("dest", "select", "shift") if key in cells}
+        given |= {
+            "n": cells["n"].whole(0, MOST_INDIVIDUALS),
+            "proportion": cells["proportion"].number(),
+        }
+    event, when, delay = cells["event"].text(), saved["when"].text(), saved["delay"].number()
+    cooldown = saved["cooldown"].number() if "cooldown" in saved else None
+    with part.blamed():
+        return Rule(name, when, effect(event, **given), delay, cooldown)
+
+
+def _id(part: Part) -> Any:
+    return part.whole(-(2**63), 2**63 - 1) if part.is_number else part.text()
+
+
+def _read_exogenous(part: Part) -> Exogenous:
+    saved = part.fields("transition", "sources")
+    sources = {}
+    for name, item in saved["sources"].named().items():
+        cells = item.fields("per_step", optional=["where"])
+        per_step = cells["per_step"].whole(0, MOST_CASES)
+        where = cells["where"].text() if "where" in cells else None
+        with item.blamed():
+            sources[name] = import_cases(per_step, where)
+    transition = saved["transition"].text()
+    with part.blamed():
+        return Exogenous(sources, transition=transition)

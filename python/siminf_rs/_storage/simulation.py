@@ -1,0 +1,125 @@
+"""A live simulation as a tree: its model as it is now, the options of its run, and its state."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siminf_rs._parts import Parts
+from siminf_rs._results.log import Entries
+from siminf_rs._running.plan import MOST_REPLICATES, Plan, plan_run
+from siminf_rs._storage.log import read_entries
+from siminf_rs._storage.model import model_tree, read_model
+from siminf_rs._storage.tree import Part, Tree, named
+
+_REQUIRED = (
+    *("model", "seed", "stream_seed", "replicate", "solver", "clip"),
+    *("state", "digest", "names", "random_calls"),
+)
+_OPTIONAL = ("tolerance", "leap", "record", "nodes", "by", "rng", "log")
+_RNG = {"state": 2**128, "inc": 2**128, "has_uint32": 2, "uinteger": 2**32}
+
+
+@dataclass(frozen=True, eq=False)
+class Saved:
+    """All of a simulation but its Python callbacks.
+
+    Attributes:
+        snapshot: The core's.
+        names: Those under which posted events are logged.
+        rng: The state of the actions' generator, if it has been used.
+        random_calls: How many calls have been given a stream for their waits.
+        log: The entries so far, if they are kept.
+    """
+
+    parts: Parts
+    plan: Plan
+    replicate: int
+    snapshot: dict[str, NDArray[Any]]
+    names: list[str]
+    rng: dict[str, Any] | None
+    random_calls: int
+    log: Entries | None
+
+
+def simulation_tree(saved: Saved) -> Tree:
+    """What `read_simulation` reads."""
+    options, layout, rng = saved.plan.options, saved.plan.layout, saved.rng
+    return {
+        "model": model_tree(saved.parts, has_started=True),
+        "seed": layout.seed,
+        "stream_seed": options["seed"],
+        "replicate": saved.replicate,
+        **{key: options[key] for key in ("solver", "tolerance", "leap", "clip", "nodes")},
+        "record": None if layout.record is None else named(layout.record),
+        "by": layout.by,
+        "state": named(saved.snapshot.items()),
+        "digest": digest(saved.snapshot),
+        "names": saved.names,
+        "rng": rng and {key: (rng | rng["state"])[key] for key in _RNG},
+        "random_calls": saved.random_calls,
+        "log": saved.log,
+    }
+
+
+def digest(snapshot: dict[str, NDArray[Any]]) -> str:
+    """Shows any change to a state, a solver's own columns too, which nothing else can check."""
+    hashed = hashlib.sha256()
+    for name, values in snapshot.items():
+        hashed.update(name.encode())
+        hashed.update(np.ascontiguousarray(values, values.dtype.newbyteorder("<")).data)
+    return hashed.hexdigest()
+
+
+def read_simulation(part: Part) -> Saved:
+    """A saved simulation. The core checks the snapshot against the model as it resumes."""
+    saved = part.fields(*_REQUIRED, optional=_OPTIONAL)
+    parts = read_model(saved["model"])
+    nodes, names = len(parts.inputs.nodes), saved["names"].names()
+    replicate = saved["replicate"].whole(0, MOST_REPLICATES - 1)
+    snapshot = {k: v.array("int32", "int64", "float64") for k, v in saved["state"].named().items()}
+    if digest(snapshot) != saved["digest"].text():
+        raise saved["state"].error("it is damaged: it has changed since it was saved")
+    if snapshot.get("posts.name", np.empty(0)).max(initial=-1) >= len(names):
+        raise saved["names"].error("the name of a post is missing")
+    log = None
+    if "log" in saved:
+        log = read_entries(saved["log"], replicate + 1, nodes, parts.inputs.nodes.u0.shape[1])
+    return Saved(
+        parts=parts,
+        plan=_read_plan(part, saved, parts),
+        replicate=replicate,
+        snapshot=snapshot,
+        names=list(names),
+        rng=_read_rng(saved["rng"]) if "rng" in saved else None,
+        random_calls=saved["random_calls"].whole(0, 2**63),
+        log=log,
+    )
+
+
+def _read_plan(part: Part, saved: dict[str, Part], parts: Parts) -> Plan:
+    ids = parts.inputs.nodes.ids
+    arguments: dict[str, Any] = {
+        "seed": saved["seed"].whole(0, 2**64 - 1),
+        "on_shortfall": "clip" if saved["clip"].flag() else "error",
+        "log": "log" in saved,
+        **{key: saved[key].text() for key in ("solver", "by") if key in saved},
+        **{key: saved[key].number() for key in ("tolerance", "leap") if key in saved},
+    }
+    if "record" in saved:
+        arguments["record"] = {k: v.text() for k, v in saved["record"].named().items()}
+    if "nodes" in saved:
+        arguments["nodes"] = ids[saved["nodes"].positions("uint32", len(ids))]
+    with part.blamed():
+        plan = plan_run(parts, **arguments)
+    return replace(plan, options=plan.options | {"seed": saved["stream_seed"].whole(0, 2**64 - 1)})
+
+
+def _read_rng(part: Part) -> dict[str, Any]:
+    words = {key: word.whole(0, _RNG[key] - 1) for key, word in part.fields(*_RNG).items()}
+    if words["inc"] % 2 == 0:
+        raise part.error("the generator's increment must be odd")
+    state = {key: words.pop(key) for key in ("state", "inc")}
+    return {"bit_generator": "PCG64", "state": state, **words}

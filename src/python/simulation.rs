@@ -1,0 +1,228 @@
+//! A live simulation. Python makes the calls that it pauses for.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, TryLockError};
+use std::time::Duration;
+
+use numpy::{IntoPyArray, PyArray2, PyArrayMethods, PyReadonlyArray1};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use super::errors::{InputError, SimulationError, guarded, interruptible};
+use super::model::Model;
+use super::order::{Order, event_kind};
+use super::output::{log_columns, rows_so_far};
+use super::run::Settings;
+use super::snapshot::{from_arrays, to_arrays};
+use crate::error::Result;
+use crate::model::Parameter;
+use crate::simulation::{self, Deed, Handle, Marks, Pace, Pause};
+use crate::solver::Watch;
+
+/// How long work may go on after Ctrl-C, to reach a point from which the run can be resumed.
+const GRACE: Duration = Duration::from_secs(2);
+
+struct Live {
+    simulation: simulation::Simulation,
+    pace: Pace,
+}
+
+#[pyclass(frozen, module = "siminf_rs._core")]
+pub struct Simulation(Mutex<Live>);
+
+impl Simulation {
+    fn of(simulation: simulation::Simulation) -> Self {
+        let pace = Pace::default();
+        Self(Mutex::new(Live { simulation, pace }))
+    }
+
+    fn locked<T>(&self, work: impl FnOnce(&mut Live) -> PyResult<T>) -> PyResult<T> {
+        match self.0.try_lock() {
+            Ok(mut live) => work(&mut live),
+            Err(TryLockError::WouldBlock) => Err(InputError::new_err(
+                "the simulation is advancing: use it from one thread at a time",
+            )),
+            Err(TryLockError::Poisoned(_)) => Err(SimulationError::new_err(
+                "the simulation met a fault in siminf-rs itself, and cannot go on",
+            )),
+        }
+    }
+
+    fn with<T>(&self, work: impl FnOnce(&mut simulation::Simulation) -> Result<T>) -> PyResult<T> {
+        self.locked(|live| guarded(|| work(&mut live.simulation)))
+    }
+}
+
+#[pymethods]
+impl Simulation {
+    #[new]
+    fn new(py: Python<'_>, model: &Model, settings: &Settings, replicate: u64) -> PyResult<Self> {
+        interruptible(py, None, |poll| {
+            let watch = Watch::new(poll, 1.0, Duration::ZERO);
+            simulation::Simulation::new(model.0.clone(), settings.0.clone(), replicate, &watch)
+        })
+        .map(Self::of)
+    }
+
+    #[staticmethod]
+    fn restore(
+        model: &Model,
+        settings: &Settings,
+        replicate: u64,
+        snapshot: &Bound<'_, PyDict>,
+    ) -> PyResult<Self> {
+        let snapshot = from_arrays(snapshot, &model.0.events.selection, replicate)?;
+        let (model, settings) = (model.0.clone(), settings.0.clone());
+        guarded(|| simulation::Simulation::restore(model, settings, replicate, snapshot))
+            .map(Self::of)
+    }
+
+    fn snapshot<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        to_arrays(py, self.with(|simulation| simulation.snapshot())?)
+    }
+
+    fn reseed(&self, seed: u64) -> PyResult<()> {
+        self.with(|simulation| {
+            simulation.reseed(seed);
+            Ok(())
+        })
+    }
+
+    #[getter]
+    fn time(&self) -> PyResult<f64> {
+        self.with(|simulation| Ok(simulation.time()))
+    }
+
+    #[getter]
+    fn step(&self) -> PyResult<(i64, f64)> {
+        self.with(|simulation| {
+            let step = simulation.clock().step;
+            Ok((step, simulation.model().grid().time(step)))
+        })
+    }
+
+    fn counts<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray2<i32>>> {
+        let (cells, shape) = self.with(|simulation| Ok(simulation.counts()))?;
+        cells.into_pyarray(py).reshape(shape)
+    }
+
+    fn states<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        let (cells, shape) = self.with(|simulation| Ok(simulation.states()))?;
+        cells.into_pyarray(py).reshape(shape)
+    }
+
+    fn skipped(&self) -> PyResult<Vec<u64>> {
+        self.with(|simulation| Ok(simulation.output().skipped_counts()))
+    }
+
+    fn output<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        self.locked(|live| rows_so_far(py, &live.simulation))
+    }
+
+    fn advance(
+        &self,
+        py: Python<'_>,
+        until: f64,
+        progress: Option<Py<PyAny>>,
+    ) -> PyResult<(&'static str, Handle)> {
+        let pause = self.locked(|Live { simulation, pace }| {
+            let until = simulation.elapsed_at(until, "advance")?;
+            interruptible(py, progress, |poll| {
+                let watch = Watch::new(poll, simulation.model().steps() as f64, GRACE);
+                watch.count_steps(simulation.clock().step as u64);
+                simulation.advance_at(pace, until, &watch)
+            })
+        })?;
+        Ok(match pause {
+            Pause::Reached => ("reached", 0),
+            Pause::Call(handle) => ("call", handle),
+            Pause::Outside => ("outside", 0),
+            Pause::Log => ("log", 0),
+        })
+    }
+
+    fn apply(&self, order: &Order, node: u32, name: Option<u32>) -> PyResult<()> {
+        self.with(|simulation| {
+            let watch = Watch::new(&|_| true, 1.0, Duration::ZERO);
+            simulation.apply(&order.0, node, name, &watch)
+        })
+    }
+
+    fn post_event(
+        &self,
+        time: f64,
+        every: Option<f64>,
+        order: &Order,
+        node: u32,
+        name: Option<u32>,
+    ) -> PyResult<Handle> {
+        let order = Arc::clone(&order.0);
+        self.with(|simulation| simulation.post(time, Deed::Event { order, node, name }, every))
+    }
+
+    fn post_call(&self, time: f64, every: Option<f64>) -> PyResult<Handle> {
+        self.with(|simulation| simulation.post(time, Deed::Call, every))
+    }
+
+    fn take_call(&self) -> PyResult<bool> {
+        self.with(|simulation| Ok(simulation.take_call()))
+    }
+
+    fn postpone(&self, handle: Handle, wait: f64) -> PyResult<()> {
+        self.with(|simulation| {
+            simulation.postpone(handle, wait);
+            Ok(())
+        })
+    }
+
+    fn unpost(&self, handle: Handle) -> PyResult<bool> {
+        self.with(|simulation| {
+            if handle >= simulation.queue.next_handle {
+                crate::error::refuse!("unpost: this simulation has given out no handle {handle}");
+            }
+            Ok(simulation.queue.remove(handle))
+        })
+    }
+
+    fn pending_calls(&self) -> PyResult<Vec<Handle>> {
+        self.with(|simulation| Ok(simulation.pending_calls().collect()))
+    }
+
+    fn block(&self, event: u8, nodes: Option<PyReadonlyArray1<u32>>, until: f64) -> PyResult<()> {
+        let nodes = nodes.as_ref().map(|nodes| nodes.as_slice()).transpose()?;
+        self.with(|simulation| simulation.block(event_kind(event)?, nodes, until))
+    }
+
+    fn set(&self, values: HashMap<usize, Parameter>) -> PyResult<()> {
+        self.with(|simulation| simulation.set(values.into_iter().collect()))
+    }
+
+    fn infect(&self, sources: Vec<(String, PyReadonlyArray1<u64>)>) -> PyResult<()> {
+        let marks = sources.iter().map(|(transition, counts)| {
+            let counts = counts.as_slice()?;
+            Ok(Marks { transition, counts })
+        });
+        let marks = marks.collect::<PyResult<Vec<_>>>()?;
+        self.with(|simulation| simulation.infect(&marks))
+    }
+
+    fn log_promptly(&self) -> PyResult<()> {
+        self.with(|simulation| {
+            simulation.log_promptly();
+            Ok(())
+        })
+    }
+
+    fn take_log<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
+        self.locked(|Live { simulation, .. }| {
+            let entries = Some(simulation.take_log()).filter(|entries| !entries.is_empty());
+            let columns = entries.map(|entries| log_columns(py, &entries, simulation.model()));
+            columns.transpose()
+        })
+    }
+}
+
+#[pyfunction]
+pub fn check_fits(bytes: f64, what: &str, mend: &str) -> PyResult<()> {
+    guarded(|| simulation::check_fits(bytes, what, mend))
+}

@@ -1,0 +1,247 @@
+//! A snapshot as a dict of flat arrays, and back.
+
+use std::sync::Arc;
+
+use numpy::{Element, IntoPyArray, PyReadonlyArray1};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use rustc_hash::FxHashMap;
+
+use super::errors::InputError;
+use super::order::{event_kind, read_order};
+use super::output::{SHEET_KEYS, flat_array, set_column};
+use crate::events::Selection;
+use crate::model::Order;
+use crate::simulation::{Array, Clock, Deed, Handle, Phase, Post, Repeat, Shortfall, Snapshot};
+
+const PHASES: [Phase; 4] = [
+    Phase::Opening,
+    Phase::Flowing,
+    Phase::Outside,
+    Phase::Closing,
+];
+const STATE: &str = "state.";
+/// Stands for an index that is absent.
+const NONE: i64 = -1;
+
+fn optional(index: Option<u32>) -> i64 {
+    index.map_or(NONE, i64::from)
+}
+
+pub fn to_arrays(py: Python<'_>, snapshot: Snapshot) -> PyResult<Bound<'_, PyDict>> {
+    let dict = PyDict::new(py);
+    let clock = [snapshot.clock];
+    set_column(&dict, "clock.step", &clock, |c| c.step)?;
+    set_column(&dict, "clock.elapsed", &clock, |c| c.elapsed)?;
+    set_column(&dict, "clock.phase", &clock, |c| c.phase as i64)?;
+    for (name, values) in snapshot.state {
+        dict.set_item(format!("{STATE}{name}"), values.into_pyarray(py))?;
+    }
+    set_column(&dict, "next_handle", &[snapshot.next_handle], |&h| h as i64)?;
+    write_posts(&dict, &snapshot.posts)?;
+    for (key, array) in SHEET_KEYS.into_iter().zip(snapshot.sheets) {
+        dict.set_item(format!("rows.{key}"), flat_array(py, array))?;
+    }
+    let rows = &snapshot.shortfalls;
+    set_column(&dict, "shortfalls.step", rows, |s| s.step)?;
+    set_column(&dict, "shortfalls.event", rows, |s| s.kind as i64)?;
+    set_column(&dict, "shortfalls.row", rows, |s| optional(s.row))?;
+    set_column(&dict, "shortfalls.node", rows, |s| i64::from(s.node))?;
+    set_column(&dict, "shortfalls.requested", rows, |s| s.requested as i64)?;
+    set_column(&dict, "shortfalls.available", rows, |s| s.available as i64)?;
+    set_column(&dict, "skipped", &snapshot.skipped, |&n| n as i64)?;
+    Ok(dict)
+}
+
+fn write_posts(dict: &Bound<'_, PyDict>, posts: &[(Handle, Post)]) -> PyResult<()> {
+    let repeat = |post: &Post| {
+        post.repeat.unwrap_or(Repeat {
+            first: 0.0,
+            every: 0.0,
+            done: 0,
+        })
+    };
+    set_column(dict, "posts.handle", posts, |(handle, _)| *handle as i64)?;
+    set_column(dict, "posts.elapsed", posts, |(_, post)| post.elapsed)?;
+    set_column(dict, "posts.first", posts, |(_, post)| repeat(post).first)?;
+    set_column(dict, "posts.every", posts, |(_, post)| repeat(post).every)?;
+    set_column(dict, "posts.done", posts, |(_, post)| {
+        repeat(post).done as i64
+    })?;
+    let of_event = |key, field: fn(&Order, u32, Option<u32>) -> i64| {
+        set_column(dict, key, posts, |(_, post)| match &post.deed {
+            Deed::Event { order, node, name } => field(order, *node, *name),
+            Deed::Call => NONE,
+        })
+    };
+    of_event("posts.event", |order, _, _| order.action.kind as i64)?;
+    of_event("posts.node", |_, node, _| node.into())?;
+    of_event("posts.dest", |order, _, _| optional(order.dest))?;
+    of_event("posts.n", |order, _, _| order.amount.n() as i64)?;
+    of_event("posts.select", |order, _, _| order.action.select.into())?;
+    of_event("posts.shift", |order, _, _| order.action.shift.into())?;
+    of_event("posts.name", |_, _, name| optional(name))?;
+    set_column(dict, "posts.proportion", posts, |(_, post)| {
+        match &post.deed {
+            Deed::Event { order, .. } => order.amount.proportion(),
+            Deed::Call => 0.0,
+        }
+    })
+}
+
+fn damaged(key: &str) -> PyErr {
+    InputError::new_err(format!("the simulation's '{key}' is missing or damaged"))
+}
+
+struct Reader<'a, 'py>(&'a Bound<'py, PyDict>);
+
+impl Reader<'_, '_> {
+    fn all<T: Element + Copy>(&self, key: &str) -> PyResult<Vec<T>> {
+        let array = self.0.get_item(key)?.ok_or_else(|| damaged(key))?;
+        let array: PyReadonlyArray1<T> = array.extract().map_err(|_| damaged(key))?;
+        Ok(array.as_array().to_vec())
+    }
+
+    fn column<T: Element + Copy>(&self, key: &str, len: usize) -> PyResult<Vec<T>> {
+        let values = self.all(key)?;
+        if values.len() == len {
+            Ok(values)
+        } else {
+            Err(damaged(key))
+        }
+    }
+
+    /// A column of 64-bit integers, all of which `T` must hold.
+    fn whole<T: TryFrom<i64>>(&self, key: &str, len: usize) -> PyResult<Vec<T>> {
+        let values = self.column::<i64>(key, len)?.into_iter();
+        values
+            .map(|value| T::try_from(value).map_err(|_| damaged(key)))
+            .collect()
+    }
+
+    fn optional<T: TryFrom<i64>>(&self, key: &str, len: usize) -> PyResult<Vec<Option<T>>> {
+        let read = |value| match value {
+            NONE => Ok(None),
+            _ => T::try_from(value).map(Some).map_err(|_| damaged(key)),
+        };
+        self.column(key, len)?.into_iter().map(read).collect()
+    }
+
+    fn sheet(&self, key: &str) -> PyResult<Array> {
+        let key = &format!("rows.{key}");
+        (self.all(key).map(Array::Narrow))
+            .or_else(|_| self.all(key).map(Array::Wide))
+            .or_else(|_| self.all(key).map(Array::Real))
+    }
+
+    fn posts(&self, selection: &Selection) -> PyResult<Vec<(Handle, Post)>> {
+        let elapsed: Vec<f64> = self.all("posts.elapsed")?;
+        let len = elapsed.len();
+        let (handle, done) = (
+            self.whole("posts.handle", len)?,
+            self.whole("posts.done", len)?,
+        );
+        let (first, every) = (
+            self.column("posts.first", len)?,
+            self.column("posts.every", len)?,
+        );
+        let (event, node) = (
+            self.optional("posts.event", len)?,
+            self.optional("posts.node", len)?,
+        );
+        let (dest, name) = (
+            self.optional("posts.dest", len)?,
+            self.optional("posts.name", len)?,
+        );
+        let (select, shift) = (
+            self.whole("posts.select", len)?,
+            self.whole("posts.shift", len)?,
+        );
+        let n = self.whole("posts.n", len)?;
+        let proportion: Vec<f64> = self.column("posts.proportion", len)?;
+        let mut orders = FxHashMap::default();
+        let mut read = |i: usize| {
+            let mut deed = Deed::Call;
+            if let Some(event) = event[i] {
+                let action = (event, select[i], shift[i]);
+                let order = orders
+                    .entry((action, n[i], proportion[i].to_bits(), dest[i]))
+                    .or_insert_with(|| {
+                        read_order(selection, action, (n[i], proportion[i]), dest[i])
+                    });
+                deed = Deed::Event {
+                    order: Arc::clone(order.as_ref().map_err(|_| damaged("posts.event"))?),
+                    node: node[i].ok_or_else(|| damaged("posts.node"))?,
+                    name: name[i],
+                };
+            }
+            let repeat = Repeat {
+                first: first[i],
+                every: every[i],
+                done: done[i],
+            };
+            let repeat = Some(repeat).filter(|repeat| repeat.every != 0.0);
+            Ok((
+                handle[i],
+                Post {
+                    elapsed: elapsed[i],
+                    deed,
+                    repeat,
+                },
+            ))
+        };
+        (0..len).map(&mut read).collect()
+    }
+
+    fn shortfalls(&self, replicate: u64) -> PyResult<Vec<Shortfall>> {
+        let step = self.all("shortfalls.step")?;
+        let len = step.len();
+        let (event, node) = (
+            self.whole("shortfalls.event", len)?,
+            self.whole("shortfalls.node", len)?,
+        );
+        let row = self.optional("shortfalls.row", len)?;
+        let requested = self.whole("shortfalls.requested", len)?;
+        let available = self.whole("shortfalls.available", len)?;
+        let read = |i: usize| {
+            Ok(Shortfall {
+                replicate,
+                step: step[i],
+                kind: event_kind(event[i])?,
+                row: row[i],
+                node: node[i],
+                requested: requested[i],
+                available: available[i],
+            })
+        };
+        (0..len).map(read).collect()
+    }
+}
+
+pub fn from_arrays(
+    dict: &Bound<'_, PyDict>,
+    selection: &Selection,
+    replicate: u64,
+) -> PyResult<Snapshot> {
+    let reader = Reader(dict);
+    let phase = PHASES.get(reader.whole::<usize>("clock.phase", 1)?[0]);
+    let keys: Vec<String> = dict.keys().extract()?;
+    let state = keys.iter().filter_map(|key| {
+        let name = key.strip_prefix(STATE)?;
+        Some(reader.all(key).map(|values| (name.to_owned(), values)))
+    });
+    let [u, v, firings, expressions] = SHEET_KEYS.map(|key| reader.sheet(key));
+    Ok(Snapshot {
+        clock: Clock {
+            step: reader.column("clock.step", 1)?[0],
+            elapsed: reader.column("clock.elapsed", 1)?[0],
+            phase: *phase.ok_or_else(|| damaged("clock.phase"))?,
+        },
+        state: state.collect::<PyResult<_>>()?,
+        posts: reader.posts(selection)?,
+        next_handle: reader.whole("next_handle", 1)?[0],
+        sheets: [u?, v?, firings?, expressions?],
+        shortfalls: reader.shortfalls(replicate)?,
+        skipped: reader.whole("skipped", crate::events::EventKind::ALL.len())?,
+    })
+}
