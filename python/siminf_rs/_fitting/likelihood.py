@@ -52,6 +52,11 @@ class Likelihood:
     def parts(self) -> Parts:
         """The model's, with a parameter for each column of the data that the laws read."""
         parts = self.model._parts
+        if steered := parts.inputs.processes.in_python:
+            raise InputError(
+                f"{steered[0]} has a setup or outside sources, which the particle filter cannot "
+                "run. Rules work here, and si.abc takes any process"
+            )
         blanks = dict.fromkeys(self.data.covariates, np.zeros(len(parts.inputs.nodes)))
         return change(parts, {"ldata": blanks}) if blanks else parts
 
