@@ -58,6 +58,11 @@ impl Amount {
         }
     }
 
+    #[inline(always)]
+    pub fn is_one(self) -> bool {
+        self.0 == 1.0
+    }
+
     /// The count, or 0 for a proportion.
     #[inline(always)]
     pub fn n(self) -> u64 {

@@ -276,6 +276,23 @@ fn interpret<S: Simd>(
                         each!($a = 0, $b = 1, $c = 2 => $value)
                     };
                 }
+                // In the common operations only the first argument is often uniform. Without the
+                // clamping of the others, their loops are about twice as short.
+                macro_rules! common {
+                    (|$a:ident $(, $name:ident = $i:literal)+| $value:expr) => {
+                        if [$(arguments[$i]),+].iter().all(|&start| start as usize >= uniforms) {
+                            let first = argument(0);
+                            $(let $name = Register(arguments[$i]).of(registers, packs);)+
+                            for index in 0..packs {
+                                let $a = load(simd, first.at(index));
+                                $(let $name = load(simd, &$name[index]);)+
+                                store(&results[index], $value);
+                            }
+                        } else {
+                            each!($a = 0 $(, $name = $i)+ => $value)
+                        }
+                    };
+                }
                 match op {
                     Op::Copy => map!(|a| a),
                     Op::Negate => map!(|a| -a),
@@ -285,9 +302,9 @@ fn interpret<S: Simd>(
                     Op::Floor => map!(|a| a.floor()),
                     Op::Ceil => map!(|a| a.ceil()),
                     Op::Truncate => map!(|a| a.trunc()),
-                    Op::Add => map!(|a, b| a + b),
+                    Op::Add => common!(|a, b = 1| a + b),
                     Op::Subtract => map!(|a, b| a - b),
-                    Op::Multiply => map!(|a, b| a * b),
+                    Op::Multiply => common!(|a, b = 1| a * b),
                     Op::Divide => map!(|a, b| divide(simd, a, b)),
                     Op::Min => map!(|a, b| (a.simd_lt(b) | a.is_nan()).select(a, b)),
                     Op::Max => map!(|a, b| (a.simd_gt(b) | a.is_nan()).select(a, b)),
@@ -299,14 +316,16 @@ fn interpret<S: Simd>(
                     Op::NotEqual => map!(|a, b| truth(simd, !a.simd_eq(b))),
                     Op::And => map!(|a, b| truth(simd, !(a.simd_eq(0.0) | b.simd_eq(0.0)))),
                     Op::Or => map!(|a, b| truth(simd, !(a.simd_eq(0.0) & b.simd_eq(0.0)))),
-                    Op::AddRate => map!(|a, b| add_rate(simd, a, b)),
+                    Op::AddRate => common!(|a, b = 1| add_rate(simd, a, b)),
                     Op::Select => map!(|a, b, c| a.simd_eq(0.0).select(c, b)),
-                    Op::AddAdd => map!(|a, b, c| a + b + c),
-                    Op::MultiplyAdd => map!(|a, b, c| a * b + c),
-                    Op::MultiplyMultiply => map!(|a, b, c| a * b * c),
-                    Op::MultiplyDivide => map!(|a, b, c| divide(simd, a * b, c)),
-                    Op::MultiplyAddRate => map!(|a, b, c| add_rate(simd, a * b, c)),
-                    Op::DivideAddRate => map!(|a, b, c| add_rate(simd, divide(simd, a, b), c)),
+                    Op::AddAdd => common!(|a, b = 1, c = 2| a + b + c),
+                    Op::MultiplyAdd => common!(|a, b = 1, c = 2| a * b + c),
+                    Op::MultiplyMultiply => common!(|a, b = 1, c = 2| a * b * c),
+                    Op::MultiplyDivide => common!(|a, b = 1, c = 2| divide(simd, a * b, c)),
+                    Op::MultiplyAddRate => common!(|a, b = 1, c = 2| add_rate(simd, a * b, c)),
+                    Op::DivideAddRate => {
+                        common!(|a, b = 1, c = 2| add_rate(simd, divide(simd, a, b), c))
+                    }
                     _ => lane_by_lane(op, results, argument(0), argument(1)),
                 }
             }

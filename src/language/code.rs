@@ -180,7 +180,8 @@ impl Code {
     #[inline(always)]
     pub fn run(instructions: &[Instruction], slots: &mut [f64]) {
         for instruction in instructions {
-            let [a, b, c] = instruction.arguments.map(|slot| slots[slot as usize]);
+            let [a, b, c] = instruction.arguments;
+            let (a, b, c) = (slots[a as usize], slots[b as usize], slots[c as usize]);
             slots[instruction.result as usize] = instruction.op.apply(a, b, c);
         }
     }

@@ -41,9 +41,9 @@ fn exponential_of(uniform: f64) -> f64 {
 /// Eight unit exponentials from eight uniform draws.
 #[inline(always)]
 pub fn exponentials_of<S: Simd>(uniform: f64x8<S>) -> f64x8<S> {
-    let bits = uniform.to_bits() + (ONE - ROOT_HALF);
-    let m = f64x8::from_bits((bits & MANTISSA) + ROOT_HALF);
-    let k = f64x8::from_bits(bits >> 52 | INTEGERS.to_bits()) - (INTEGERS + 1023.0);
+    let bits = uniform.bitcast::<u64x8<S>>() + (ONE - ROOT_HALF);
+    let m = ((bits & MANTISSA) + ROOT_HALF).bitcast::<f64x8<S>>();
+    let k = (bits >> 52 | INTEGERS.to_bits()).bitcast::<f64x8<S>>() - (INTEGERS + 1023.0);
     minus_ln(m, k)
 }
 
@@ -74,7 +74,7 @@ impl<S: Simd> Streams<S> {
             drawing.select(rotate(mixed, 28), second),
         ];
         let word = rotate(first + second, 17) + first;
-        f64x8::from_bits(word >> 12 | ONE) - (1.0 - f64::EPSILON / 2.0)
+        (word >> 12 | ONE).bitcast::<f64x8<S>>() - (1.0 - f64::EPSILON / 2.0)
     }
 }
 

@@ -118,6 +118,42 @@ impl Processor<'_> {
             })
     }
 
+    /// Applies a table's event about one individual, with the draws of [`Self::depart`]. Returns
+    /// false, and has changed nothing, if the event is of another sort or meets any trouble.
+    #[inline(always)]
+    fn move_one(
+        &self,
+        event: &Event,
+        tiles: &mut [Tile],
+        (tile, lane): (usize, usize),
+        (dest_tile, dest_lane): (usize, usize),
+    ) -> bool {
+        let (action, columns) = (
+            self.model.events.action(event),
+            self.plan.binding.layout.stream,
+        );
+        let mut stream = tiles[tile].stream(columns, lane);
+        let drawn = tiles[tile].counts(lane).draw_one(action, &mut stream);
+        let Some(index) = drawn.filter(|_| event.amount.is_one()) else {
+            return false;
+        };
+        if action.kind != EventKind::Exit {
+            let (mut counts, target) = (tiles[dest_tile].counts(dest_lane), action.targets[index]);
+            if counts.is_full(target) {
+                return false;
+            }
+            counts.change(target, 1);
+            tiles[dest_tile].stale = true;
+        }
+        let tile = &mut tiles[tile];
+        if action.kind != EventKind::Enter {
+            tile.counts(lane).change(action.sources[index], -1);
+        }
+        tile.set_stream(columns, lane, stream);
+        tile.stale = true;
+        true
+    }
+
     #[inline(always)]
     fn request(&self, event: &Event) -> Request<'_> {
         Request {
@@ -154,6 +190,7 @@ impl Processor<'_> {
         workspace: &mut Workspace,
     ) {
         let mut entries = Vec::new();
+        let cuts_short = log.is_none();
         for Stretch { nodes, lanes, .. } in tile.stretches() {
             let replicate = tile.place(lanes.start).0;
             for (index, run) in self.model.events.local_runs(moment).enumerate() {
@@ -170,6 +207,12 @@ impl Processor<'_> {
                     let Action { kind, select, .. } = *request.action;
                     if self.banning && self.is_banned(tile, lane, kind) {
                         self.output.count_skipped(replicate, kind);
+                        continue;
+                    } else if workspace.aborted(EVENT_EFFORT, watch) {
+                        return;
+                    } else if cuts_short
+                        && self.move_one(event, std::slice::from_mut(tile), (0, lane), (0, lane))
+                    {
                         continue;
                     }
                     let mover = &mut workspace.mover;
@@ -195,9 +238,6 @@ impl Processor<'_> {
                             .of_event(request.action, &mover.drawn);
                         entries.extend(moved.map(|entry| ((kind, select, event.row), entry)));
                     }
-                    if workspace.aborted(EVENT_EFFORT, watch) {
-                        return;
-                    }
                 }
             }
         }
@@ -222,13 +262,17 @@ impl Processor<'_> {
             lanes.replicates.start + replicate as u64,
         );
         let (mut travelling, mut drawn) = (Vec::new(), Vec::new());
+        let cuts_short = log.is_none() && self.model.transfers == Transfers::Sequential;
         for event in self.model.events.transfers(moment) {
-            let banned = |node| {
-                let (tile, lane) = lanes.locate(replicate, node);
-                self.is_banned(&lanes.tiles[tile], lane, kind)
-            };
-            if self.banning && (banned(event.node) || banned(event.dest)) {
+            let from = lanes.locate(replicate, event.node);
+            let to = lanes.locate(replicate, event.dest);
+            let banned = |(tile, lane)| self.is_banned(&lanes.tiles[tile], lane, kind);
+            if self.banning && (banned(from) || banned(to)) {
                 self.output.count_skipped(number, kind);
+                continue;
+            } else if workspace.aborted(EVENT_EFFORT, watch) {
+                return Ok(());
+            } else if cuts_short && self.move_one(event, &mut lanes.tiles, from, to) {
                 continue;
             }
             let (request, mover) = (self.request(event), &mut workspace.mover);
@@ -246,9 +290,6 @@ impl Processor<'_> {
                     self.entry(number, event, kind)
                         .of_event(request.action, &mover.drawn),
                 );
-            }
-            if workspace.aborted(EVENT_EFFORT, watch) {
-                return Ok(());
             }
         }
         for (event, range) in travelling {

@@ -1,6 +1,7 @@
 //! The state of a run. A lane is one node of one replicate; a tile is the lanes that a thread
 //! takes at once, stored by column.
 
+use std::cell::Cell;
 use std::ops::Range;
 
 use crate::events::NodeCounts;
@@ -137,12 +138,24 @@ impl Tile {
         &mut bytemuck::cast_slice_mut(&mut self.packs[start..])[..self.len]
     }
 
+    /// Finds columns of which several may be written at once.
+    #[inline(always)]
+    pub fn cells<'a>(&'a mut self) -> impl Fn(Column) -> &'a [Cell<f64>] {
+        let (stride, len) = (self.stride * PACK, self.len);
+        let cells = Cell::from_mut(bytemuck::cast_slice_mut(&mut self.packs)).as_slice_of_cells();
+        move |column| &cells[column.0 as usize * stride..][..len]
+    }
+
     /// Columns as whole packs. The last pack may end in lanes that mean nothing.
     #[inline(always)]
     pub fn packs<const N: usize>(&mut self, columns: [Column; N]) -> [&Packs; N] {
-        let (starts, count) = (columns.map(|c| self.start(c)), self.len.div_ceil(PACK));
+        let (stride, count) = (self.stride, self.len.div_ceil(PACK));
         let cells = as_cells(&mut self.packs);
-        starts.map(|start| &cells[start..][..count])
+        let mut packs = [cells; N];
+        for (packs, column) in packs.iter_mut().zip(columns) {
+            *packs = &cells[column.0 as usize * stride..][..count];
+        }
+        packs
     }
 
     #[inline(always)]
@@ -156,13 +169,16 @@ impl Tile {
     /// The stream that two columns hold.
     #[inline(always)]
     pub fn stream(&self, columns: Columns, lane: usize) -> Stream {
-        Stream([0, 1].map(|word| self.column(columns.get(word))[lane].to_bits()))
+        let numbers: &[f64] = bytemuck::cast_slice(&self.packs);
+        let word = |word| numbers[self.start(columns.get(word)) * PACK + lane].to_bits();
+        Stream([word(0), word(1)])
     }
 
     #[inline(always)]
     pub fn set_stream(&mut self, columns: Columns, lane: usize, stream: Stream) {
-        for (word, bits) in stream.0.into_iter().enumerate() {
-            self.column_mut(columns.get(word))[lane] = f64::from_bits(bits);
+        for word in 0..2 {
+            let place = self.start(columns.get(word)) * PACK + lane;
+            bytemuck::cast_slice_mut(&mut self.packs)[place] = f64::from_bits(stream.0[word]);
         }
     }
 

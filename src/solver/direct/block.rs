@@ -5,12 +5,12 @@
 //! they are copied back, and lanes from the queue take their slots.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{dispatch, f64x8};
+use fearless_simd::{dispatch, f64x8, mask64x8, u64x8};
 
 use super::scalar::{Scalar, changed_terms};
+use super::slots::{Baggage, Slots};
 use super::sums::{self, GROUP};
 use super::{Clock, SCALAR_LANES, list_bits};
-use crate::events::MAX_COUNT;
 use crate::language::{MAX_WIDTH, Program, Register, TermId};
 use crate::random::{Streams, exponentials_of};
 use crate::simd::{PACK, Packs, level, load, store};
@@ -26,18 +26,32 @@ pub struct Block {
     due: Register,
     /// As [`Clock::mark`]. In a slot that fires, it is the threshold that picks the transition.
     mark: Register,
-    /// All that a lane brings to its slot. The first `returned` go back with it.
-    carried: Vec<(Column, Register)>,
-    returned: usize,
-    changes: Vec<Vec<(Register, Change)>>,
+    /// The wait at a total rate of 1.
+    unit_wait: Register,
+    baggage: Baggage,
+    pub changes: Vec<Vec<(Register, Change)>>,
 }
 
-/// Which lane is in which slot.
-struct Slots {
-    count: usize,
-    lane: [u32; MAX_WIDTH],
-    /// A bit for each slot that fires in this round.
-    firing: [u8; MAX_WIDTH / PACK],
+#[inline(always)]
+fn load_streams<S: Simd>(simd: S, words: [&Packs; 2], pack: usize) -> Streams<S> {
+    Streams([
+        load(simd, &words[0][pack]).bitcast(),
+        load(simd, &words[1][pack]).bitcast(),
+    ])
+}
+
+#[inline(always)]
+fn store_streams<S: Simd>(words: [&Packs; 2], pack: usize, streams: Streams<S>) {
+    store::<S>(&words[0][pack], streams.0[0].bitcast());
+    store::<S>(&words[1][pack], streams.0[1].bitcast());
+}
+
+/// A number whose sign bit is set if `count` is not from 0 to `limit`.
+#[inline(always)]
+pub fn out_of_range<S: Simd>(count: f64x8<S>, limit: f64) -> u64x8<S> {
+    // The bits of numbers that are not negative are in the order of the numbers.
+    let bits: u64x8<S> = count.bitcast();
+    bits | (bits + (i64::MAX as u64 - limit.to_bits()))
 }
 
 impl Block {
@@ -51,7 +65,7 @@ impl Block {
         let changed = changed_terms(changes);
         let roots = binding.extend(|terms| sums::as_terms(rates, terms));
         let (code, columns) = binding.code(&roots, &changed);
-        let program = Program::new(&code, lanes, 4);
+        let program = Program::new(&code, lanes, 5);
         let timing = [
             clock.stream.get(0),
             clock.stream.get(1),
@@ -69,12 +83,13 @@ impl Block {
             stream: [program.spare[0], program.spare[1]],
             due: program.spare[2],
             mark: program.spare[3],
-            carried: timing
-                .into_iter()
-                .zip(program.spare.clone())
-                .chain(inputs)
-                .collect(),
-            returned: timing.len() + changed.len(),
+            unit_wait: program.spare[4],
+            baggage: Baggage {
+                carried: (timing.into_iter().zip(program.spare.clone()))
+                    .chain(inputs)
+                    .collect(),
+                returned: timing.len() + changed.len(),
+            },
             changes: changes.iter().map(placed).collect(),
             columns,
             program,
@@ -91,11 +106,7 @@ impl Block {
         scalar: &Scalar,
         workspace: &mut Workspace,
     ) -> usize {
-        let mut slots = Slots {
-            count: queue.len().min(self.program.width()),
-            lane: [0; MAX_WIDTH],
-            firing: [0; MAX_WIDTH / PACK],
-        };
+        let mut slots = Slots::new(queue.len().min(self.program.width()));
         let mut list: [u32; MAX_WIDTH + PACK] = std::array::from_fn(|slot| slot as u32);
         let (mut vacant, mut waiting) = (slots.count, 0..queue.len());
         loop {
@@ -103,13 +114,16 @@ impl Block {
             let entering = &queue[waiting.start..][..vacant.min(waiting.len())];
             waiting.start += entering.len();
             let (taken, left) = list[..vacant].split_at(entering.len());
-            self.enter(tile, entering, taken, &mut slots, numbers);
-            self.close_up(left, &mut slots, numbers);
+            slots.enter(&self.baggage, tile, entering, taken, numbers);
+            slots.close_up(&self.baggage, left, numbers);
             if slots.count <= SCALAR_LANES && waiting.is_empty() {
-                self.leave(tile, &[0, 1][..slots.count], &slots, numbers);
+                slots.leave(&self.baggage, tile, &[0, 1][..slots.count], numbers);
                 queue[..slots.count].copy_from_slice(&slots.lane[..slots.count]);
                 return slots.count;
             }
+            // The rest of the last pack must never fire.
+            let rest = slots.count..slots.count.next_multiple_of(PACK);
+            numbers[self.due.start()..][rest].fill(f64::INFINITY);
 
             let enough = match slots.count {
                 count if count > PACK => count - count.div_ceil(4),
@@ -127,64 +141,13 @@ impl Block {
                 return 0;
             }
             vacant -= slots.count.next_multiple_of(PACK) - slots.count;
-            self.leave(tile, &list[..vacant], &slots, workspace.registers.numbers());
+            slots.leave(
+                &self.baggage,
+                tile,
+                &list[..vacant],
+                workspace.registers.numbers(),
+            );
         }
-    }
-
-    fn enter(
-        &self,
-        tile: &Tile,
-        lanes: &[u32],
-        vacant: &[u32],
-        slots: &mut Slots,
-        numbers: &mut [f64],
-    ) {
-        if lanes.is_empty() {
-            return;
-        }
-        for (&slot, &lane) in vacant.iter().zip(lanes) {
-            slots.lane[slot as usize] = lane;
-        }
-        for &(column, register) in &self.carried {
-            let (column, register) = (tile.column(column), &mut numbers[register.start()..]);
-            for (&slot, &lane) in vacant.iter().zip(lanes) {
-                register[slot as usize] = column[lane as usize];
-            }
-        }
-    }
-
-    fn leave(&self, tile: &mut Tile, leaving: &[u32], slots: &Slots, numbers: &[f64]) {
-        for &(column, register) in &self.carried[..self.returned] {
-            let (column, register) = (tile.column_mut(column), &numbers[register.start()..]);
-            for &slot in leaving {
-                column[slots.lane[slot as usize % MAX_WIDTH] as usize] = register[slot as usize];
-            }
-        }
-    }
-
-    /// Moves the last lanes into the `vacant` slots, and makes the rest of the last pack inert.
-    fn close_up(&self, vacant: &[u32], slots: &mut Slots, numbers: &mut [f64]) {
-        let count = slots.count - vacant.len();
-        let (holes, beyond) = vacant.split_at(vacant.partition_point(|&s| (s as usize) < count));
-        let mut movers = [0; MAX_WIDTH];
-        let (mut found, mut passed) = (0, 0);
-        for slot in count as u32..slots.count as u32 {
-            let is_vacant = beyond.get(passed) == Some(&slot);
-            movers[found] = slot;
-            passed += usize::from(is_vacant);
-            found += usize::from(!is_vacant);
-        }
-        for (&hole, &mover) in holes.iter().zip(&movers) {
-            slots.lane[hole as usize] = slots.lane[mover as usize];
-        }
-        for (_, register) in &self.carried {
-            let register = &mut numbers[register.start()..];
-            for (&hole, &mover) in holes.iter().zip(&movers) {
-                register[hole as usize] = register[mover as usize];
-            }
-        }
-        slots.count = count;
-        numbers[self.due.start()..][count..count.next_multiple_of(PACK)].fill(f64::INFINITY);
     }
 
     /// Runs rounds until no more than `enough` slots fire. Returns false if the run is aborted.
@@ -242,37 +205,35 @@ impl Block {
         end: f64,
         firing: &mut [u8],
     ) -> (usize, bool) {
-        let [totals, firsts, seconds, dues, marks] = [
-            self.total,
-            self.stream[0],
-            self.stream[1],
-            self.due,
-            self.mark,
-        ]
-        .map(|register| register.of(registers, firing.len()));
-        let (mut fired, mut unsound) = (0, 0);
-        for (pack, firing) in firing.iter_mut().enumerate() {
+        let of = |register: Register| register.of(registers, firing.len());
+        let (totals, dues, marks) = (of(self.total), of(self.due), of(self.mark));
+        let (words, units) = ([of(self.stream[0]), of(self.stream[1])], of(self.unit_wait));
+        // In one loop the chain of operations would be too long for the processor to overlap.
+        for pack in 0..firing.len() {
+            let mut streams = load_streams(simd, words, pack);
+            let needs_wait =
+                load(simd, &marks[pack]).simd_ge(0.0) & load(simd, &dues[pack]).simd_lt(end);
+            let uniform = streams.uniform(needs_wait);
+            store_streams(words, pack, streams);
+            store(&units[pack], exponentials_of(uniform));
+        }
+        let (mut fired, mut unsound) = (0, mask64x8::splat(simd, false));
+        for pack in 0..firing.len() {
             let (total, due) = (load(simd, &totals[pack]), load(simd, &dues[pack]));
-            let words = [
-                load(simd, &firsts[pack]).to_bits(),
-                load(simd, &seconds[pack]).to_bits(),
-            ];
-            let mut streams = Streams(words);
+            let mut streams = load_streams(simd, words, pack);
             let needs_wait = load(simd, &marks[pack]).simd_ge(0.0) & due.simd_lt(end);
             let finite = total.simd_lt(f64::INFINITY);
-            unsound |= (needs_wait & !finite).to_bitmask();
-            let wait = exponentials_of(streams.uniform(needs_wait)) / total;
-            let due = (needs_wait & finite).select(due + wait, due);
+            unsound |= needs_wait & !finite;
+            let due = (needs_wait & finite).select(due + load(simd, &units[pack]) / total, due);
             let fires = due.simd_lt(end);
             let threshold = streams.uniform(fires) * total;
             store(&marks[pack], fires.select(threshold, -total));
             store(&dues[pack], due);
-            store(&firsts[pack], f64x8::from_bits(streams.0[0]));
-            store(&seconds[pack], f64x8::from_bits(streams.0[1]));
-            *firing = fires.to_bitmask() as u8;
-            fired += firing.count_ones() as usize;
+            store_streams(words, pack, streams);
+            firing[pack] = fires.to_bitmask() as u8;
+            fired += firing[pack].count_ones() as usize;
         }
-        (fired, unsound == 0)
+        (fired, unsound.all_false())
     }
 
     /// Fires each transition wherever the threshold falls on it. Returns whether all counts that
@@ -282,24 +243,25 @@ impl Block {
         let packs = firing.len();
         let marks = self.mark.of(registers, packs);
         let zero = f64x8::splat(simd, 0.0);
-        let (mut least, mut most) = (zero, zero);
+        let mut flags = u64x8::splat(simd, 0);
         for (index, changes) in self.changes.iter().enumerate() {
             let uppers = self.program.outputs[index].of(registers, packs);
             let lowers = self.program.outputs[index.saturating_sub(1)].of(registers, packs);
             macro_rules! apply {
                 ($($change:ident),+) => {{
-                    $(let $change = ($change.0.of(registers, packs), $change.1.by);)+
+                    $(let $change = ($change.0.of(registers, packs), $change.1);)+
                     for pack in 0..packs {
                         let lower = if index == 0 { zero } else { load(simd, &lowers[pack]) };
                         let mark = load(simd, &marks[pack]);
+                        let mut found = flags;
                         let hit = mark.simd_ge(lower) & mark.simd_lt(load(simd, &uppers[pack]));
                         $(
                             let old = load(simd, &$change.0[pack]);
-                            let new = hit.select(old + $change.1, old);
+                            let new = hit.select(old + $change.1.by, old);
                             store(&$change.0[pack], new);
-                            least = hit.select(least.min(new), least);
-                            most = hit.select(most.max(new), most);
+                            found |= out_of_range(new, $change.1.limit);
                         )+
+                        flags = hit.select(found, flags);
                     }
                 }};
             }
@@ -311,7 +273,7 @@ impl Block {
                 }
             }
         }
-        (least.simd_ge(0.0) & most.simd_le(MAX_COUNT)).all_true()
+        (flags >> 63).simd_eq(0).all_true()
     }
 
     #[inline(always)]
@@ -393,14 +355,7 @@ impl Block {
         let due = std::mem::replace(&mut numbers[self.due.start() + slot], f64::INFINITY);
         numbers[self.mark.start() + slot] = -1.0;
         slots.firing[slot / PACK] &= !(1 << (slot % PACK));
-        self.leave(tile, &[slot as u32], slots, numbers);
+        slots.leave(&self.baggage, tile, &[slot as u32], numbers);
         (slots.lane[slot] as usize, due)
-    }
-}
-
-impl Slots {
-    #[inline(always)]
-    fn firing_slots(&self) -> impl Iterator<Item = usize> {
-        (0..self.count).filter(|slot| self.firing[slot / PACK] >> (slot % PACK) & 1 == 1)
     }
 }

@@ -4,19 +4,23 @@
 //! rates, the wait that is left is stretched or shrunk to fit; when they stay the same, nothing is
 //! touched. So an idle lane costs one comparison, and stopping anywhere changes nothing.
 //!
-//! The block path and the scalar path do the same arithmetic in the same order, so which of them
-//! takes a lane, and when, is a matter of speed alone.
+//! There are three paths: a block of lanes, many firings of one lane, and one firing at a time. All
+//! do the same arithmetic in the same order, so which takes a lane, and when, changes only speed.
 
+mod ahead;
 mod block;
 mod scalar;
+mod slots;
 mod sums;
 
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, f64x8, mask32x8, u32x8};
 
+use self::ahead::Ahead;
 use self::block::Block;
 use self::scalar::Scalar;
 use super::{Binding, Change, Column, Columns, Solver, Span, Tile, Workspace};
+use crate::language::MAX_WIDTH;
 use crate::model::Model;
 use crate::simd::{PACK, Packs, level, load, store};
 
@@ -36,6 +40,7 @@ struct Clock {
 pub struct Direct {
     clock: Clock,
     block: Block,
+    ahead: Option<Ahead>,
     scalar: Scalar,
 }
 
@@ -56,9 +61,12 @@ impl Direct {
             .iter()
             .map(|t| Change::all_of(t, binding))
             .collect();
+        let mut block = |lanes| Block::new(&rates, &changes, clock, binding, lanes);
+        let few_transitions = (1..=sums::GROUP).contains(&rates.len());
         Self {
             clock,
-            block: Block::new(&rates, &changes, clock, binding, lanes),
+            block: block(lanes),
+            ahead: few_transitions.then(|| Ahead::new(block(MAX_WIDTH), clock)),
             scalar: Scalar::new(&rates, &changes, clock, binding),
         }
     }
@@ -94,7 +102,8 @@ impl Direct {
 /// Returns whether all totals are finite. A lane whose total is not will never be due.
 #[inline(always)]
 fn refit<S: Simd>(simd: S, totals: &Packs, dues: &Packs, marks: &Packs, now: f64) -> bool {
-    let [zero, now, never] = [0.0, now, f64::INFINITY].map(|value| f64x8::splat(simd, value));
+    let (zero, never) = (f64x8::splat(simd, 0.0), f64x8::splat(simd, f64::INFINITY));
+    let now = f64x8::splat(simd, now);
     let mut all_finite = zero.simd_eq(zero);
     for ((total, due), mark) in totals.iter().zip(dues).zip(marks) {
         let (total, old_due, old_total) = (load(simd, total), load(simd, due), -load(simd, mark));
@@ -151,6 +160,13 @@ impl Solver for Direct {
             count = self
                 .block
                 .run(tile, &mut list[..count], span, &self.scalar, workspace);
+        }
+        if let Some(ahead) = self.ahead.as_ref().filter(|_| !span.log) {
+            for lane in list[..count].iter().map(|&lane| lane as usize) {
+                if ahead::looks_busy(self.clock, tile, lane, end) {
+                    ahead.run(tile, lane, span, workspace);
+                }
+            }
         }
         self.scalar.run(tile, &list[..count], span, workspace);
         workspace.indices = list;
