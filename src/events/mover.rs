@@ -6,6 +6,14 @@ use crate::random::{Stream, binomial, multinomial, multivariate_hypergeometric, 
 /// The most individuals that a compartment can hold, 2^31 - 1.
 pub const MAX_COUNT: f64 = i32::MAX as f64;
 
+/// A count as an integer, without the cost of the checks that `as` makes.
+#[inline(always)]
+pub fn whole(count: f64) -> u64 {
+    // The last bit of this number is worth 1, so the sum holds the count in its lowest bits.
+    const INTEGERS: f64 = (1u64 << 52) as f64;
+    (count + INTEGERS).to_bits() - INTEGERS.to_bits()
+}
+
 /// One node's counts, wherever they lie: compartment `c` is at `cells[c * stride]`.
 pub struct NodeCounts<'a> {
     pub cells: &'a mut [f64],
@@ -15,7 +23,7 @@ pub struct NodeCounts<'a> {
 impl NodeCounts<'_> {
     #[inline(always)]
     fn get(&self, compartment: usize) -> u64 {
-        self.cells[compartment * self.stride] as i64 as u64
+        whole(self.cells[compartment * self.stride])
     }
 
     #[inline(always)]
@@ -46,7 +54,7 @@ impl NodeCounts<'_> {
 
     #[inline(always)]
     fn draw_among(&self, sources: &[usize], stream: &mut Stream) -> Option<usize> {
-        let available = sources.iter().map(|&source| self.get(source)).sum();
+        let available: u64 = sources.iter().map(|&source| self.get(source)).sum();
         let place = stream.below(available);
         let (mut passed, mut index) = (0, 0);
         for &source in &sources[..sources.len() - 1] {

@@ -11,7 +11,7 @@ use super::terms::TermId;
 use crate::simd::{PACK, Pack, Packs, as_cells, level, load, store};
 
 /// The registers of a block should fit in the first-level cache.
-const CACHE_BYTES: usize = 40 << 10;
+const CACHE_BYTES: usize = 28 << 10;
 const MIN_PACKS: usize = 8;
 /// The most lanes in any block.
 pub const MAX_WIDTH: usize = 256;

@@ -5,7 +5,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::coupling::{Context, NeighborSum, NodeTerms, Total};
+use super::coupling::{Context, Total};
+use super::neighbors::{NeighborSums, NodeTerms};
 use super::team::Team;
 use crate::language::{Program, Term, TermId};
 use crate::model::Model;
@@ -87,7 +88,7 @@ struct Stage {
     /// Indices into the published columns, and what goes there.
     published: Vec<(usize, Column)>,
     totals: Vec<Total>,
-    sums: Vec<NeighborSum>,
+    sums: NeighborSums,
 }
 
 #[derive(Default)]
@@ -139,7 +140,7 @@ impl Formulas<'_> {
                 first_published: self.published,
                 ..Wanted::default()
             };
-            let (mut totals, mut sums) = (Vec::new(), Vec::new());
+            let (mut totals, mut sums) = (Vec::new(), NeighborSums::default());
             for id in aggregates {
                 let result = wanted.column(id, self.binding);
                 formula.results.push(result);
@@ -153,13 +154,7 @@ impl Formulas<'_> {
                         });
                     }
                     Term::Neighbors(term) => {
-                        sums.push(NeighborSum::new(
-                            term,
-                            result,
-                            self.model,
-                            self.binding,
-                            &mut wanted,
-                        ));
+                        sums.add(term, result, self.model, self.binding, &mut wanted);
                     }
                     _ => {}
                 }
@@ -214,13 +209,12 @@ impl Formula {
         context: &Context,
         then: impl Fn(&mut Tile, &mut Workspace) + Sync,
     ) {
-        let mut sums: &[NeighborSum] = &[];
-        let compute = |sums: &[NeighborSum],
+        let mut sums = &NeighborSums::default();
+        let compute = |sums: &NeighborSums,
                        pass: &Option<Pass>,
                        tile: &mut Tile,
                        workspace: &mut Workspace| {
-            sums.iter()
-                .for_each(|sum| sum.evaluate(tile, context, workspace));
+            sums.evaluate(tile, context, workspace);
             pass.iter()
                 .for_each(|pass| pass.run(tile, context, workspace));
         };

@@ -6,6 +6,7 @@ mod formula;
 mod live;
 mod log;
 mod memory;
+mod neighbors;
 mod output;
 mod outside;
 mod particles;

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicI32, AtomicI64, AtomicU64};
 
 use super::log::Entry;
 use super::memory::zeroed;
-use crate::events::EventKind;
+use crate::events::{EventKind, whole};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum SheetKind {
@@ -70,15 +70,25 @@ impl Sheet {
         Self { names, cells }
     }
 
-    /// Writes the values of one name, each at its place.
+    /// Writes one name's values in the places from `first` on.
     #[inline(always)]
-    pub(super) fn write(&self, name: usize, values: impl Iterator<Item = (usize, f64)>) {
-        let names = self.names.len();
-        let values = values.map(|(place, value)| (place * names + name, value));
+    pub(super) fn write(&self, name: usize, first: usize, values: &[f64]) {
+        let (names, values) = (self.names.len(), values.iter().copied());
+        macro_rules! put {
+            ($cells:ident, |$value:ident| $stored:expr) => {
+                for (cell, $value) in $cells[first * names + name..]
+                    .iter()
+                    .step_by(names)
+                    .zip(values)
+                {
+                    cell.store($stored, Relaxed);
+                }
+            };
+        }
         match &self.cells {
-            Cells::Narrow(cells) => values.for_each(|(i, v)| cells[i].store(v as i32, Relaxed)),
-            Cells::Wide(cells) => values.for_each(|(i, v)| cells[i].store(v as i64, Relaxed)),
-            Cells::Real(cells) => values.for_each(|(i, v)| cells[i].store(v.to_bits(), Relaxed)),
+            Cells::Narrow(cells) => put!(cells, |count| whole(count) as i32),
+            Cells::Wide(cells) => put!(cells, |count| count as i64),
+            Cells::Real(cells) => put!(cells, |value| value.to_bits()),
         }
     }
 

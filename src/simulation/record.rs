@@ -171,8 +171,8 @@ pub struct Recorder {
     pub output: Arc<Output>,
     /// The place at which the first row of the simulation's first replicate starts.
     origin: usize,
-    /// For each tile, the lanes that are kept and their places in the first row.
-    places: Vec<Vec<(usize, usize)>>,
+    /// For each tile, the runs of lanes that are kept, and where each starts in the first row.
+    places: Vec<Vec<(Range<usize>, usize)>>,
 }
 
 impl Recorder {
@@ -180,7 +180,7 @@ impl Recorder {
         let [_, rows, width] = output.shape;
         let origin = (lanes.replicates.start - output.first_replicate) as usize * rows * width;
         let places_in = |tile: &Tile| {
-            let mut places = Vec::new();
+            let mut places: Vec<(Range<usize>, usize)> = Vec::new();
             for Stretch {
                 replicate,
                 nodes,
@@ -196,9 +196,15 @@ impl Recorder {
                 let kept = lanes
                     .zip(nodes.map(place_of))
                     .filter(|(_, place)| *place < width);
-                places.extend(
-                    kept.map(|(lane, place)| (lane, origin + replicate * rows * width + place)),
-                );
+                for (lane, place) in kept {
+                    let place = origin + replicate * rows * width + place;
+                    match places.last_mut() {
+                        Some((run, first)) if (run.end, *first + run.len()) == (lane, place) => {
+                            run.end += 1;
+                        }
+                        _ => places.push((lane..lane + 1, place)),
+                    }
+                }
             }
             places
         };
@@ -238,10 +244,10 @@ impl Recorder {
             return formula.evaluate(lanes, team, context, |tile, _| {
                 for series in series {
                     let (column, places) = (tile.column(series.column), &self.places[tile.index]);
-                    let values = places
-                        .iter()
-                        .map(|&(lane, place)| (place + row * width, column[lane]));
-                    sheet(series).write(series.index, values);
+                    let sheet = sheet(series);
+                    for (run, first) in places {
+                        sheet.write(series.index, first + row * width, &column[run.clone()]);
+                    }
                 }
                 clear_tallies(tile);
             });
@@ -259,7 +265,7 @@ impl Recorder {
             );
             for (replicate, sums) in workspace.sums.chunks(width.max(1)).enumerate() {
                 let first = self.origin + (replicate * rows + row) * width;
-                sheet(series).write(series.index, (first..).zip(sums.iter().copied()));
+                sheet(series).write(series.index, first, sums);
             }
         });
         lanes.tiles.iter_mut().for_each(clear_tallies);

@@ -190,7 +190,7 @@ impl Processor<'_> {
         workspace: &mut Workspace,
     ) {
         let mut entries = Vec::new();
-        let cuts_short = log.is_none();
+        let cuts_short = log.is_none() && self.plan.binding.event_streams.is_none();
         for Stretch { nodes, lanes, .. } in tile.stretches() {
             let replicate = tile.place(lanes.start).0;
             for (index, run) in self.model.events.local_runs(moment).enumerate() {
@@ -262,7 +262,9 @@ impl Processor<'_> {
             lanes.replicates.start + replicate as u64,
         );
         let (mut travelling, mut drawn) = (Vec::new(), Vec::new());
-        let cuts_short = log.is_none() && self.model.transfers == Transfers::Sequential;
+        let cuts_short = log.is_none()
+            && self.plan.binding.event_streams.is_none()
+            && self.model.transfers == Transfers::Sequential;
         for event in self.model.events.transfers(moment) {
             let from = lanes.locate(replicate, event.node);
             let to = lanes.locate(replicate, event.dest);

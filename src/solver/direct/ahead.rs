@@ -9,7 +9,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, f64x8, mask64x8};
 
 use super::Clock;
-use super::block::{Block, out_of_range};
+use super::block::Block;
 use crate::language::{MAX_WIDTH, Register, Registers};
 use crate::random::{Stream, exponentials_of};
 use crate::simd::{PACK, Pack, Packs, as_cells, level, load, store};
@@ -218,7 +218,7 @@ impl Ahead {
                 let count = before + (sums - by);
                 store(cell, count);
                 before += sums[PACK - 1];
-                let sound = (out_of_range(count, *limit) >> 63).simd_eq(0);
+                let sound = count.simd_ge(0.0) & count.simd_le(*limit);
                 if !sound.all_true() {
                     in_range = in_range.min(first_false(sound, pack));
                     break;

@@ -5,15 +5,16 @@
 //! they are copied back, and lanes from the queue take their slots.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{dispatch, f64x8, mask64x8, u64x8};
+use fearless_simd::{dispatch, f64x8, mask64x8, u32x16, u64x8};
 
 use super::scalar::{Scalar, changed_terms};
 use super::slots::{Baggage, Slots};
 use super::sums::{self, GROUP};
 use super::{Clock, SCALAR_LANES, list_bits};
+use crate::events::MAX_COUNT;
 use crate::language::{MAX_WIDTH, Program, Register, TermId};
 use crate::random::{Streams, exponentials_of};
-use crate::simd::{PACK, Packs, level, load, store};
+use crate::simd::{PACK, Pack, Packs, level, load, store};
 use crate::solver::{Binding, Change, Column, Span, Tile, Workspace};
 
 pub struct Block {
@@ -44,14 +45,6 @@ fn load_streams<S: Simd>(simd: S, words: [&Packs; 2], pack: usize) -> Streams<S>
 fn store_streams<S: Simd>(words: [&Packs; 2], pack: usize, streams: Streams<S>) {
     store::<S>(&words[0][pack], streams.0[0].bitcast());
     store::<S>(&words[1][pack], streams.0[1].bitcast());
-}
-
-/// A number whose sign bit is set if `count` is not from 0 to `limit`.
-#[inline(always)]
-pub fn out_of_range<S: Simd>(count: f64x8<S>, limit: f64) -> u64x8<S> {
-    // The bits of numbers that are not negative are in the order of the numbers.
-    let bits: u64x8<S> = count.bitcast();
-    bits | (bits + (i64::MAX as u64 - limit.to_bits()))
 }
 
 impl Block {
@@ -109,6 +102,12 @@ impl Block {
         let mut slots = Slots::new(queue.len().min(self.program.width()));
         let mut list: [u32; MAX_WIDTH + PACK] = std::array::from_fn(|slot| slot as u32);
         let (mut vacant, mut waiting) = (slots.count, 0..queue.len());
+        for (_, register) in &self.baggage.carried {
+            // What another program left in the last pack could pass for a count out of range.
+            register.of(workspace.registers.cells(), slots.count.div_ceil(PACK))
+                [(slots.count - 1) / PACK]
+                .set(Pack::splat(0.0));
+        }
         loop {
             let numbers = workspace.registers.numbers();
             let entering = &queue[waiting.start..][..vacant.min(waiting.len())];
@@ -236,32 +235,31 @@ impl Block {
         (fired, unsound.all_false())
     }
 
-    /// Fires each transition wherever the threshold falls on it. Returns whether all counts that
-    /// changed are in range.
+    /// Fires each transition wherever the threshold falls on it. Returns false if a count may
+    /// be out of range.
     #[inline(always)]
     fn apply_to_packs<S: Simd>(&self, simd: S, registers: &Packs, firing: &[u8]) -> bool {
         let packs = firing.len();
         let marks = self.mark.of(registers, packs);
         let zero = f64x8::splat(simd, 0.0);
-        let mut flags = u64x8::splat(simd, 0);
+        // Read as integers, the upper halves of counts rise with them, and a negative one's is huge.
+        let mut highest = u32x16::splat(simd, 0);
         for (index, changes) in self.changes.iter().enumerate() {
             let uppers = self.program.outputs[index].of(registers, packs);
             let lowers = self.program.outputs[index.saturating_sub(1)].of(registers, packs);
             macro_rules! apply {
                 ($($change:ident),+) => {{
-                    $(let $change = ($change.0.of(registers, packs), $change.1);)+
+                    $(let $change = ($change.0.of(registers, packs), $change.1.by);)+
                     for pack in 0..packs {
                         let lower = if index == 0 { zero } else { load(simd, &lowers[pack]) };
                         let mark = load(simd, &marks[pack]);
-                        let mut found = flags;
                         let hit = mark.simd_ge(lower) & mark.simd_lt(load(simd, &uppers[pack]));
                         $(
                             let old = load(simd, &$change.0[pack]);
-                            let new = hit.select(old + $change.1.by, old);
+                            let new = hit.select(old + $change.1, old);
                             store(&$change.0[pack], new);
-                            found |= out_of_range(new, $change.1.limit);
+                            highest = highest.max(new.bitcast::<u32x16<S>>());
                         )+
-                        flags = hit.select(found, flags);
                     }
                 }};
             }
@@ -273,7 +271,8 @@ impl Block {
                 }
             }
         }
-        (flags >> 63).simd_eq(0).all_true()
+        let too_many = (MAX_COUNT + 1.0).to_bits();
+        highest.bitcast::<u64x8<S>>().simd_lt(too_many).all_true()
     }
 
     #[inline(always)]
