@@ -111,9 +111,9 @@ impl Slots {
             .iter()
             .for_each(|&slot| is_vacant[slot as usize] = true);
         let (mut movers, mut found) = ([0; MAX_WIDTH], 0);
-        for slot in count..self.count {
-            movers[found] = slot as u32;
-            found += usize::from(!is_vacant[slot]);
+        for (slot, is_vacant) in (count as u32..).zip(&is_vacant[count..self.count]) {
+            movers[found] = slot;
+            found += usize::from(!is_vacant);
         }
         for (&hole, &mover) in holes.iter().zip(&movers) {
             self.lane[hole as usize] = self.lane[mover as usize];

@@ -1,0 +1,157 @@
+//! The cost of a transition on each path, of an event of each type, and of a whole step.
+
+use std::sync::Arc;
+
+use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use siminf_rs::events::{
+    EnterMode, EventColumns, EventKind, EventTable, Grid, SelectMatrix, Selection,
+};
+use siminf_rs::language::{Definition, Equations};
+use siminf_rs::model::{Model, Parts, Transfers};
+use siminf_rs::simulation::{Array, Output, Settings, SheetKind, run};
+
+const STEPS: usize = 200;
+const CONTACT: &str = "fired: S -> 0.2 * S * I / (S + I) -> I";
+const ENVIRONMENT: &str = "fired: S -> 0.02 * phi * S -> I";
+const RECOVERY: &str = "fired: I -> 0.1 * I -> S";
+
+/// A model of `S` and `I`, in nodes that start alike.
+#[derive(Default)]
+struct Sketch<'a> {
+    nodes: usize,
+    each_count: i32,
+    transitions: &'a [&'a str],
+    post_step: Option<&'a str>,
+    /// In each step, every `n`th node has one event of each of these types and sizes.
+    events: &'a [(EventKind, i32)],
+    every: usize,
+}
+
+impl Sketch<'_> {
+    fn events(&self, compartments: Vec<String>, grid: Grid) -> EventTable {
+        let places = (0..STEPS).flat_map(|step| {
+            let nodes = (step % self.every..self.nodes).step_by(self.every);
+            nodes.map(move |node| (step as f64, node as u32))
+        });
+        let rows = places.flat_map(|place| self.events.iter().map(move |&event| (place, event)));
+        let ((time, node), (event, n)): ((Vec<_>, Vec<_>), (Vec<_>, Vec<_>)) = rows
+            .map(|(place, (kind, n))| (place, (kind as u8, n)))
+            .unzip();
+        let dest: Vec<_> = node
+            .iter()
+            .map(|node| (node + 7) % self.nodes as u32)
+            .collect();
+        let columns = EventColumns {
+            event: &event,
+            time: &time,
+            node: &node,
+            dest: &dest,
+            n: &n,
+            proportion: &vec![0.0; n.len()],
+            select: &vec![1; n.len()],
+            shift: &vec![1; n.len()],
+        };
+        let both = SelectMatrix {
+            column_starts: vec![0, 2],
+            rows: vec![0, 1],
+            weights: vec![1.0; 2],
+        };
+        let selection = Selection::new(compartments, both, vec![1, -1], EnterMode::Weighted);
+        EventTable::new(columns, Arc::new(selection.unwrap()), self.nodes, grid).unwrap()
+    }
+
+    fn model(&self) -> Model {
+        let texts = |texts: &[&str]| texts.iter().map(|&text| text.into()).collect::<Vec<_>>();
+        let (grid, rows) = Grid::of_tspan(&[0.0, STEPS as f64 - 1.0], 1.0).unwrap();
+        let equations = Equations::new(Definition {
+            transitions: texts(self.transitions),
+            compartments: texts(&["S", "I"]),
+            states: texts(&["phi"]),
+            post_step: Vec::from_iter(self.post_step.map(|text| ("phi".into(), text.into()))),
+            ..Definition::default()
+        });
+        Model::new(Parts {
+            equations: Arc::new(equations.unwrap()),
+            u0: vec![self.each_count; 2 * self.nodes].into(),
+            v0: vec![5.0; self.nodes].into(),
+            parameters: Vec::new(),
+            labels: Arc::new([]),
+            graph: None,
+            events: Arc::new(self.events(texts(&["S", "I"]), grid)),
+            rows: rows.into(),
+            transfers: Transfers::Sequential,
+            rules: Arc::new([]),
+        })
+        .unwrap()
+    }
+}
+
+fn simulate(model: &Model, record: &str) -> Output {
+    let settings = Settings {
+        threads: Some(1),
+        record: Some(vec![(record.into(), record.into())]),
+        ..Settings::default()
+    };
+    run(model, settings, 0..1, &[], &|_| true).unwrap()
+}
+
+/// Times whole runs, and reports how many of their `elements` they get through in a second.
+fn time(criterion: &mut Criterion, group: &str, name: &str, model: &Model, elements: usize) {
+    criterion
+        .benchmark_group(group)
+        .throughput(Throughput::Elements(elements as u64))
+        .bench_function(name, |bencher| bencher.iter(|| simulate(model, "I")));
+}
+
+fn transitions(criterion: &mut Criterion) {
+    for (path, nodes, each_count) in [("block", 1000, 50), ("ahead", 1, 50_000), ("scalar", 1, 50)]
+    {
+        let sketch = Sketch {
+            nodes,
+            each_count,
+            transitions: &[CONTACT, RECOVERY],
+            // It keeps steps from merging, in which even a small node would be worth guessing.
+            post_step: (path == "scalar").then_some("phi"),
+            every: 1,
+            ..Sketch::default()
+        };
+        let model = sketch.model();
+        let counted = &simulate(&model, "fired").sheets[SheetKind::Firings as usize];
+        let Array::Wide(firings) = counted.to_array(2 * nodes) else {
+            unreachable!("firings are 64-bit integers");
+        };
+        let firings = firings.iter().sum::<i64>() as usize;
+        time(criterion, "transition", path, &model, firings);
+    }
+}
+
+fn events(criterion: &mut Criterion) {
+    for kind in EventKind::ALL {
+        for n in [1, 1000] {
+            let sketch = Sketch {
+                nodes: 200,
+                each_count: 1_000_000,
+                events: &[(kind, n)],
+                every: 1,
+                ..Sketch::default()
+            };
+            let (model, name) = (sketch.model(), format!("{} of {n}", kind.name()));
+            time(criterion, "event", &name, &model, model.events.len());
+        }
+    }
+}
+
+fn step(criterion: &mut Criterion) {
+    let sketch = Sketch {
+        nodes: 1600,
+        each_count: 30,
+        transitions: &[ENVIRONMENT, RECOVERY],
+        post_step: Some("0.9 * phi + I / (S + I)"),
+        events: &EventKind::ALL.map(|kind| (kind, 1)),
+        every: 13,
+    };
+    time(criterion, "step", "1,600 herds", &sketch.model(), STEPS);
+}
+
+criterion_group!(benches, transitions, events, step);
+criterion_main!(benches);

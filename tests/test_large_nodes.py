@@ -1,0 +1,68 @@
+"""A large node alone has its firings guessed ahead; among many replicates it is one of a block."""
+
+import numpy as np
+import pytest
+
+import siminf_rs as si
+
+FULL = 2**31 - 1
+BLOCK = 9
+
+MODELS = {
+    "an epidemic that ends": (["S -> 2 * S * I / 30000 -> I", "I -> 0.5 * I -> @"], 30_000, 40),
+    "small counts that swap fast": (["S -> 90 * S -> I", "I -> 70 * I -> S"], 12, 0),
+    "rates that jump": (
+        ["f: S -> (S % 7 < 3) * S + 40 -> S + I", "I -> I * (t % 2 + 1) -> S", "3*S -> S / 2 -> @"],
+        900,
+        0,
+    ),
+    "a continuous state": (["f: @ -> 500 * exp(-phi) -> 2*S", "S -> sqrt(S) * phi -> I"], 500, 0),
+    "one transition": (["f: S -> 0.4 * S -> I"], 20_000, 0),
+}
+FAULTS = {
+    "below zero": (["S -> 3000 -> I", "I -> 0.001 * I -> S"], 5000, 0),
+    "past the limit": (["@ -> 3000 -> S", "S -> 10 -> I"], FULL - 5000, 0),
+    "negative": (["@ -> 3000 -> S", "@ -> 4000.5 - S -> I"], 0, 0),
+    "infinite": (["@ -> 3000 -> S", "@ -> 1 / abs(4000 - S) -> I"], 0, 0),
+}
+
+
+def model_of(transitions, susceptible, infected):
+    return si.Model(
+        transitions,
+        ["S", "I"],
+        u0={"S": [susceptible], "I": [infected]},
+        tspan=range(1, 31, 3),
+        v0={"phi": [0.5]},
+        post_step={"phi": "0.5 * phi + I / (1 + S + I)"},
+    )
+
+
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("seed", range(3))
+def test_every_path_gives_the_same_run(name, seed):
+    model = model_of(*MODELS[name])
+    record = ["S", "I", "phi", *["f"] * model.transitions[0].startswith("f:")]
+    alone = model.run(seed=seed, record=record)
+    in_block = model.run(seed=seed, record=record, replicates=BLOCK, threads=1)
+    for series in record:
+        np.testing.assert_array_equal(alone[series], in_block[series][0])
+
+
+@pytest.mark.parametrize("cause", FAULTS)
+def test_every_path_meets_the_same_fault(cause):
+    # The other nodes, which meet no fault, keep the block full.
+    transitions, susceptible, _ = FAULTS[cause]
+    busy = ["@ -> 5000 * (1 - first) -> J"]
+    lines = [line.replace(" -> ", " -> first * (", 1) for line in transitions]
+    lines = [") -> ".join(line.rsplit(" -> ", 1)) for line in lines]
+
+    def message(nodes):
+        u0 = {"S": [susceptible] + [0] * (nodes - 1), "I": [0] * nodes, "J": [0] * nodes}
+        ldata = {"first": [1] + [0] * (nodes - 1)}
+        model = si.Model(lines + busy, ["S", "I", "J"], u0=u0, tspan=[1, 9], ldata=ldata)
+        with pytest.raises(si.SimulationError, match=cause) as error:
+            model.run(seed=1, threads=1)
+        return str(error.value)
+
+    assert message(1) == message(BLOCK)
