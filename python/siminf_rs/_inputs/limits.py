@@ -16,6 +16,7 @@ from siminf_rs._inputs.schedule import Steps
 from siminf_rs._inputs.values import CoreValue
 
 YEAR = 365
+MOST_CHANGES = 10**6
 
 
 @dataclass(frozen=True)
@@ -98,20 +99,30 @@ def _place(position: int, ids: NDArray[Any] | None) -> str:
 
 
 def _changes(schedules: list[Steps], clock: Clock) -> Floats:
-    """The first step, and each one in which a schedule takes a new value."""
+    """The first step, and each one in which the schedules take values not yet met together."""
     start, end = clock.start, float(clock.tspan[-1])
     times = [np.array([start])]
     for keys, _, period in schedules:
         if period is None:
             times.append(np.array(keys))
+        elif (end - start) * (
+            1 / clock.dt if period <= clock.dt else len(keys) / period
+        ) > MOST_CHANGES:
+            raise InputError(
+                f"the end of one of the seasons changes more than {MOST_CHANGES:,} times: "
+                "give its Schedule a longer period, or shorten tspan"
+            )
         elif period <= clock.dt:
             times.append(np.arange(start, end + clock.dt, clock.dt))
         else:
             first = (np.array(keys) - start) % period + start
             times.append((first + np.arange(0, end - start + period, period)[:, None]).ravel())
     steps = np.unique(np.ceil((np.concatenate(times) - start) / clock.dt - SLACK))
-    kept: Floats = steps[(steps >= 0) & (steps <= clock.steps(clock.tspan[-1:]))]
-    return start + clock.dt * kept
+    kept: Floats = start + clock.dt * steps[(steps >= 0) & (steps <= clock.steps(clock.tspan[-1:]))]
+    if not schedules:
+        return kept
+    held = np.column_stack([_at(end, kept + SLACK * clock.dt).ravel() for end in schedules])
+    return kept[np.sort(np.unique(held, axis=0, return_index=True)[1])]
 
 
 def _at(value: CoreValue, steps: Floats) -> Floats:

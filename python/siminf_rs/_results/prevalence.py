@@ -1,5 +1,6 @@
 """Prevalence, and the expressions over a result that it is made of."""
 
+import graphlib
 import re
 from typing import Any
 
@@ -93,7 +94,7 @@ class _Rows:
             return self._data.column(name)[self._replicates, self._times].astype(np.float64)
         if name in layout.variables:
             if name not in self._variables:
-                self._variables[name] = self.value(layout.variables[name], what, of_model=True)
+                self._work_out(name, what)
             return self._variables[name]
         if name == "t":
             return np.repeat(layout.clock.tspan[self._times], self._shape[1]).reshape(self._shape)
@@ -103,6 +104,27 @@ class _Rows:
             f"{what} needs {name!r}, which was not recorded: the result has "
             f"{listed(self._recorded)}. Say what to keep with run(record=[...])"
         )
+
+    def _work_out(self, variable: str, what: str) -> None:
+        """Evaluate a variable after those that it reads. A chain may be too long to recurse."""
+        variables = self._data.layout.variables
+        reads: dict[str, list[str]] = {}
+        pending = [variable]
+        while pending:
+            if (name := pending.pop()) not in reads:
+                reads[name] = [
+                    read
+                    for read in _core.names_in(variables[name], context=what)
+                    if read in variables
+                    and read not in self._variables
+                    and not (read in self._recorded and _is_itself(self._data, read))
+                ]
+                pending += reads[name]
+        try:
+            for name in graphlib.TopologicalSorter(reads).static_order():
+                self._variables[name] = self.value(variables[name], what, of_model=True)
+        except graphlib.CycleError as cycle:
+            raise InputError(f"{what}: {cycle.args[1][0]!r} is defined by itself") from None
 
 
 def _is_itself(data: Recording, name: str) -> bool:

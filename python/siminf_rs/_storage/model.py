@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from siminf_rs._arguments import listed, shown
 from siminf_rs._errors import InputError
+from siminf_rs._inputs.clock import Clock
 from siminf_rs._inputs.edges import Edges, read_edges
 from siminf_rs._inputs.events import EVENT_NAMES, Events
 from siminf_rs._inputs.limits import Limits
@@ -16,6 +17,7 @@ from siminf_rs._inputs.schedule import Schedule
 from siminf_rs._inputs.selection import Matrix
 from siminf_rs._inputs.values import Parameter, Values
 from siminf_rs._parts import Inputs, Parts, build, create, with_processes
+from siminf_rs._storage.arrays import MOST_DAYS
 from siminf_rs._storage.processes import processes_tree, read_processes
 from siminf_rs._storage.tree import UPGRADE, Part, Tree, named
 from siminf_rs._storage.verbatim import Verbatim
@@ -105,6 +107,8 @@ def read_model(part: Part) -> Parts:
     }
     with part.blamed():
         made = create(arguments, limits)
+    if events is not None and flags["dated"]:
+        check_dates(saved["events"], events.numbers("time"), made.inputs.clock)
     # The rest is what no argument can say: the names and forms in which the inputs are given back.
     rules = made.inputs.rules
     inputs = replace(
@@ -119,6 +123,19 @@ def read_model(part: Part) -> Parts:
     processes = read_processes(saved["processes"], merged)
     with saved["processes"].blamed():
         return with_processes(merged, processes)
+
+
+def check_dates(part: Part, numbers: NDArray[Any], clock: Clock) -> None:
+    """Refuse values of `t` that are to be shown as dates, and cannot be."""
+    if clock.origin is not None:
+        day_zero = clock.origin.astype(np.int64)
+        if (
+            not -MOST_DAYS
+            <= numbers.min(initial=0) + day_zero
+            <= numbers.max(initial=0) + day_zero
+            <= MOST_DAYS
+        ):
+            raise part.error("a time is beyond the range of dates")
 
 
 def parameter_tree(value: Parameter) -> Any:

@@ -11,7 +11,7 @@ from siminf_rs._inputs.events import EVENT_NAMES
 from siminf_rs._results.data import Block, Layout, Recording
 from siminf_rs._results.log import Log
 from siminf_rs._storage.log import read_entries
-from siminf_rs._storage.model import TIMES
+from siminf_rs._storage.model import TIMES, check_dates
 from siminf_rs._storage.tree import Part, Tree, named
 
 _BLOCKS = {
@@ -95,6 +95,8 @@ def read_result(part: Part) -> Recording:
     shortfalls = (
         _read_shortfalls(saved["shortfalls"], replicates) if "shortfalls" in saved else None
     )
+    if shortfalls is not None:
+        check_dates(saved["shortfalls"], shortfalls["time"], clock)
     skipped = log = None
     if "skipped" in saved:
         skipped = saved["skipped"].array("int64", shape=(replicates, len(EVENT_NAMES)))
