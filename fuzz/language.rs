@@ -1,0 +1,113 @@
+//! Any text is refused or compiled without a panic, and all evaluators agree on its value.
+
+#![no_main]
+
+use siminf_rs::language::{
+    Code, Definition, Equations, Input, Leaf, Term, TermId, Terms, evaluate, names_in,
+};
+
+const NAMES: [&str; 3] = ["a", "b", "c"];
+const ROWS: [[f64; 3]; 5] = [
+    [0.0, -0.0, 1.0],
+    [2.0, 3.0, 0.5],
+    [-1.5, 2.0, -7.0],
+    [1e308, 1e-310, -1e308],
+    [f64::INFINITY, f64::NAN, 0.0],
+];
+
+libfuzzer_sys::fuzz_target!(|text: &str| {
+    compile_model(text);
+    let _ = names_in("text", text);
+    compare_evaluators(text);
+});
+
+fn owned(names: &[&str]) -> Vec<String> {
+    names.iter().map(|&name| name.to_owned()).collect()
+}
+
+/// A line is a transition or a variable; after `#` it is an `init`, and after `$` a `post_step`.
+fn compile_model(text: &str) {
+    let mut definition = Definition {
+        compartments: owned(&["S", "I", "R"]),
+        parameters: owned(&NAMES),
+        states: owned(&["v"]),
+        labels: owned(&["county"]),
+        edge_properties: Some(owned(&["w"])),
+        ..Definition::default()
+    };
+    for line in text.lines() {
+        if let Some(line) = line.strip_prefix('#') {
+            definition.init.push(line.into());
+        } else if let Some(line) = line.strip_prefix('$') {
+            definition.post_step.push(("v".into(), line.into()));
+        } else {
+            definition.transitions.push(line.into());
+        }
+    }
+    let _ = Equations::new(definition);
+}
+
+/// The block program, the scalar code and the folding of constants give the same bits.
+fn compare_evaluators(text: &str) {
+    let columns = [0, 1, 2].map(|column| ROWS.map(|row| row[column]));
+    let columns = [0, 1, 2].map(|column| (NAMES[column], &columns[column][..]));
+    let Ok(by_block) = evaluate("text", text, &columns) else {
+        return;
+    };
+    let (terms, root) = rate(text, &NAMES, Vec::new());
+    for (row, expected) in ROWS.iter().zip(by_block) {
+        let constants = NAMES.iter().zip(row);
+        let constants = constants.map(|(name, &value)| format!("{name} <- {}", spelled(value)));
+        let (folded, constant) = rate(text, &[], constants.collect());
+        for (how, value) in [
+            ("scalar", by_scalar(&terms, root, row)),
+            ("folded", by_scalar(&folded, constant, row)),
+        ] {
+            assert!(
+                value.to_bits() == expected.to_bits() || (value.is_nan() && expected.is_nan()),
+                "{text:?} at {row:?}: {how} gives {value:?}, and the block {expected:?}"
+            );
+        }
+    }
+}
+
+fn spelled(value: f64) -> String {
+    match value {
+        f64::INFINITY => "1 / 0".into(),
+        _ if value.is_nan() => "sqrt(-1)".into(),
+        _ => format!("{value:?}"),
+    }
+}
+
+/// An expression, compiled as a model's rate.
+fn rate(text: &str, parameters: &[&str], mut transitions: Vec<String>) -> (Terms, TermId) {
+    transitions.push(format!("@ -> {text} -> S"));
+    let equations = Equations::new(Definition {
+        transitions,
+        compartments: owned(&["S"]),
+        parameters: owned(parameters),
+        ..Definition::default()
+    })
+    .expect("an expression that can be evaluated is a rate");
+    (equations.compiler().terms, equations.transitions[0].rate)
+}
+
+fn by_scalar(terms: &Terms, root: TermId, row: &[f64]) -> f64 {
+    let code = Code::new(terms, &[root], &[], |id| match terms[id] {
+        Term::Number(_) => Some(Leaf::Uniform),
+        Term::Input(Input::Parameter(0)) => Some(Leaf::Live),
+        Term::Input(_) => Some(Leaf::Held),
+        _ => None,
+    });
+    let numbers = terms.iter().map(|(id, _)| terms.value(id).unwrap_or(0.0));
+    let mut slots = Vec::new();
+    code.bind(&mut slots, &numbers.collect::<Vec<_>>());
+    for (input, &id) in code.inputs.iter().enumerate() {
+        if let Term::Input(Input::Parameter(column)) = terms[id] {
+            slots[code.input_slot(input)] = row[column];
+        }
+    }
+    Code::run(&code.held, &mut slots);
+    Code::run(&code.live, &mut slots);
+    slots[code.outputs[0] as usize]
+}
