@@ -251,16 +251,19 @@ def abc(
         SimulationError: If a replicate meets a fault.
     """
     options = read_options(model, solver, tolerance, leap, on_shortfall)
-    checked = read_priors(priors, model._parts)
+    parts = model._parts
+    checked = read_priors(priors, parts)
     count = whole_number(particles, "particles", len(checked) + 1, _MOST_PARTICLES)
-    plan = plan_run(model._parts, record=record, nodes=nodes, by=by)
+    plan = plan_run(parts, record=record, nodes=nodes, by=by)
     recorded, kept = plan.options["record"], plan.options["nodes"]
     keep = {
         "record": None if recorded is None else dict(recorded),
         "nodes": None if kept is None else model.nodes[kept],
         "by": by,
     }
-    names = len(recorded or [*model.compartments, *model._parts.values.states])
+    names = len(
+        recorded or [*model.compartments, *parts.values.states, *parts.inputs.processes.counters]
+    )
     fitting = _BATCH_BYTES // (8 * names * len(model.tspan) * len(plan.layout.nodes))
     batch = max(
         1, min(fitting, 2 * count, _LARGEST_BATCH, max(16, _BATCH_LANES // len(model.nodes)))

@@ -1,8 +1,8 @@
 """One chain of particle-marginal Metropolis-Hastings, a stretch at a time.
 
 It walks on the whole real line, onto which `Priors` maps the supports. A step is normal, with
-2.38^2 / d times the covariance of the chain so far (adaptive Metropolis). Iteration `n` counts
-about `n^2` in that covariance, so the way in from a poor start is soon forgotten, while the
+2.38^2 / d times the covariance of the chain so far (adaptive Metropolis). Late iterations count
+for more in that covariance, so the way in from a poor start is soon forgotten, while the
 adaptation still dies away. Each iteration has its own random stream, so where a chain is cut into
 stretches changes nothing.
 """
@@ -29,9 +29,8 @@ STATISTICS = ("loglik", "logprior", "accepted")
 # A likelihood that is not 0 can be estimated as 0, so a start gets some tries.
 _TRIES = 20
 _TRIES_FROM_PRIORS = 200
-# The first guess at the posterior's spread on the line, and the iterations that it is worth.
+# The first guess at the posterior's spread on the line.
 _FIRST_SPREAD = 0.1
-_FIRST_WEIGHT = 30
 # These steps ignore correlations, which frees a chain whose covariance has become too thin.
 _PLAIN_STEPS = 0.1
 
@@ -156,6 +155,16 @@ def _begin(posterior: Posterior, share: Share, chain: int, walker: Walker) -> Wa
     )
 
 
+def _learning_rate(iterations: int, parameters: int) -> float:
+    """The weight of the newest position.
+
+    Under `k / n` the past fades as `n^-k`. A start that is a thousand standard deviations off
+    takes a large `k` to forget, and a short memory biases the chain, so `k` falls from 12 to 3.
+    """
+    youth = 1 / (1 + (iterations / (1000 + 250 * parameters)) ** 2)
+    return (3 + 9 * youth) / (iterations + 60 + 40 * parameters)
+
+
 def _step(
     posterior: Posterior, share: Share, chain: int, walker: Walker, here: _Point
 ) -> tuple[Walker, _Point]:
@@ -173,7 +182,7 @@ def _step(
         estimate = math.fsum(_terms(posterior, share, there.values, rng, place))
         if estimate + there.on_line - loglik - here.on_line > -rng.exponential():
             position, loglik, here = proposed, estimate, there
-    rate, offset = 3 / (walker.iterations + _FIRST_WEIGHT), position - walker.mean
+    rate, offset = _learning_rate(walker.iterations, count), position - walker.mean
     covariance = (1 - rate) * (walker.covariance + rate * np.outer(offset, offset))
     mean = walker.mean + rate * offset
     return Walker(walker.iterations + 1, position, loglik, mean, covariance), here

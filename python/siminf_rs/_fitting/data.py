@@ -103,7 +103,7 @@ def read_data(given: object, lines: tuple[str, ...], parts: Parts) -> Data:
 
 def tally_names(parts: Parts) -> list[str]:
     """The names under which the core counts firings, in its order."""
-    return parts.equations.transition_names
+    return [*parts.inputs.processes.counters, *parts.equations.transition_names]
 
 
 def _read_times(table: Table, column: str, clock: Clock) -> Floats:

@@ -43,6 +43,13 @@ class Likelihood:
     particles: int
     options: Options
 
+    def __post_init__(self) -> None:
+        if steered := self.model._parts.inputs.processes.in_python:
+            raise InputError(
+                f"{steered[0]} has a setup or outside sources, which the particle filter cannot "
+                "run. Rules work here, and si.abc takes any process"
+            )
+
     def __reduce__(self) -> tuple[Any, ...]:
         """Leave out what is cached."""
         own = (self.model, self.data, self.lines, self.function, self.particles, self.options)
@@ -52,11 +59,6 @@ class Likelihood:
     def parts(self) -> Parts:
         """The model's, with a parameter for each column of the data that the laws read."""
         parts = self.model._parts
-        if steered := parts.inputs.processes.in_python:
-            raise InputError(
-                f"{steered[0]} has a setup or outside sources, which the particle filter cannot "
-                "run. Rules work here, and si.abc takes any process"
-            )
         blanks = dict.fromkeys(self.data.covariates, np.zeros(len(parts.inputs.nodes)))
         return change(parts, {"ldata": blanks}) if blanks else parts
 

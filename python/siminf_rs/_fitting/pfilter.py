@@ -61,7 +61,7 @@ class FilterResult:
         """One course of the epidemic, drawn given all the data; `None` if the filter failed.
 
         It has a row for each of `times`, with the compartments, the continuous states, and the
-        firings of each named transition since the row before.
+        firings of each rule and named transition since the row before.
         """
         if (lineage := self._estimate["lineage"]) is None:
             return None
