@@ -40,6 +40,8 @@ pub struct Fault {
     pub counts: Vec<i64>,
     /// The row of the event table, if a scheduled event failed.
     pub row: Option<u32>,
+    /// Orders it among the faults of replicates that ran elsewhere. The first is the least.
+    pub order: [f64; 3],
 }
 
 impl From<Fault> for Error {

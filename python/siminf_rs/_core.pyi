@@ -31,6 +31,7 @@ class Fault(Exception):
     """
 
     args: tuple[str, int, int, float, list[int], int | None]
+    order: list[float]  # of the faults in several replicates, a run reports the least
 
 @final
 class Equations:

@@ -24,6 +24,7 @@ from siminf_rs._running.progress import Progress
 from siminf_rs._running.replicates import run_replicates
 from siminf_rs._storage import container
 from siminf_rs._storage.model import model_tree, read_model
+from siminf_rs._workers.replicates import run_on_cluster
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -124,6 +125,7 @@ class Model:
         on_shortfall: Literal["error", "clip"] = "error",
         log: bool = False,
         progress: bool | Literal["auto"] = "auto",
+        client: Any = None,
     ) -> Result:
         """Simulate.
 
@@ -145,6 +147,8 @@ class Model:
                 takes those there are, and is listed in `result.shortfalls`.
             log: Whether to keep every firing in `result.log`.
             progress: Whether to show a bar. `"auto"` does in a terminal or notebook, for long runs.
+            client: A `dask.distributed.Client` whose workers share the replicates, with the same
+                result. Needs the `dask` extra.
 
         Raises:
             InputError: If an argument cannot be used.
@@ -167,7 +171,10 @@ class Model:
             log=log,
         )
         with Progress(progress, "Simulating") as report:
-            output = run_replicates(parts, plan, 0, plan.replicates, report)
+            if client is None:
+                output = run_replicates(parts, plan, 0, plan.replicates, report)
+            else:
+                output = run_on_cluster(self, plan, client, report)
         return make_result(output, parts.inputs, plan.layout)
 
     def start(

@@ -26,9 +26,14 @@ impl From<Error> for PyErr {
             } => Python::attach(|py| {
                 BadRows::new_err((rows.into_pyarray(py).unbind(), column, cause))
             }),
-            Error::Fault(f) => {
-                Fault::new_err((f.cause, f.replicate, f.node, f.time, f.counts, f.row))
-            }
+            Error::Fault(f) => Python::attach(|py| {
+                let error = Fault::new_err((f.cause, f.replicate, f.node, f.time, f.counts, f.row));
+                error
+                    .value(py)
+                    .setattr("order", f.order)
+                    .err()
+                    .unwrap_or(error)
+            }),
             Error::Interrupted => PyKeyboardInterrupt::new_err(()),
         }
     }

@@ -95,6 +95,7 @@ impl Tile {
             time: model.grid().time(step),
             counts: counts.map(|count| count as i64).collect(),
             row: None,
+            order: [0.0; 3],
         }
     }
 

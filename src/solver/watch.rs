@@ -51,6 +51,21 @@ pub struct Rank {
     pub position: u64,
 }
 
+impl Rank {
+    /// The time and the stage, as numbers that compare as they do.
+    fn order(self) -> [f64; 3] {
+        let (stage, within) = match self.stage {
+            Stage::Seeding(line) => (0.0, line),
+            Stage::Events { round, transfers } => (1.0, 2 * round + usize::from(transfers)),
+            Stage::Condition(rule) => (2.0, rule),
+            Stage::Rule(rule) => (3.0, rule),
+            Stage::PostStep(state) => (4.0, state),
+            Stage::Transitions => (5.0, 0),
+        };
+        [self.elapsed, stage, within as f64]
+    }
+}
+
 /// Gets the share of the work that is done, and returns whether to go on.
 pub type Poll<'a> = &'a (dyn Fn(f64) -> bool + Sync);
 
@@ -127,7 +142,8 @@ impl<'a> Watch<'a> {
             .lock()
             .expect("describing a fault does not panic");
         if earliest.as_ref().is_none_or(|(other, _)| rank < *other) {
-            *earliest = Some((rank, fault()));
+            let order = rank.order();
+            *earliest = Some((rank, Fault { order, ..fault() }));
             self.horizon.store(rank.elapsed.to_bits(), Relaxed);
         }
     }
