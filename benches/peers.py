@@ -68,6 +68,7 @@ def _time_siminf(workload: Workload, threads: list[int], runs: int) -> PeerFigur
         "u0": u0,
         "events": events,
         "points": workload.points,
+        "data": workload.options.get("data"),
         "tspan": pd.DataFrame({"time": workload.tspan}),
         "parameters": pd.DataFrame([workload.parameters]),
         "settings": pd.DataFrame({"threads": threads, "runs": runs, "cutoff": workload.cutoff}),
@@ -79,6 +80,9 @@ def _time_siminf(workload: Workload, threads: list[int], runs: int) -> PeerFigur
                 _write_columns(table, folder / name)
         unnamed = [re.sub(r"^\w+: ", "", line) + "\n" for line in workload.transitions]
         (folder / "transitions.txt").write_text("".join(unnamed))
+        if "observe" in workload.options:
+            lines = [workload.options["observe"], workload.options["particles"]]
+            (folder / "filter.txt").write_text("".join(f"{line}\n" for line in lines))
         script = Path(__file__).resolve().with_name("siminf.R")
         printed = subprocess.check_output(["Rscript", script, workload.constructor], cwd=folder)
     build, *times = map(float, printed.splitlines()[-1].split())

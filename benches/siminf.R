@@ -50,11 +50,17 @@ if (constructor == "Model") {
     # The first run compiles the model's C code.
     invisible(run(model))
 }
+timed <- run
+if (file.exists("filter.txt")) {
+    filter <- readLines("filter.txt")
+    data <- read_columns("data")
+    timed <- function(model) pfilter(model, as.formula(filter[1]), data, as.integer(filter[2]))
+}
 run_times <- sapply(settings$threads, function(threads) {
     set_num_threads(threads)
     min(replicate(settings$runs[1], {
         set.seed(1)
-        seconds(run(model))
+        seconds(timed(model))
     }))
 })
 cat(build_time, run_times, "\n")

@@ -183,6 +183,15 @@ def age_groups(_: Folder) -> Workload:
     return Workload("Model", u0, range(1, 366, 7), rates, transitions=lines)
 
 
+def particle_filter(_: Folder) -> Workload:
+    """One node, whose infected are counted with Poisson noise every third day."""
+    node = _sir(1, 990, 10, range(1, 101, 3))
+    counts = np.random.default_rng(1).poisson(node.model().run(seed=1)["I"][:, 0])
+    data = pd.DataFrame({"time": node.tspan, "Iobs": counts})
+    options = {"data": data, "observe": "Iobs ~ poisson(I + 1e-6)", "particles": 10_000}
+    return replace(node, options=options, call=partial(si.pfilter, progress=False))
+
+
 def _endemic(nodes: int, days: int) -> Workload:
     """SIS at its equilibrium, so that every node and step costs the same."""
     u0 = pd.DataFrame({"S": 50, "I": 50}, index=range(nodes))
@@ -206,6 +215,7 @@ ROWS: dict[str, Callable[[Folder], Workload]] = {
     "cattle": cattle,
     "cattle_sp": partial(cattle, spatial=True),
     "national": national,
+    "filter": particle_filter,
     "replicates": lambda _: _sir(1, 990, 10, _WEEKLY, options={"replicates": 100_000}),
     "mostly_idle": mostly_idle,
     "uneven": uneven,
