@@ -212,10 +212,16 @@ impl<'a> Node<'a> {
         if !negative && total < f64::INFINITY {
             return Some(total);
         }
+        self.report_rates(now);
+        None
+    }
+
+    /// Reports the first rate that is not sound.
+    #[cold]
+    pub fn report_rates(&mut self, now: f64) {
         self.store();
         self.span
             .report_rates(self.tile, self.lane, self.within(now), self.all_rates());
-        None
     }
 
     /// Makes the changes of `n` firings that began at `since` and are logged at `now`. The rates

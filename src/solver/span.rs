@@ -28,7 +28,6 @@ pub struct Span<'a> {
 #[derive(Default)]
 pub struct Workspace {
     pub registers: Registers,
-    pub slots: Vec<f64>,
     pub sums: Vec<f64>,
     pub indices: Vec<u32>,
     pub mover: Mover,

@@ -7,7 +7,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, f64x8, mask64x8, u32x16, u64x8};
 
-use super::scalar::{Scalar, changed_terms};
+use super::scalar::Scalar;
 use super::slots::{Baggage, Slots};
 use super::sums::{self, GROUP};
 use super::{Clock, SCALAR_LANES, list_bits};
@@ -55,7 +55,9 @@ impl Block {
         binding: &mut Binding,
         lanes: usize,
     ) -> Self {
-        let changed = changed_terms(changes);
+        let mut changed: Vec<_> = changes.iter().flatten().map(|change| change.term).collect();
+        changed.sort_unstable();
+        changed.dedup();
         let roots = binding.extend(|terms| sums::as_terms(rates, terms));
         let (code, columns) = binding.code(&roots, &changed);
         let program = Program::new(&code, lanes, 5);
@@ -313,7 +315,7 @@ impl Block {
         for slot in slots.firing_slots().collect::<Vec<_>>() {
             if !numbers[self.total.start() + slot].is_finite() {
                 let (lane, due) = self.halt(tile, slot, slots, numbers);
-                scalar.report_rates(tile, lane, due, span, &mut workspace.slots);
+                scalar.report_rates(tile, lane, due, span);
             }
         }
     }

@@ -19,6 +19,7 @@ use fearless_simd::{dispatch, f64x8, mask32x8, u32x8};
 use self::ahead::Ahead;
 use self::block::Block;
 use self::scalar::Scalar;
+use super::node::Rates;
 use super::{Binding, Change, Column, Columns, Solver, Span, Tile, Workspace};
 use crate::language::MAX_WIDTH;
 use crate::model::Model;
@@ -67,15 +68,16 @@ impl Direct {
             clock,
             block: block(lanes),
             ahead: few_transitions.then(|| Ahead::new(block(MAX_WIDTH), clock)),
-            scalar: Scalar::new(&rates, &changes, clock, binding),
+            scalar: Scalar {
+                clock,
+                rates: Rates::new(model, binding),
+            },
         }
     }
 
     /// Fits each lane's wait to its present rates.
     fn refresh(&self, tile: &mut Tile, span: &Span, workspace: &mut Workspace) {
-        let Workspace {
-            registers, slots, ..
-        } = workspace;
+        let registers = &mut workspace.registers;
         let Block {
             program,
             columns,
@@ -92,7 +94,7 @@ impl Direct {
             }
             for (total, lane) in registers.lanes(*total, lanes.len()).iter().zip(lanes) {
                 if !total.is_finite() {
-                    self.scalar.report_rates(tile, lane, span.from, span, slots);
+                    self.scalar.report_rates(tile, lane, span.from, span);
                 }
             }
         });
