@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import TypeVar
 
-from measure import Figures, import_time, loop_overhead, measure_row
+from measure import Figures, import_time, loop_overhead, measure_row, stepping_overhead
 from peers import PEERS, PeerFigures, measure_peers
 from workloads import ROWS
 
@@ -122,6 +122,9 @@ def scaling(ours: dict[str, Figures]) -> list[tuple[str, str]]:
             lines.append(
                 (f"ten times the {what}: times the memory", f"{large.peak / small.peak:.1f}")
             )
+    if (plain := ours.get("cattle")) and (culled := ours.get("cattle_cull")):
+        times = [f"{time / plain.times[k]:.2f} (threads: {k})" for k, time in culled.times.items()]
+        lines.append(("`cattle` with a test-and-cull rule: times the time", ", ".join(times)))
     for name in ("herds", "national"):
         if name in ours and {1, 2} <= ours[name].times.keys():
             gain = ours[name].times[1] / ours[name].times[2]
@@ -142,7 +145,11 @@ def national_build(ours: Figures, peers: dict[str, PeerFigures]) -> list[tuple[s
 def overheads(runs: int) -> list[tuple[str, str]]:
     """The fixed costs of a call and of the import."""
     loop = in_new_process(loop_overhead, runs)
-    return [("`replace(beta=...).run()` of a tiny model", f"{loop * 1e6:.0f} µs")] + [
+    step = in_new_process(stepping_overhead, runs)
+    return [
+        ("`replace(beta=...).run()` of a tiny model", f"{loop * 1e6:.0f} µs"),
+        ("advancing day by day from Python: more for each step", f"{step * 1e6:.1f} µs"),
+    ] + [
         (f"`import {module}`", f"{import_time(module, runs) * 1e3:.0f} ms")
         for module in ("siminf_rs", "numpy")
     ]

@@ -82,6 +82,19 @@ def loop_overhead(runs: int) -> float:
     return best_time(lambda: model.replace(beta=0.2).run(), runs, calls=2000)
 
 
+def stepping_overhead(runs: int) -> float:
+    """What a step costs more when Python advances day by day than in one `run`."""
+    days = range(1, 20_001)
+    model = si.SIS({"S": [50], "I": [50]}, days, beta=0.1, gamma=0.05)
+
+    def day_by_day() -> None:
+        sim = model.start(seed=1)
+        for day in days:
+            sim.advance(day + 1)
+
+    return (best_time(day_by_day, runs) - best_time(partial(model.run, seed=1), runs)) / len(days)
+
+
 def import_time(module: str, runs: int) -> float:
     """The time to import `module` in a new interpreter."""
     code = f"from time import perf_counter as now; t = now(); import {module}; print(now() - t)"

@@ -124,6 +124,16 @@ def cattle(folder: Folder, spatial: bool = False) -> Workload:
     return replace(herds, constructor="SISe3_sp", parameters=coupled, points=points, cutoff=2500)
 
 
+def cattle_cull(folder: Folder) -> Workload:
+    """`cattle` with a test-and-cull rule, too mild to save work by ending the epidemic."""
+    herds = cattle(folder)
+    E = {f"S_{k}": [f"S_{k}"] for k in (1, 2, 3)}
+    E |= {f"age_{k}": [f"S_{k}", f"I_{k}"] for k in (1, 2, 3)} | {"I": ["I_1", "I_2", "I_3"]}
+    cull = si.Rule("cull", "I / n > 0.4", si.Event("exit", proportion=0.1, select="I"), 3, 180)
+    keywords, options = {"E": E, "processes": [cull]}, {"on_shortfall": "clip"}
+    return replace(herds, keywords=keywords, options=options, peers=(), crowd=False)
+
+
 def national(folder: Folder, copies: int = 25) -> Workload:
     """Copies of `cattle` side by side."""
     one = cattle(folder)
@@ -206,6 +216,29 @@ def _busy_trade(moves: int) -> Workload:
     return replace(few, events=events, tspan=range(1, 1001, 111), peers=())
 
 
+def _post_events(model: si.Model, *, posts: int, **options: Any) -> None:
+    """Post so many events for times in no order, and then fire them."""
+    sim, birth = model.start(progress=False, **options), si.Event("enter", n=1, select="R")
+    for time in np.random.default_rng(1).uniform(1, 181, posts).tolist():
+        sim.post(time, birth)
+    sim.advance()
+
+
+def _posted(posts: int) -> Workload:
+    return _sir(1, 990, 10, _DAILY, call=_post_events, options={"posts": posts}, peers=())
+
+
+def _tap_all(model: si.Model, **options: Any) -> None:
+    sim = model.start(progress=False, **options)
+    sim.tap(len)
+    sim.advance()
+
+
+def _tapped(people: int) -> Workload:
+    """A tap on one town, which has about 1.7 firings a person."""
+    return _sir(1, people - people // 100, people // 100, _DAILY, call=_tap_all, peers=())
+
+
 ROWS: dict[str, Callable[[Folder], Workload]] = {
     "paper": lambda _: _sir(1000, 1000, 10, _DAILY),
     "herds": lambda _: _sir(20_000, 990, 10, _WEEKLY, crowd=True),
@@ -214,6 +247,7 @@ ROWS: dict[str, Callable[[Folder], Workload]] = {
     "cattle_sir": cattle_sir,
     "cattle": cattle,
     "cattle_sp": partial(cattle, spatial=True),
+    "cattle_cull": cattle_cull,
     "national": national,
     "filter": particle_filter,
     "replicates": lambda _: _sir(1, 990, 10, _WEEKLY, options={"replicates": 100_000}),
@@ -227,4 +261,8 @@ ROWS: dict[str, Callable[[Folder], Workload]] = {
     "steps_x10": lambda _: _endemic(4000, 3650),
     "events_x1": lambda _: _busy_trade(5),
     "events_x10": lambda _: _busy_trade(50),
+    "posts_x1": lambda _: _posted(100_000),
+    "posts_x10": lambda _: _posted(1_000_000),
+    "tapped_x1": lambda _: _tapped(1_000_000),
+    "tapped_x10": lambda _: _tapped(10_000_000),
 }
