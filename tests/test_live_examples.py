@@ -1,0 +1,20 @@
+"""The examples of control measures and outside infections run, and show what they say."""
+
+import runpy
+from pathlib import Path
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def test_each_added_measure_leaves_fewer_herds_infected(capsys):
+    runpy.run_path(str(EXAMPLES / "cull_and_ban.py"))
+    rows = [line.split()[-3:] for line in capsys.readouterr().out.splitlines()[1:]]
+    herds, culls, skipped = ([float(cell) for cell in column] for column in zip(*rows, strict=True))
+    assert herds == sorted(herds, reverse=True) and herds[-1] < herds[0] / 2
+    assert [count > 0 for count in culls + skipped] == [0, 1, 1, 1, 0, 0, 1, 1]
+
+
+def test_the_gathering_and_the_travellers_are_where_and_when_they_should_be():
+    result = runpy.run_path(str(EXAMPLES / "gathering.py"))["result"]
+    assert result["carnival"][14].tolist() == [300, 0, 0] and result["carnival"].sum() == 300
+    assert (result["travel"] == [0, 0, 1]).all()
