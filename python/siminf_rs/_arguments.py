@@ -7,17 +7,22 @@ import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import islice
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from siminf_rs import _core
 from siminf_rs._errors import InputError
 
 Floats: TypeAlias = NDArray[np.float64]
 _Option = TypeVar("_Option", bound=str)
 
 NUMBER = (float, int, np.floating, np.integer)
+MOST_FROM_ITERATOR = 10**7
+# A Python integer in a list, or the few arrays that a column passes through.
+_BYTES_A_VALUE = 48
 # Unlike a filter of `warnings`, this is each thread's own.
 _WARNS = ContextVar("warns", default=True)
 
@@ -51,13 +56,29 @@ def one_of(value: object, what: str, options: Sequence[_Option]) -> _Option:
     raise InputError(f"{what} must be one of {listed(options)}, not {shown(value)}")
 
 
+def bounded(values: Any, what: str) -> Any:
+    """`values`, unless it is a range or an iterator too long to write out. An iterator is read."""
+    if isinstance(values, range):
+        count = min((values.stop - values.start) // values.step, 10**100)
+        mend = "check its end and its step"
+        _core.check_fits(float(max(count, 0) * _BYTES_A_VALUE), f"{what}: {shown(values)}", mend)
+    elif isinstance(values, Iterator):
+        values = list(islice(values, MOST_FROM_ITERATOR + 1))
+        if len(values) > MOST_FROM_ITERATOR:
+            raise InputError(
+                f"{what}: the iterator goes on past the limit of {MOST_FROM_ITERATOR:,} values. "
+                "If it has an end, give it as a list or an array"
+            )
+    return values
+
+
 def texts(values: object, what: str) -> tuple[str, ...]:
     """A list of strings, of which a lone string is the shortest form."""
     if isinstance(values, str):
         return (values,)
     if not isinstance(values, Iterable) or isinstance(values, set | frozenset | dict):
         raise InputError(f"{what} must be a list of strings, not {shown(values)}")
-    items = tuple(values)
+    items = tuple(bounded(values, what))
     for position, item in enumerate(items, 1):
         if not isinstance(item, str):
             raise InputError(f"{what}: item {position} must be a string, not {shown(item)}")

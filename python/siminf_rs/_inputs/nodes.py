@@ -101,6 +101,8 @@ def read_nodes(u0: object, compartments: tuple[str, ...], earlier: Nodes | None)
 
 def node_mask(given: Any, nodes: int, what: str) -> NDArray[np.bool_] | None:
     """`given` as a truth value for each node, or `None` if it does not hold truth values."""
+    if isinstance(given, range):
+        return None
     try:
         mask = np.asarray(given)
     except ValueError:

@@ -29,6 +29,8 @@ from siminf_rs._tables.files.layout import ROW_NAMES
 from siminf_rs._tables.table import fold
 
 MOST_COLUMNS = 65_535
+# A matrix is dense until the core has it, and is copied as it is checked.
+_BYTES_A_CELL = 32
 _KEY = {"E": "select", "N": "shift"}
 
 
@@ -105,7 +107,7 @@ def carried(matrix: Matrix, what: str, old: tuple[str, ...], new: tuple[str, ...
     """`E` or `N` for other compartments, with its entries kept by name."""
     if old == new:
         return matrix
-    values = np.zeros((len(matrix), len(new)))
+    values = _zeros(len(matrix), what, new)
     for column, row in np.argwhere(matrix.values).tolist():
         value = matrix.values[column, row]
         target = row + int(value) if what == "N" else row
@@ -144,7 +146,17 @@ def _blank(keys: list[Any], what: str, compartments: tuple[str, ...]) -> tuple[M
         columns = [whole_number(key, place, 1, MOST_COLUMNS) - 1 for key in keys]
     if len(set(names or columns)) < len(keys) or "" in names:
         raise InputError(f"{what}: each {_KEY[what]} needs a name or a number of its own")
-    return Matrix(np.zeros((max(columns, default=-1) + 1, len(compartments))), names), columns
+    return Matrix(_zeros(max(columns, default=-1) + 1, what, compartments), names), columns
+
+
+def _zeros(columns: int, what: str, compartments: tuple[str, ...]) -> Floats:
+    whole_number(columns, f"the number of columns of {what}", 0, MOST_COLUMNS)
+    _core.check_fits(
+        float(columns * len(compartments) * _BYTES_A_CELL),
+        f"{what}, with {columns:,} columns for {len(compartments):,} compartments,",
+        f"use fewer {_KEY[what]}s",
+    )
+    return np.zeros((columns, len(compartments)))
 
 
 def _from_mapping(source: Mapping[Any, Any], what: str, compartments: tuple[str, ...]) -> Matrix:
@@ -232,8 +244,7 @@ def _from_wide_table(source: Any, table: Table, what: str, compartments: tuple[s
 def _from_matrix(source: Any, what: str, compartments: tuple[str, ...]) -> Matrix:
     entries = read_matrix(source, what, ", a dict or a table")
     _check_rows(entries.shape[0], what, compartments)
-    columns = whole_number(entries.shape[1], f"the number of columns of {what}", 0, MOST_COLUMNS)
-    values = np.zeros((columns, len(compartments)))
+    values = _zeros(entries.shape[1], what, compartments)
     values[entries.columns, entries.rows] = entries.values
     return Matrix(values)
 

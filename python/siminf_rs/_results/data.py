@@ -1,6 +1,7 @@
 """The plain data of which a result consists."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -72,9 +73,9 @@ class Recording:
 
     def column(self, name: object) -> NDArray[Any]:
         """One recorded name, as (replicate, time, node)."""
-        for names, values in self._blocks():
-            if isinstance(name, str) and name in names:
-                return values[..., names.index(name)]
+        if isinstance(name, str) and name in self._places:
+            block, position = self._places[name]
+            return self._blocks()[block][1][..., position]
         raise InputError(
             f"{shown(name)} was not recorded: the result has {listed(self.names())}. "
             "Say what to keep with run(record=[...])"
@@ -83,6 +84,15 @@ class Recording:
     def as_asked(self, values: NDArray[Any]) -> NDArray[Any]:
         """An array without its replicate axis, unless the user asked for replicates."""
         return values if self.layout.has_replicates else np.asarray(values[0])
+
+    @cached_property
+    def _places(self) -> dict[str, tuple[int, int]]:
+        """Each name's block, and its position there."""
+        return {
+            name: (block, position)
+            for block, (names, _) in enumerate(self._blocks())
+            for position, name in enumerate(names)
+        }
 
     def _blocks(self) -> tuple[Block, ...]:
         return self.u, self.v, self.firings, self.expressions

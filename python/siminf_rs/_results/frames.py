@@ -1,9 +1,11 @@
 """A result as pandas frames and as an xarray dataset."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from siminf_rs import _core
 from siminf_rs._errors import InputError
 from siminf_rs._extras import import_extra
 from siminf_rs._inputs.events import EVENT_NAMES, event_names
@@ -18,6 +20,11 @@ def to_pandas(data: Recording) -> "pd.DataFrame":
     import pandas as pd
 
     axes = _axes(data)
+    rows = math.prod(data.shape)
+    # Each axis takes a column, and one more is in use while they are made.
+    width = 8 * (len(axes) + 1) + sum(data.column(name).itemsize for name in data.names())
+    mend = "use the arrays or to_xarray(), or keep less with record=, nodes= or by="
+    _core.check_fits(float(rows * width), f"a frame of {rows:,} rows", mend)
     cells = np.indices([len(labels) for labels in axes.values()], sparse=True)
     columns: dict[str, Any] = {}
     for (name, labels), cell in zip(axes.items(), np.broadcast_arrays(*cells), strict=True):

@@ -31,6 +31,11 @@ def prevalence(
 ) -> Floats:
     """The prevalence as (replicate, time) or, within nodes, as (replicate, time, node)."""
     level = read_level(level)
+    if isinstance(cases, str) and "~" in cases:
+        raise InputError(
+            f"cases is the formula {shown(cases)}: give its parts apart. 'I ~ S + I | R == 0' is "
+            "prevalence('I', 'S + I', where='R == 0'), and 'I ~ .' is prevalence('I')"
+        )
     by = data.layout.by
     if by is not None and (level != "population" or isinstance(where, str)):
         raise InputError(

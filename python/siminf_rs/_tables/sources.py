@@ -1,7 +1,7 @@
 """From whatever a user passes as a table to a `Table`."""
 
 import os
-from collections.abc import Collection, Iterator, Mapping, Set
+from collections.abc import Collection, Mapping, Set
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from siminf_rs._arguments import bounded
 from siminf_rs._errors import InputError
 from siminf_rs._tables.columns import Column, Text, to_column
 from siminf_rs._tables.files import Options, open_table
@@ -70,10 +71,11 @@ def _library(source: object) -> str | None:
 def _from_mapping(source: Mapping[Any, Any], what: str) -> Table:
     columns = {}
     for name, values in source.items():
+        place = f"{what}, column {name!r}" if name else what
         if isinstance(values, Mapping | Set):
-            place = f"{what}, column {name!r}," if name else what
+            place += "," if name else ""
             raise InputError(f"{place} is a {type(values).__name__}: give its values as a list")
-        columns[name] = list(values) if isinstance(values, Iterator) else values
+        columns[name] = bounded(values, place)
     lengths = {name: len(values) for name, values in columns.items() if not _is_scalar(values)}
     length = next(iter(lengths.values()), 1 if columns else 0)
     if any(other != length for other in lengths.values()):

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from numbers import Integral
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from siminf_rs._arguments import whole_number
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.events import ENTER, EVENT_NAMES, EXIT, EXT_TRANS, INT_TRANS
 from siminf_rs._targets import Target, find_target
@@ -61,12 +61,12 @@ def cattle(herds: int = 1600, years: int = 4, seed: int = 1, *, target: str = "S
     """
     import pandas as pd
 
-    herds = _whole_number("herds", herds, 2, _MAX_HERDS)
-    years = _whole_number("years", years, 1, _MAX_YEARS)
+    herds = whole_number(herds, "herds", 2, _MAX_HERDS)
+    years = whole_number(years, "years", 1, _MAX_YEARS)
     if herds * years > _MAX_HERD_YEARS:
         raise InputError(f"herds * years is {herds * years:,}; the limit is {_MAX_HERD_YEARS:,}")
     layout = find_target(target)
-    rng = np.random.default_rng(_whole_number("seed", seed, 0, 2**64 - 1))
+    rng = np.random.default_rng(whole_number(seed, "seed", 0, 2**64 - 1))
 
     points, county = place_herds(rng, herds)
     animals = draw_animals(rng, link_herds(rng, points), herds, years * YEAR)
@@ -75,12 +75,6 @@ def cattle(herds: int = 1600, years: int = 4, seed: int = 1, *, target: str = "S
         events=_event_table(animals, herds, layout),
         nodes=pd.DataFrame({"x": points[:, 0], "y": points[:, 1], "county": county}),
     )
-
-
-def _whole_number(name: str, value: object, low: int, high: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
-        raise InputError(f"{name} must be a whole number from {low} to {high:,}, not {value!r}")
-    return int(value)
 
 
 def _first_counts(animals: Animals, herds: int, layout: Target) -> pd.DataFrame:

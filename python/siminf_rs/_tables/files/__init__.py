@@ -2,10 +2,15 @@
 
 import bz2
 import gzip
+import io
 import lzma
+import os
 import zlib
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
+from siminf_rs import _core
 from siminf_rs._errors import InputError
 from siminf_rs._tables.files.delimited import read_delimited
 from siminf_rs._tables.files.options import Options
@@ -16,13 +21,23 @@ from siminf_rs._tables.table import Table
 
 __all__ = ["Options", "open_table"]
 
-_COMPRESSIONS = {b"\x1f\x8b": gzip.decompress, b"\xfd7zXZ\0": lzma.decompress}
+_COMPRESSIONS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\0": lzma.open,
+}
+_PIECE = 1 << 25
+# Reading takes at least this many times a file's bytes: those, and the columns made of them.
+_GROWTH = 3
 
 
 def open_table(path: Path, title: str, options: Options) -> Table:
     """Read the file at `path`. Messages call it `title`."""
     try:
-        data = path.expanduser().read_bytes()
+        with path.expanduser().open("rb") as file:
+            _check_fits(os.fstat(file.fileno()).st_size, title)
+            data = _read(file, title)
+    except InputError:
+        raise
     except (OSError, ValueError, RuntimeError) as error:
         reason = getattr(error, "strerror", None) or error
         where = "" if path.is_absolute() else f" (the working folder is {Path.cwd()})"
@@ -43,13 +58,28 @@ def open_table(path: Path, title: str, options: Options) -> Table:
     return read_delimited(data, title, options)
 
 
+def _read(stream: io.BufferedIOBase, title: str) -> bytes:
+    """All of a stream, whose length may show only as it is read."""
+    data = io.BytesIO()
+    while data.write(stream.read(_PIECE)):
+        _check_fits(data.tell(), title)
+    return data.getvalue()
+
+
+def _check_fits(size: int, title: str) -> None:
+    what = f"{title} holds {size / 1e9:.1f} GB or more, and reading it"
+    _core.check_fits(float(size * _GROWTH), what, "keep only the rows and columns that you use")
+
+
 def _decompressed(data: bytes, title: str) -> bytes:
     try:
         if data.startswith(b"BZh") and data[4:10] == b"1AY&SY":
-            return bz2.decompress(data)
-        for magic, decompress in _COMPRESSIONS.items():
+            return _read(bz2.open(io.BytesIO(data)), title)
+        for magic, unpack in _COMPRESSIONS.items():
             if data.startswith(magic):
-                return decompress(data)
+                return _read(unpack(io.BytesIO(data)), title)
+    except InputError:
+        raise
     except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
         raise InputError(f"{title} is compressed, but cut short or damaged: {error}") from error
     return data

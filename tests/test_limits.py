@@ -1,0 +1,149 @@
+"""Each side of the limits in docs/limits.md, and easy mistakes that would exhaust the memory."""
+
+import gzip
+import itertools
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy import sparse, stats
+
+import siminf_rs as si
+
+HERD = si.SIR({"S": 99, "I": 1, "R": 0}, range(1, 101), beta=0.16, gamma=0.077)
+FIT = (HERD, {"time": [4, 8], "y": [1, 2]}, "y ~ poisson(I + 1)")
+PRIORS = {"beta": stats.uniform(0, 1)}
+ENDLESS = range(1, 10**13)
+MOST = 2**31 - 1
+
+
+def model(transitions=(), compartments=("X",), **keywords):
+    keywords = {"u0": dict.fromkeys(compartments, 0), "tspan": [1]} | keywords
+    return si.Model(transitions, compartments, **keywords)
+
+
+def names(count):
+    return [f"c{k}" for k in range(count)]
+
+
+def rate(text):
+    return model([f"@ -> {text} -> X"])
+
+
+def entering(n):
+    return model(E={1: ["X"]}, events={"event": "enter", "time": 1, "node": 1, "n": n, "select": 1})
+
+
+def register(time):
+    return si.Register({"id": 1, "event": "extTrans", "time": time, "node": 1, "dest": 2})
+
+
+def abc(**keywords):
+    return si.abc(HERD, lambda result: result["I"][:, 0, 0], priors=PRIORS, **keywords)
+
+
+# What is made of a size, the largest that is taken, and the words that refuse the next.
+LIMITS = {
+    "steps": (lambda n: HERD.replace(tspan=[0, n]).run(), 10**9, "past the limit"),
+    "count": (lambda n: model(u0={"X": n}).run(), MOST, "from 0 to 2,147,483,647"),
+    "event's n": (lambda n: entering(n).run(), MOST, "from 0 to 2,147,483,647"),
+    "multiple": (lambda n: model([f"@ -> 0 -> {n}*X"]), MOST, r"from 1 to 2\^31 - 1"),
+    "compartments": (lambda n: model([], names(n)).run(), 10_000, "the limit is 10000"),
+    "transitions": (lambda n: model(["@ -> 0 -> X"] * n), 100_000, "the limit is 100000"),
+    "nesting": (lambda n: rate("(" * (n - 1) + "1" + ")" * (n - 1)), 200, "limit of 200 levels"),
+    "line": (lambda n: rate("1".ljust(n - 10)), 10**6, "limit of 1000000 bytes"),
+    "selects": (lambda n: model(E=sparse.coo_array((1, n))), 65_535, "to 65,535"),
+    "named selects": (lambda n: model(E=dict.fromkeys(names(n), "X")), 65_535, "to 65,535"),
+    "seed": (lambda n: HERD.run(seed=n), 2**64 - 1, "seed must be"),
+    "threads": (lambda n: HERD.run(threads=n), 1024, "from 1 to 1,024"),
+    "imported cases": (si.import_cases, 10**7, "to 10,000,000"),
+    "rate of an action": (lambda n: HERD.start().add_event("a", n, print), 10**9, r"10\^9 a step"),
+    "an animal's records": (lambda n: register(range(n)), 100_000, "may have 100,000 records"),
+    "a register's days": (lambda n: register([n]), 10**9, "within 1,000,000,000"),
+}
+
+
+@pytest.mark.parametrize(("make", "most", "words"), LIMITS.values(), ids=LIMITS)
+def test_a_limit_is_reached_and_not_passed(make, most, words):
+    make(most)
+    with pytest.raises(si.InputError, match=words):
+        make(most + 1)
+
+
+MISTAKES = {
+    "tspan": (lambda: HERD.replace(tspan=ENDLESS), "tspan: range.* GB of memory"),
+    "tspan past len": (lambda: HERD.replace(tspan=range(10**400)), "tspan: .* GB of memory"),
+    "endless tspan": (lambda: HERD.replace(tspan=itertools.repeat(1)), "limit of 10,000,000"),
+    "ids": (lambda: model(u0={"node": ENDLESS, "X": 1}), "u0, column 'node': .* GB"),
+    "transitions": (lambda: model(ENDLESS), "transitions: .* GB"),
+    "E": (lambda: model(E=ENDLESS), "E: .* GB"),
+    "edges": (lambda: model(edges=ENDLESS), "edges: .* GB"),
+    "dense edges": (lambda: model(edges=np.broadcast_to(1.0, (10**5, 10**5))), "a sparse matrix"),
+    "cutoff": (lambda: si.distance_matrix(range(10**5), [0] * 10**5, 1e9), "100,000,000"),
+    "dt": (lambda: HERD.replace(dt=1e-300), "past the limit"),
+    "leap": (lambda: HERD.run(solver="tau", leap=1e-300), "a millionth of a step"),
+    "every": (lambda: HERD.start().post(2, print, every=1e-300), "a millionth of a step"),
+    "result": (lambda: HERD.replace(tspan=range(10**5)).run(replicates=10**9), "result needs"),
+    "replicates": (lambda: HERD.run(replicates=2**31), "to 2,147,483,647"),
+    "sweep": (lambda: HERD.run(parameters={"beta": [1, 2]}, replicates=10**8), "100,000,000"),
+    "nodes": (lambda: HERD.run(nodes=ENDLESS), "nodes, .* GB"),
+    "particles": (lambda: si.pfilter(*FIT, particles=10**12), "to 1,000,000,000"),
+    "iterations": (
+        lambda: si.pmcmc(*FIT, priors=PRIORS, particles=9, iterations=10**9),
+        "to 100,000,000",
+    ),
+    "abc's particles": (lambda: abc(particles=10**12), "to 1,000,000"),
+    "generations": (lambda: abc(particles=9, generations=10**9), "to 10,000"),
+    "ages": (lambda: register([1]).u0(1, age=ENDLESS), "age.* GB"),
+    "formula": (lambda: HERD.run().prevalence("I ~ ."), r"is prevalence\('I'\)"),
+}
+
+
+@pytest.mark.parametrize(("make", "words"), MISTAKES.values(), ids=MISTAKES)
+def test_an_easy_mistake_is_refused(make, words):
+    with pytest.raises(si.InputError, match=words):
+        make()
+
+
+def test_many_recorded_names_each_get_their_column():
+    record = {name: f"X + {k}" for k, name in enumerate(names(20_000))}
+    frame = model().run(record=record).to_pandas()
+    assert frame.iloc[0, 2:].tolist() == list(range(20_000))
+
+
+SHORT_OF_MEMORY = """
+import resource
+import numpy as np, pandas, scipy.sparse
+import siminf_rs as si
+
+def model(compartments, **keywords):
+    return si.Model([], compartments, u0=dict.fromkeys(compartments, 0), **keywords)
+
+result = model(["X"], tspan=range(1000)).run(replicates=10_000, threads=1)
+mapped = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (mapped + 250_000_000,) * 2)
+for attempt in [
+    result.to_pandas,
+    lambda: si.read_table("large.csv"),
+    lambda: si.read_table("packed.csv.gz"),
+    lambda: model(["X"], tspan=[1], edges=np.ones((4000, 4000), bool)),
+    lambda: model([f"c{k}" for k in range(999)], tspan=[1], N={60_000: {"c1": "c2"}}),
+]:
+    try:
+        attempt()
+    except si.InputError as error:
+        print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="caps the address space")
+def test_what_does_not_fit_in_memory_is_refused(tmp_path):
+    with (tmp_path / "large.csv").open("wb") as file:
+        file.truncate(10**9)
+    (tmp_path / "packed.csv.gz").write_bytes(gzip.compress(b"1,2\n" * 10**6) * 1000)
+    command = [sys.executable, "-c", SHORT_OF_MEMORY]
+    printed = subprocess.check_output(command, cwd=tmp_path, text=True, timeout=60).splitlines()
+    starts = ["a frame of", "large.csv holds", "packed.csv.gz holds", "edges, with", "N, with"]
+    for line, start in zip(printed, starts, strict=True):
+        assert line.startswith(start) and "GB of memory" in line
