@@ -18,7 +18,8 @@ PUBLIC = sorted(
 
 def test_the_page_has_each_public_name_once():
     text = PAGE.read_text(encoding="utf-8")
-    assert sorted(re.findall(r"^::: siminf_rs\.(\S+)", text, re.MULTILINE)) == PUBLIC
+    named = re.findall(r"^::: siminf_rs\.(?:_\S+\.)?(\S+)", text, re.MULTILINE)
+    assert sorted(named) == PUBLIC
 
 
 @pytest.mark.parametrize("name", PUBLIC)

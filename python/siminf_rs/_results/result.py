@@ -18,8 +18,7 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.axes import Axes
 
-_Level = Literal["population", "nodes", "within", 1, 2, 3]
-_BANDS = (0.5, 0.95)
+Level = Literal["population", "nodes", "within", 1, 2, 3]
 
 
 class Result:
@@ -139,7 +138,7 @@ class Result:
         self,
         cases: str | Sequence[str],
         population: str | Sequence[str] | None = None,
-        level: _Level = "population",
+        level: Level = "population",
         where: str | ArrayLike | None = None,
     ) -> NDArray[np.float64]:
         """The share of cases at each time. It is NaN where nobody is at risk.
@@ -188,7 +187,7 @@ class Result:
         names: str | Sequence[str] | None = None,
         *,
         over: Literal["replicates", "nodes"] | None = None,
-        bands: float | Sequence[float] | None = _BANDS,
+        bands: float | Sequence[float] | None = (0.5, 0.95),
         ax: "Axes | None" = None,
         **style: Any,
     ) -> "Axes":
@@ -209,10 +208,10 @@ class Result:
         self,
         cases: str | Sequence[str],
         population: str | Sequence[str] | None = None,
-        level: _Level = "population",
+        level: Level = "population",
         where: str | ArrayLike | None = None,
         *,
-        bands: float | Sequence[float] | None = _BANDS,
+        bands: float | Sequence[float] | None = (0.5, 0.95),
         ax: "Axes | None" = None,
         **style: Any,
     ) -> "Axes":
