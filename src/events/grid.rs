@@ -16,7 +16,7 @@ pub struct Grid {
 impl Grid {
     pub fn new(start: f64, dt: f64) -> Result<Self> {
         if !(dt.is_normal() && dt > 0.0) {
-            refuse!("dt must be a positive, finite number, not {dt}");
+            refuse!("dt must be a positive, finite number, not {dt:?}");
         }
         if !start.is_finite() {
             refuse!("tspan starts at {start}, which is not a finite time");
@@ -36,7 +36,7 @@ impl Grid {
             if !time.is_finite() {
                 refuse!("tspan[{index}] is {time}, which is not a finite time");
             } else if (time - start) / dt > MAX_STEPS {
-                refuse!("tspan[{index}] is {time}, past the limit of {MAX_STEPS} steps of {dt}");
+                refuse!("tspan[{index}] is {time}, past the limit of {MAX_STEPS} steps of {dt:?}");
             }
             match grid.step_of(time) {
                 None if time > previous => refuse!("tspan[{index}] is {time}: {}", grid.missed()),

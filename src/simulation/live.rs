@@ -171,7 +171,7 @@ impl Simulation {
     pub(super) fn check_post(&self, deed: &Deed, every: Option<f64>) -> Result<()> {
         let shortest = self.model.grid().slack();
         if let Some(every) = every.filter(|every| !(shortest..f64::INFINITY).contains(every)) {
-            refuse!("post: every must be finite and at least a millionth of a step, not {every}");
+            refuse!("post: every must be finite and at least a millionth of a step, not {every:?}");
         }
         if let Deed::Event { order, node, .. } = deed {
             self.check_node(*node)?;

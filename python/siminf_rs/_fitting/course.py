@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from siminf_rs._arguments import Floats, shown, whole_number
+from siminf_rs._arguments import Floats, bounded, shown, whole_number
 from siminf_rs._errors import InputError
 from siminf_rs._fitting.generation import Generation
 
@@ -63,6 +63,7 @@ class Course:
         return replace(self, done=(*self.done, found), begun=None, ahead=ahead)
 
     def _read_tolerances(self, given: Any) -> Floats:
+        given = bounded(given, "tolerances")
         try:
             rows = np.array(given, float, ndmin=1)
         except (TypeError, ValueError):

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from siminf_rs import _core
 from siminf_rs._arguments import Floats, abridged, counted, nearest, shown, warn, whole_number
 from siminf_rs._errors import InputError
 from siminf_rs._extras import import_extra
@@ -136,6 +137,8 @@ class PMCMCResult:
             This same object.
         """
         goal = self.iterations + whole_number(iterations, "iterations", 1, _MOST_ITERATIONS)
+        cells = (goal - self.iterations) * self.chains * (len(self.names) + len(STATISTICS))
+        _core.check_fits(8.0 * cells, "the fit", "ask for fewer iterations or chains")
         threads, bar = read_threads(threads), Progress(progress, "Sampling")
         likelihood = self._posterior.likelihood
         if observe is not None:

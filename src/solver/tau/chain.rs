@@ -28,7 +28,7 @@ impl Chain {
             );
         } else if leap < grid.slack() {
             refuse!(
-                "leap is {leap}, less than the limit of a millionth of a step; \
+                "leap is {leap:?}, less than the limit of a millionth of a step; \
                  solver=\"ssa\" is exact, and faster than that"
             );
         }
