@@ -132,7 +132,7 @@ def test_a_signal_stops_chains_that_run_on_threads():
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(0.4, os.kill, [os.getpid(), signal.SIGINT]).start()
     with pytest.warns(UserWarning, match="interrupted"):
-        fit.extend(10**8, threads=2)
+        fit.extend(10**6, threads=2)
     signal.signal(signal.SIGINT, before)
     assert_same_fit(fit.extend(3), chains(iterations=fit.iterations))
 
