@@ -36,7 +36,7 @@ def test_ldata_and_v0_are_joined_on_node():
 
 def test_a_series_indexed_by_node_is_joined_and_any_other_follows_the_rows():
     beta = pd.Series([0.3, 0.1, 0.2], index=[3, 1, 2])
-    assert sir(beta=beta).ldata["beta"].tolist() == [0.3, 0.1, 0.2]
+    assert sir(beta=beta.set_axis([9, 1, 2])).ldata["beta"].tolist() == [0.3, 0.1, 0.2]
     assert sir(beta=beta.rename_axis("node")).ldata["beta"].tolist() == [0.1, 0.2, 0.3]
 
 

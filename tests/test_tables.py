@@ -190,6 +190,12 @@ def test_a_filtered_frame_names_the_index_too():
         as_table(frame, "events").counts("n")
 
 
+def as_in_a_text_file(values):
+    table = column(values)
+    table.notation.typed = False
+    return table
+
+
 @pytest.mark.parametrize(
     ("values", "ids"),
     [
@@ -204,11 +210,11 @@ def test_a_filtered_frame_names_the_index_too():
     ],
 )
 def test_ids(values, ids):
-    assert column(values).ids("x").tolist() == ids
+    assert as_in_a_text_file(values).ids("x").tolist() == ids
 
 
 def test_only_the_chosen_rows_are_ids():
-    assert column(["none", "4", None]).ids("x", rows=np.array([0, 1, 0], bool)).tolist() == [4]
+    assert column(["none", "4", None]).ids("x", rows=np.array([0, 1, 0], bool)).tolist() == ["4"]
 
 
 def test_lookup_across_integers_and_text():
@@ -249,8 +255,8 @@ def test_choices_mix_names_and_numbers():
 
 def test_labels_spell_whole_numbers_plainly():
     assert column([3.0, 1.5]).labels("x")[1] == ["1.5", "3"]
-    assert column(["3.0", "3"]).labels("x")[1] == ["3"]
-    assert column(["01", "02"]).kind("x") == "text"
+    assert as_in_a_text_file(["3.0", "3"]).labels("x")[1] == ["3"]
+    assert as_in_a_text_file(["01", "02"]).kind("x") == "text"
 
 
 def test_times_keep_their_local_clock():

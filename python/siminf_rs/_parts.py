@@ -15,14 +15,14 @@ from siminf_rs._errors import InputError
 from siminf_rs._inputs.clock import Clock, read_clock
 from siminf_rs._inputs.edges import Edges, read_edges
 from siminf_rs._inputs.events import Events, event_frame, read_events
-from siminf_rs._inputs.headers import grouping_names, match_value_tables
+from siminf_rs._inputs.headers import grouping_names, match_value_tables, warn_of_misspellings
 from siminf_rs._inputs.limits import Limits
 from siminf_rs._inputs.merging import Merger, Processes, core_rules
 from siminf_rs._inputs.nodes import Nodes, read_nodes
 from siminf_rs._inputs.orders import Orders
 from siminf_rs._inputs.processes import ImportedCases
 from siminf_rs._inputs.selection import Matrix, carried, core_selection, read_for_processes
-from siminf_rs._inputs.text import ModelText, check_compartments, read_text
+from siminf_rs._inputs.text import ModelText, check_compartments, named_expressions, read_text
 from siminf_rs._inputs.values import Label, Values, for_core, read_parameter, read_values
 
 if TYPE_CHECKING:
@@ -143,7 +143,10 @@ def change(old: Parts, arguments: Mapping[str, Any]) -> Parts:
         return with_parameters(old, arguments)
     limits = old.inputs.limits
     check_keywords(arguments, old.values.names(), limits)
-    return _assemble(old, arguments, limits)
+    parts = _assemble(old, arguments, limits)
+    if "processes" not in arguments:
+        warn_of_misspellings(old.values.names(), parts.values.names(), parts.inputs.text)
+    return parts
 
 
 def check_keywords(arguments: Mapping[str, Any], names: list[str], limits: Limits) -> None:
@@ -182,7 +185,7 @@ def _assemble(old: Parts | None, given: Mapping[str, Any], limits: Limits) -> Pa
     """Read what is `given`, and take the rest from `old`. Without `old`, all is given."""
     before = None if old is None else old.inputs
     merger = Merger(Processes() if before is None else before.processes, given)
-    text = _text(before, given, merger)
+    text = _text(before, given, merger, limits)
     clock = _clock(before, given)
     nodes = _nodes(before, given, text.compartments, merger)
     spatial = {"distance"} if limits.spatial else set()
@@ -222,9 +225,16 @@ def _assemble(old: Parts | None, given: Mapping[str, Any], limits: Limits) -> Pa
     return parts
 
 
-def _text(before: Inputs | None, given: Mapping[str, Any], merger: Merger) -> ModelText:
+def _text(
+    before: Inputs | None, given: Mapping[str, Any], merger: Merger, limits: Limits
+) -> ModelText:
     if before is not None:
-        given = {**vars(before.text), "post_step": dict(before.text.post_step), **given}
+        updates = dict(before.text.post_step)
+        if "post_step" in given:
+            # As in a built-in's constructor, its own updates stay unless they are given anew.
+            updates = {name: text for name, text in updates.items() if name in limits.rates}
+            updates |= named_expressions(given["post_step"] or {}, "post_step")
+        given = {**vars(before.text), **given, "post_step": updates}
     text = read_text(*(given[key] for key in ("transitions", "compartments", "post_step", "init")))
     text = merger.text(text)
     check_compartments(text.compartments)

@@ -107,7 +107,7 @@ def tally_names(parts: Parts) -> list[str]:
 
 
 def _read_times(table: Table, column: str, clock: Clock) -> Floats:
-    given = table.times(column)
+    given = table.times(column, guess_dates=clock.origin is not None)
     if given.dtype.kind == "M" and clock.origin is None:
         raise table.error([0], column, NEEDS_DATES)
     steps = (clock.numbers(given, "data") - clock.start) / clock.dt

@@ -45,7 +45,9 @@ def read_events(
     """Check a table of events, and hand it to the core."""
     table = as_table({} if source is None else source, "events")
     is_empty = len(table) == 0
-    columns = _no_columns() if is_empty else _read_columns(table, nodes, clock, E, N)
+    columns, dated = (
+        (_no_columns(), False) if is_empty else _read_columns(table, nodes, clock, E, N)
+    )
     try:
         held = _core.EventTable(
             columns, selection, nodes=len(nodes), start=clock.start, dt=clock.dt
@@ -61,10 +63,20 @@ def read_events(
             f"events: {counted(held.early, 'row')} before the start of tspan, "
             f"{clock.spell(clock.start)}, will be applied in the first step"
         )
-    time, select, shift = (
-        (header := table.find(name)) and table.kind(header) for name in ("time", "select", "shift")
-    )
-    return Events(held, time == "date", select == "text", shift == "text")
+    # A saved model hands over a `Table`, whose numbers are known to be values of `t`.
+    may_be_dates = clock.origin is not None and not dated and table is not source
+    if may_be_dates and (first := columns["time"].min()) >= clock.end:
+        warn(
+            clock.explain(f"events: no row will be applied, as the first time is t = {first:.12g}")
+            + ". If the numbers stand for dates, convert them, or read the file with "
+            "si.read_table(path, date_columns=['time'])"
+        )
+
+    def is_named(column: str, matrix: Matrix) -> bool:
+        header = table.find(column)
+        return bool(matrix.names) and header is not None and table.kind(header) == "text"
+
+    return Events(held, dated, is_named("select", E), is_named("shift", N))
 
 
 def event_frame(
@@ -131,7 +143,8 @@ def _no_columns() -> _core._EventColumns:
 
 def _read_columns(
     table: Table, nodes: Nodes, clock: Clock, E: Matrix, N: Matrix
-) -> _core._EventColumns:
+) -> tuple[_core._EventColumns, bool]:
+    """The columns, and whether the times were dates."""
     kind, time, node, select = map(table.require, ("event", "time", "node", "select"))
     if len(E) == 0:
         raise InputError(
@@ -141,14 +154,16 @@ def _read_columns(
     if event.min() < EXIT or event.max() > EXT_TRANS:
         choices = ", ".join(f"{name} ({code})" for code, name in enumerate(EVENT_NAMES))
         raise table.error((event < EXIT) | (event > EXT_TRANS), kind, f"expected one of {choices}")
-    times = table.times(time)
+    times = table.times(time, guess_dates=clock.origin is not None)
     if times.dtype.kind == "M" and clock.origin is None:
         raise table.error([0], time, NEEDS_DATES)
     moves = event == EXT_TRANS
     none = np.zeros(len(table), np.int32)
-    shift = table.find("shift")
+    shifts = none
+    if (shift := table.find("shift")) is not None:
+        shifts = table.emptied(shift, event == EXIT).choice(shift, N.numbers(), default=0)
     n, proportion = _read_sizes(table)
-    return {
+    columns: _core._EventColumns = {
         "event": event.astype(np.uint8),
         "time": clock.numbers(times, "events"),
         "node": table.lookup(node, nodes.ids),
@@ -160,8 +175,9 @@ def _read_columns(
         "n": n,
         "proportion": proportion,
         "select": table.choice(select, E.numbers()),
-        "shift": none if shift is None else table.choice(shift, N.numbers(), default=0),
+        "shift": shifts,
     }
+    return columns, times.dtype.kind == "M"
 
 
 def _read_sizes(table: Table) -> tuple[NDArray[np.int32], NDArray[np.float64]]:

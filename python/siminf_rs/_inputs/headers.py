@@ -4,6 +4,7 @@ A dict is written for the model, and is taken at its word. A file was often made
 else, so its headers may be in capitals and it may hold columns that are of no use here.
 """
 
+import difflib
 import re
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -28,6 +29,19 @@ def grouping_names(text: ModelText) -> set[str]:
     return set(_GROUPING.findall(_expressions(text)))
 
 
+def names_read(text: ModelText) -> set[str]:
+    """The names in the model's expressions."""
+    return set(_NAME.findall(_expressions(text)))
+
+
+def warn_of_misspellings(held: Collection[str], names: Collection[str], text: ModelText) -> None:
+    """Point to each new value that nothing reads, and that is named almost as one that is held."""
+    if new := set(names).difference(held):
+        for name in sorted(new - names_read(text)):
+            if meant := difflib.get_close_matches(name, held, n=1, cutoff=0.85):
+                warn(f"replace: {name!r} is new, and nothing reads it. Did you mean {meant[0]!r}?")
+
+
 def match_value_tables(
     given: Mapping[str, Any],
     text: ModelText,
@@ -49,7 +63,7 @@ def match_value_tables(
     if not tables:
         return {}
     defined = {*text.compartments, *text.variables, *_CLOCK}
-    read = set(_NAME.findall(_expressions(text))) - defined - _WORDS
+    read = names_read(text) - defined - _WORDS
     # A name that is given to the letter is not looked for in other spellings.
     exact = {*named, *(name for table in tables.values() for name in table.names)}
     exact |= {name for source in sources.values() if isinstance(source, Mapping) for name in source}
@@ -77,7 +91,8 @@ def match_sweep(source: object, names: Collection[str]) -> Table:
     kept = [
         name
         for name in table.names
-        if name in names or table.kind(name) == "number" or _is_usable(table, name)
+        if name in names
+        or (name != "replicate" and (table.kind(name) == "number" or _is_usable(table, name)))
     ]
     return table.renamed({name: name for name in kept})
 

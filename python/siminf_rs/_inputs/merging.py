@@ -19,7 +19,7 @@ from siminf_rs._inputs.events import EVENT_NAMES
 from siminf_rs._inputs.headers import grouping_names, match_value_tables
 from siminf_rs._inputs.nodes import Nodes, read_nodes
 from siminf_rs._inputs.orders import Block, Orders
-from siminf_rs._inputs.processes import Process, Rule, Source, has_setup, sources_of
+from siminf_rs._inputs.processes import Process, Rule, Source, has_setup, own_process, sources_of
 from siminf_rs._inputs.text import ModelText, named_expressions
 from siminf_rs._inputs.values import Values, per_node, read_values
 from siminf_rs._tables import as_table
@@ -34,12 +34,14 @@ class Member:
         title: What messages call it.
         text: Its transitions, compartments and updates.
         values: The names of its parameters, labels and states.
+        snapshot: What runs: the process as it was then, whatever the user has done to it since.
     """
 
     process: Process
     title: str
     text: ModelText
     values: tuple[str, ...] = ()
+    snapshot: Process | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -232,6 +234,7 @@ def _read_members(given: Any, before: Sequence[Member]) -> list[Member]:
         raise InputError(f"processes must be a list of processes, not {shown(given)}")
     earlier = {id(member.process): member for member in before}
     members: list[Member] = []
+    memo: dict[int, Any] = {}
     for position, process in enumerate(given):
         if not isinstance(process, Process):
             raise InputError(
@@ -242,7 +245,7 @@ def _read_members(given: Any, before: Sequence[Member]) -> list[Member]:
             raise InputError(f"processes has {process!r} twice")
         with _blamed(title):
             member = earlier.get(id(process)) or Member(process, title, _read_text(process))
-        members.append(replace(member, title=title))
+        members.append(replace(member, title=title, snapshot=own_process(process, title, memo)))
     return members
 
 

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from siminf_rs._arguments import counted, frozen, listed
 from siminf_rs._errors import InputError
 from siminf_rs._tables import Table, as_table
+from siminf_rs._tables.index import index_of, rows_by_index
+from siminf_rs._tables.table import fold
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,21 +59,24 @@ class Nodes:
 
     def chosen(self, given: Any, what: str, repeats: bool = False) -> NDArray[np.uint32]:
         """The nodes that are given as ids, or as true or false for each."""
-        if (mask := node_mask(given, len(self), what)) is not None:
+        if (mask := node_mask(given, self.ids, what)) is not None:
             return np.flatnonzero(mask).astype(np.uint32)
         ids = sorted(given, key=lambda id: (str(type(id)), id)) if isinstance(given, Set) else given
         table = as_table({"node": ids}, what)
         return table.lookup("node", self.ids) if repeats else self.positions(table, "node")
 
     def join(self, table: Table, column: str | None, what: str) -> NDArray[np.intp]:
-        """Each node's row of a table: by its `column` of ids, or else in order."""
+        """Each node's row of a table: by its `column` of ids, by its index, or else in order."""
+        if column is None and _is_indexed_by_node(table):
+            table, column = as_table({"node": table.index}, what), "node"
         if column is None:
             if len(table) != len(self):
                 raise InputError(
                     f"{what} has {counted(len(table), 'row')} and u0 has "
                     f"{counted(len(self), 'node')}: give one for each node"
                 )
-            return np.arange(len(self))
+            by_index = rows_by_index(table.index, self.ids, what)
+            return np.arange(len(self)) if by_index is None else by_index
         rows = np.full(len(self), -1)
         rows[self.positions(table, column)] = np.arange(len(table))
         if (absent := self.ids[rows < 0]).size:
@@ -90,16 +95,23 @@ def read_nodes(u0: object, compartments: tuple[str, ...], earlier: Nodes | None)
     columns = np.array([table.counts(header) for header in headers], np.int32)
     counts = frozen(columns.reshape(len(headers), len(table)).T)
     column = table.find("node", among=compartments)
+    if column is None and _is_indexed_by_node(table):
+        table, column = as_table({"node": table.index}, "u0"), "node"
     if column is not None:
         ids = table.ids(column)
         _refuse_repeats(table, column, ids)
         return Nodes(frozen(ids), counts, numbered=False)
     if earlier is not None and len(earlier) == len(table):
-        return Nodes(earlier.ids, counts, earlier.numbered)
+        rows = earlier.join(table, None, "u0")
+        return Nodes(earlier.ids, frozen(counts[rows]), earlier.numbered)
     return Nodes(frozen(np.arange(1, len(table) + 1)), counts, numbered=True)
 
 
-def node_mask(given: Any, nodes: int, what: str) -> NDArray[np.bool_] | None:
+def _is_indexed_by_node(table: Table) -> bool:
+    return table.index is not None and fold(str(table.index.name)) == "node"
+
+
+def node_mask(given: Any, ids: NDArray[Any], what: str) -> NDArray[np.bool_] | None:
     """`given` as a truth value for each node, or `None` if it does not hold truth values."""
     if isinstance(given, range):
         return None
@@ -109,12 +121,13 @@ def node_mask(given: Any, nodes: int, what: str) -> NDArray[np.bool_] | None:
         return None
     if mask.dtype != bool:
         return None
-    if mask.shape != (nodes,):
+    if mask.shape != ids.shape:
         raise InputError(
-            f"{what} as true and false needs one for each of {counted(nodes, 'node')}, "
+            f"{what} as true and false needs one for each of {counted(len(ids), 'node')}, "
             f"and has the shape {mask.shape}"
         )
-    return mask
+    rows = rows_by_index(index_of(given), ids, what)
+    return mask if rows is None else mask[rows]
 
 
 def _refuse_repeats(table: Table, column: str, values: NDArray[Any]) -> None:

@@ -1,5 +1,6 @@
 """The composable parts of a model, as users write them."""
 
+import copy
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -80,6 +81,18 @@ class Process:
 def has_setup(process: Process) -> bool:
     """Whether a process has anything to do at the start of a run."""
     return process._setup is not None or getattr(process.setup, "__func__", 0) is not Process.setup
+
+
+def own_process(process: Process, title: str, memo: dict[int, Any]) -> Process:
+    """A deep copy, which shares only the tables that a model reads when it is made."""
+    for table in (process.u0, process.ldata, process.v0):
+        memo.setdefault(id(table), table)
+    try:
+        return process if type(process) is Rule else copy.deepcopy(process, memo)
+    except (TypeError, copy.Error) as error:
+        raise InputError(
+            f"{title} cannot be copied, and each replicate or branch needs its own: {error}"
+        ) from error
 
 
 def read_name(name: object, what: str) -> str:

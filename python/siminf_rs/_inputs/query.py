@@ -20,6 +20,7 @@ _TEXT = r"""'[^']*'|"[^"]*\""""
 _ITEM = rf"{_TEXT}|-?\d+(?:\.\d*)?"
 _LIST = rf"[\[(]\s*(?:{_ITEM})\s*(?:,\s*(?:{_ITEM})\s*)*(?:,\s*)?[\])]"
 _MEMBERSHIP = re.compile(rf"\b(\w+)(?:\s*(==|!=)\s*({_TEXT})|\s+(not\s+in|in)\s*({_LIST}))")
+_BINDS_TIGHTER = re.compile(r"[-+*/%^<>=]\s*$")
 _PANDAS_SIGNS = re.compile(r"&+|\|+|~")
 _SIGNS = {"&": "&&", "|": "||", "~": " not "}
 _CONTEXT = "import_cases: where"
@@ -40,6 +41,11 @@ class Query:
         memberships: dict[str, tuple[str, list[str]]] = {}
 
         def stand_in(match: re.Match[str]) -> str:
+            if _BINDS_TIGHTER.search(self.text, 0, match.start()):
+                raise InputError(
+                    f"{_CONTEXT}, {self.text!r}: only a single name can stand before "
+                    f"{match[2] or match[4]!r}. Compare a sum with == and join the cases with or"
+                )
             key = f"_{match[1]}_{len(memberships)}"
             memberships[key] = match[1], re.findall(_ITEM, match[3] or match[5])
             return key if (match[2] or match[4]) in ("==", "in") else f"(!{key})"

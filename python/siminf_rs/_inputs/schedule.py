@@ -83,3 +83,11 @@ def on_clock(schedule: Schedule, name: str, clock: Clock) -> Steps:
             f"first time is {schedule.times[0]}. Add an earlier time, or a period that wraps it"
         )
     return times.tolist(), schedule.values.tolist(), schedule.period
+
+
+def from_now_on(schedule: Schedule, name: str, clock: Clock, now: float) -> Schedule:
+    """A schedule that has a value from `now` on, reaching back to the start as a model's must."""
+    times = clock.numbers(schedule.times, f"the schedule of {name}").tolist()
+    if schedule.period is not None or not clock.start < times[0] <= now + SLACK * clock.dt:
+        return schedule
+    return Schedule(dict(zip([clock.start, *times[1:]], schedule.values.tolist(), strict=True)))

@@ -118,12 +118,8 @@ def read_parameter(value: Any, name: str, nodes: Nodes) -> Parameter:
         return _single_number(value, name)
     if isinstance(value, Mapping):
         raise InputError(f"{name} is a dict: for a value that changes in time, use si.Schedule")
-    columns = {name: value}
-    index = getattr(value, "index", None)
-    if getattr(index, "name", None) == "node":
-        columns["node"] = index
-    table = as_table(columns, name)
-    return _numbers(table, name, nodes.join(table, table.find("node", among=[name]), name))
+    table = as_table({name: value}, name)
+    return _numbers(table, name, nodes.join(table, None, name))
 
 
 def for_core(value: Parameter, name: str, clock: Clock) -> CoreValue:

@@ -1,14 +1,12 @@
 """Giving a replicate or a branch processes of its own, and pointing its callbacks at them."""
 
-import copy
 from collections.abc import Sequence
 from functools import partial
 from types import BuiltinMethodType, CellType, FunctionType, MethodType
 from typing import Any
 
-from siminf_rs._errors import InputError
 from siminf_rs._inputs.merging import title_of
-from siminf_rs._inputs.processes import Process, Rule
+from siminf_rs._inputs.processes import Process, own_process
 
 # The copies so far by the `id` of their originals, as `copy.deepcopy` keeps them.
 Memo = dict[int, Any]
@@ -16,19 +14,9 @@ _CALLABLES = (FunctionType, MethodType, BuiltinMethodType, partial)
 
 
 def own_processes(processes: Sequence[Process], memo: Memo) -> tuple[Process, ...]:
-    """Deep copies, which share only the tables that the model has read already."""
-    copies = []
-    for position, process in enumerate(processes):
-        for table in (process.u0, process.ldata, process.v0):
-            memo.setdefault(id(table), table)
-        try:
-            copies.append(process if type(process) is Rule else copy.deepcopy(process, memo))
-        except (TypeError, copy.Error) as error:
-            raise InputError(
-                f"{title_of(process, position)} cannot be copied, and each replicate or branch "
-                f"needs its own: {error}"
-            ) from error
-    return tuple(copies)
+    """A copy of each."""
+    titled = ((process, title_of(process, index)) for index, process in enumerate(processes))
+    return tuple(own_process(process, title, memo) for process, title in titled)
 
 
 def rebound(value: Any, memo: Memo) -> Any:

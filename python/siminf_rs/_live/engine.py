@@ -43,7 +43,7 @@ class Engine:
         self.orders = inputs.orders()
         self.agenda = Agenda(core, inputs.clock, len(inputs.nodes), names)
         self.taps = Taps(core, names, plan.options["log"])
-        self.processes = tuple(member.process for member in inputs.processes.members)
+        self.processes = tuple(m.snapshot or m.process for m in inputs.processes.members)
         self.acting: Call | Tap | Process | None = None
         self.seeding: Entries | None = None
         self._is_busy = False

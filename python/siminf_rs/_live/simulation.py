@@ -11,16 +11,20 @@ from numpy.typing import NDArray
 from siminf_rs._arguments import (
     counted,
     finite_number,
+    listed,
     nearest,
     shown,
     texts,
+    warn,
     whole_number,
     without_warnings,
 )
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.events import EVENT_NAMES
+from siminf_rs._inputs.headers import names_read
 from siminf_rs._inputs.orders import Event, read_event_name
 from siminf_rs._inputs.processes import Process, read_name
+from siminf_rs._inputs.schedule import Schedule, from_now_on
 from siminf_rs._inputs.values import for_core
 from siminf_rs._live.agenda import Call
 from siminf_rs._live.engine import Engine
@@ -193,8 +197,16 @@ class Simulation:
                 raise InputError(f"set: {name!r} is no parameter. {nearest(name, known)}")
             if name == engine.plan.layout.by:
                 raise InputError(f"set: the result is summed by {name!r}, which cannot change")
+        text, clock = engine.parts.inputs.text, engine.parts.inputs.clock
+        if self.time == clock.start and text.init:
+            seeding = names_read(replace(text, transitions=(), post_step=()))
+            if late := sorted(seeding.intersection(parameters)):
+                warn(f"set: init has been drawn already, with the model's own {listed(late)}")
+        for name, value in parameters.items():
+            if isinstance(value, Schedule):
+                parameters[name] = from_now_on(value, name, clock, self.time)
         parts = with_parameters(engine.parts, parameters)
-        values, clock = parts.values.parameters, parts.inputs.clock
+        values = parts.values.parameters
         changes = {parts.position(name): for_core(values[name], name, clock) for name in parameters}
         engine.call(engine.core.set, changes)
         engine.use(parts)

@@ -38,6 +38,8 @@ class Register:
         InputError: If a cell that is needed is empty or cannot be read.
     """
 
+    __module__ = "siminf_rs"
+
     def __init__(self, records: object) -> None:
         self._records = read_records(records)
         self._chains = _core.find_chains(
@@ -62,12 +64,12 @@ class Register:
             f"{len(self._chains['kept']):,} records kept, {len(self._chains['dropped']):,} dropped>"
         )
 
-    @cached_property
+    @property
     def kept(self) -> pd.DataFrame:
         """The chains, by animal and in order. The index is each record's position, from 0."""
         return self._records.frame(self._chains["kept"])
 
-    @cached_property
+    @property
     def dropped(self) -> pd.DataFrame:
         """The other records, each with its `reason`, indexed as `kept` is."""
         reason = named(self._chains["reasons"], np.array(self._chains["reason_texts"]))

@@ -46,8 +46,9 @@ def prevalence(
     replicates, times, nodes = data.shape
     population = _everyone(data) if population is None else population
     terms = {"cases": _terms(cases, "cases"), "population": _terms(population, "population")}
-    mask = None if where is None or isinstance(where, str) else node_mask(where, nodes, "where")
-    if not (where is None or isinstance(where, str)) and mask is None:
+    is_mask = not (where is None or isinstance(where, str))
+    mask = node_mask(where, data.layout.nodes, "where") if is_mask else None
+    if is_mask and mask is None:
         raise InputError(
             f"where must be an expression, or true or false for each node, not {shown(where)}"
         )

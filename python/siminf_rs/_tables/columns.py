@@ -5,7 +5,8 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from numbers import Number
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -208,7 +209,7 @@ def _from_cells(cells: list[Any]) -> Column:
         present = [cell for cell in cells if not _is_missing(cell)]
         if all(
             isinstance(cell, float | np.floating)
-            or (isinstance(cell, whole) and abs(int(cell)) < EXACT_LIMIT)
+            or (isinstance(cell, (*whole, Number)) and abs(cast(Any, cell)) < EXACT_LIMIT)
             for cell in present
         ):
             return np.array([np.nan if _is_missing(cell) else cell for cell in cells], np.float64)

@@ -85,7 +85,7 @@ def read_table(
     frame = pd.DataFrame(dict(enumerate(columns)), index=pd.RangeIndex(len(table)), copy=False)
     frame.columns = pd.Index(names)
     notation = options.notation(typed=False)
-    notation.missing, notation.may_number_dates = (), False
+    notation.missing, notation.may_number_dates, notation.typed = (), False, True
     _READ[id(frame)] = frame.copy(deep=False), table.origin, notation
     weakref.finalize(frame, _READ.pop, id(frame), None)
     return frame

@@ -64,6 +64,8 @@ class Notation:
     """The day from which serial dates are counted."""
     may_number_dates: bool = False
     """Whether times such as 45322 are taken for dates that a spreadsheet wrote as numbers."""
+    typed: bool = True
+    """Whether numbers have a type of their own, so that text is a name whatever it looks like."""
     missing: Collection[str] = ()
     """Texts that stand for an empty cell."""
     all_texts: Callable[[], Iterable[list[str]]] = tuple
@@ -71,6 +73,8 @@ class Notation:
 
     def kind(self, texts: list[str]) -> Literal["number", "date", "text"]:
         """What all of `texts` are. Codes, such as `007`, are text."""
+        if self.typed:
+            return "date" if texts and are_dates(texts) else "text"
         # A spreadsheet's error does not turn numbers into labels: reading them reports it.
         if "#" in (joined := _joined(texts)) or "=" in joined:
             texts = [text for text in texts if not is_sheet_error(text)]
@@ -109,7 +113,7 @@ class Notation:
 
     def whole_ids(self, texts: list[str]) -> NDArray[np.int64] | None:
         """The ids as integers, if each is a whole number with no leading zero."""
-        if not all(map(is_number, texts[:10])):
+        if self.typed or not all(map(is_number, texts[:10])):
             return None
         joined = _joined(texts)
         if not _NOT_DIGITS.search(joined) and not _CODE.search(joined):

@@ -15,6 +15,7 @@ from siminf_rs._errors import InputError
 from siminf_rs._tables.columns import Column, Text, to_column
 from siminf_rs._tables.files import Options, open_table
 from siminf_rs._tables.frames import describe_frame
+from siminf_rs._tables.index import index_of, rows_by_index
 from siminf_rs._tables.table import Origin, Table
 
 _FRAMES = {
@@ -83,7 +84,9 @@ def _from_mapping(source: Mapping[Any, Any], what: str) -> Table:
         raise InputError(f"{what}: the columns differ in length: {listed}")
     _refuse_reordered(columns, what)
     filled = [v if name in lengths else partial(_repeat, v, length) for name, v in columns.items()]
-    return Table(list(columns), filled, length, Origin(what))
+    indexes = (index_of(columns[name]) for name in lengths)
+    index = next((index for index in indexes if index is not None), None)
+    return Table(list(columns), filled, length, Origin(what), index=index)
 
 
 def _refuse_reordered(columns: Mapping[Any, Any], what: str) -> None:
@@ -99,6 +102,14 @@ def _refuse_reordered(columns: Mapping[Any, Any], what: str) -> None:
                 f"{what}: the series {name!r} and {other_name!r} have their index in different "
                 "orders: pass pandas.DataFrame(columns) to pair them by index, or their "
                 ".to_numpy() to pair them by position"
+            )
+    ids = columns.get("node")
+    for name, index in indexes if not _is_scalar(ids) else ():
+        is_ids = index.name == "node" or index.dtype.kind not in "iu"
+        if is_ids and rows_by_index(index, np.asarray(ids), what) is not None:
+            raise InputError(
+                f"{what}: the index of the series {name!r} has the nodes in another order than "
+                "the column 'node': leave that column out, or pass the series' .loc[ids]"
             )
 
 
@@ -122,4 +133,4 @@ def _from_pandas(frame: Any, what: str) -> Table:
         if name is not None and name not in names:
             names.insert(0, name)
             columns.insert(0, frame.index.get_level_values(level))
-    return Table(names, columns, len(frame), *describe_frame(frame, what))
+    return Table(names, columns, len(frame), *describe_frame(frame, what), index_of(frame))

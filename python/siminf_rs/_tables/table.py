@@ -46,7 +46,7 @@ class Table:
 
     A column is given as its values or as a function that returns them, and one that nobody asks
     for is never looked at. The arrays that come back may share memory with the user's own, so
-    copy one before keeping or changing it.
+    copy one before keeping or changing it. `index` is that of pandas, if it may hold ids.
     """
 
     def __init__(
@@ -56,8 +56,10 @@ class Table:
         length: int,
         origin: Origin,
         notation: Notation | None = None,
+        index: Any = None,
     ) -> None:
         self.origin = origin
+        self.index = index
         self._length = length
         self.notation = notation or Notation()
         self._given: dict[str, list[Any]] = {}
@@ -124,7 +126,7 @@ class Table:
         values = self._numeric(column, whole=True)
         return self._whole(column, self._filled(column, values, default), 0)
 
-    def times(self, column: str) -> NDArray[Any]:
+    def times(self, column: str, *, guess_dates: bool = True) -> NDArray[Any]:
         """A column of finite numbers (float64) or of dates (datetime64[us])."""
         held = self.column(column)
         if _is_dated(held):
@@ -133,7 +135,7 @@ class Table:
         values = self._filled(column, self._numeric(column, "a number or a date"), None)
         if values.dtype.kind == "f" and np.isinf(values).any():
             raise self.error(np.isinf(values), column, "a time must be finite")
-        if self.notation.may_number_dates and are_numbered_dates(values):
+        if guess_dates and self.notation.may_number_dates and are_numbered_dates(values):
             dates = self.dates(column, numbered=True)
             warn(
                 f"{self.origin.title}, column {column!r}: the numbers were read as dates, "
@@ -261,7 +263,15 @@ class Table:
         """The columns that are keys of `names`, under the names that they map to."""
         pairs = [(new, values) for old, new in names.items() for values in self._given[old]]
         columns = [values for _, values in pairs]
-        return Table([new for new, _ in pairs], columns, len(self), self.origin, self.notation)
+        headers = [new for new, _ in pairs]
+        return Table(headers, columns, len(self), self.origin, self.notation, self.index)
+
+    def emptied(self, column: str, rows: NDArray[np.bool_]) -> "Table":
+        """One column alone, with nothing in the cells of `rows` if it is text."""
+        held = self.column(column)
+        if isinstance(held, Text):
+            held = coded(np.where(rows, -1, held.codes), held.texts)
+        return Table([column], [held], len(self), self.origin, self.notation)
 
     def column(self, column: str) -> Column:
         """A column as it is held, unchecked."""

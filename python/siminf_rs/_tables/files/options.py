@@ -56,6 +56,7 @@ class Options:
             grouped=not typed or self.decimal is not None,
             date_order=self.date_order,
             may_number_dates=not typed,
+            typed=typed,
             missing=self.missing if self.missing is not None else () if typed else _MISSING,
         )
 

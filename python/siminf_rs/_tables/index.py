@@ -1,0 +1,34 @@
+"""What the index of a pandas series or frame says about which node a row is of."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siminf_rs._errors import InputError
+
+
+def index_of(value: Any) -> Any:
+    """The index of a series or frame, unless it only counts the rows. Otherwise `None`."""
+    if not any(kind.__module__.startswith("pandas") for kind in type(value).__mro__):
+        return None
+    index = getattr(value, "index", None)
+    if index is None or index.nlevels > 1:
+        return None
+    return None if index.name is None and np.array_equal(index, range(len(index))) else index
+
+
+def rows_by_index(index: Any, ids: NDArray[Any], what: str) -> NDArray[np.intp] | None:
+    """Each node's row, if `index` holds the nodes' ids in another order."""
+    if index is None or len(index) != len(ids) or not index.is_unique:
+        return None
+    rows: NDArray[np.intp] = index.astype(str).get_indexer(ids.astype(str))
+    if rows.min(initial=0) < 0 or np.array_equal(rows, np.arange(len(ids))):
+        return None
+    if index.name is None and index.dtype.kind in "iu":
+        # Sorting or shuffling a frame leaves such an index too.
+        raise InputError(
+            f"{what}: its index could be the nodes' ids in another order than in u0. To go by "
+            "id, name it with .rename_axis('node'); to go by position, .reset_index(drop=True)"
+        )
+    return rows
