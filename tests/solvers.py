@@ -7,9 +7,10 @@ SOLVERS = {
     "ssa": {"solver": "ssa"},
     "tau": {"solver": "tau"},
     "aem": {"solver": "aem"},
+    "network": {"solver": "network"},
 }
-# Those in which `neighbors` and `total` follow every change, rather than being held for a step.
-COUPLED_AT_ONCE = set()
+# Those in which `neighbors` follows every change, rather than being held for a step.
+COUPLED_AT_ONCE = {"network"}
 
 
 def _each_of(names):

@@ -268,7 +268,7 @@ def pfilter(
     The names are the compartments, the continuous states, the counters and the transitions' names.
     """
 
-_Pause: TypeAlias = Literal["reached", "call", "outside", "log"]
+_Pause: TypeAlias = Literal["reached", "call", "trigger", "outside", "log"]
 
 @final
 class Simulation:
@@ -278,9 +278,13 @@ class Simulation:
         """What `init` did is in the log, whether or not one is kept."""
     @staticmethod
     def restore(
-        model: Model, settings: Settings, replicate: int, snapshot: dict[str, NDArray[Any]]
+        model: Model,
+        settings: Settings,
+        replicate: int,
+        snapshot: dict[str, NDArray[Any]],
+        original: Simulation | None,
     ) -> Simulation:
-        """Refuses a snapshot that does not fit."""
+        """Refuses a snapshot that does not fit. A branch takes the triggers of its `original`."""
     def snapshot(self) -> dict[str, NDArray[Any]]:
         """The state, the posts and the rows so far, as flat arrays. The log is not among them."""
     def reseed(self, seed: int) -> None: ...
@@ -291,14 +295,17 @@ class Simulation:
         """The present step's number and time."""
     def counts(self) -> _Counts: ...
     def states(self) -> _Floats: ...
+    def present(self, index: int) -> _Floats:
+        """A compartment in each node or, counting on past the compartments, a state."""
+    def present_in(self, index: int, node: int) -> float: ...
     def skipped(self) -> list[int]: ...
     def output(self) -> _Output:
         """A copy of the rows so far, without a log."""
     def advance(self, until: float, progress: Callable[[float], None] | None) -> tuple[_Pause, int]:
         """Run without the GIL, and return why it paused and, for a call, its handle.
 
-        A pause comes again until it is answered: a call by `take_call` or `postpone`, the turn of
-        the outside sources by `infect`, and the log by `take_log`.
+        A pause comes again until it is answered: a call by `take_call` or `postpone`, a trigger by
+        `take_triggered`, the turn of the outside sources by `infect`, and the log by `take_log`.
         """
     def apply(self, order: Order, node: int, name: int | None) -> None: ...
     def post_event(
@@ -309,6 +316,16 @@ class Simulation:
         """Whether the call that was due will be so again."""
     def postpone(self, handle: int, wait: float) -> None: ...
     def unpost(self, handle: int) -> bool: ...
+    def call_at_firing(self, name: str) -> int: ...
+    def call_at_rate(self, name: str, rate: str, on_edges: bool) -> int: ...
+    def take_triggered(self) -> tuple[int, int, int | None]:
+        """The handle, the node and, for an edge, the neighbour."""
+    def neighbors(self, node: int) -> _Indices: ...
+    def add_edges(
+        self, node: list[int], neighbor: list[int], properties: list[list[float]]
+    ) -> None: ...
+    def remove_edges(self, node: list[int], neighbor: list[int]) -> int | None:
+        """If a pair is no edge, removes nothing and returns its row."""
     def pending_calls(self) -> list[int]: ...
     def block(self, event: int, nodes: _Indices | None, until: float) -> None: ...
     def set(self, values: dict[int, _Value]) -> None: ...

@@ -1,7 +1,9 @@
 //! Who is whose neighbour.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
+use super::wiring::Lists;
 use crate::error::{Result, refuse};
 
 const WINDOW: usize = 256;
@@ -16,6 +18,7 @@ pub struct Graph {
     pub properties: Vec<Vec<f64>>,
     /// The nodes, sorted by degree within each [`WINDOW`].
     by_degree: Vec<u32>,
+    by_neighbor: OnceLock<Lists>,
 }
 
 impl Graph {
@@ -56,6 +59,7 @@ impl Graph {
         }
         Ok(Self {
             by_degree,
+            by_neighbor: OnceLock::new(),
             starts,
             neighbor: sorted(neighbor, &order),
             properties: properties
@@ -83,6 +87,13 @@ impl Graph {
         let windows = &self.by_degree[nodes.start / WINDOW * WINDOW..end];
         let candidates = windows.iter().map(|&node| node as usize);
         candidates.filter(move |node| nodes.contains(node))
+    }
+
+    /// The edges by their far ends. Only the network solver needs them.
+    #[inline(always)]
+    pub(super) fn by_neighbor(&self) -> &Lists {
+        let sort = || Lists::new(self.nodes(), &self.neighbor, self.owners().into_iter());
+        self.by_neighbor.get_or_init(sort)
     }
 
     /// The node that each edge belongs to.

@@ -2,17 +2,21 @@
 
 mod graph;
 mod groups;
+mod pages;
 mod parameter;
 mod rule;
 mod source;
+mod wiring;
 
 use std::sync::Arc;
 
 pub use graph::Graph;
 pub use groups::Groups;
+pub use pages::zeroed;
 pub use parameter::{Parameter, Schedule};
 pub use rule::{Effect, Order, Rule};
 pub use source::intake;
+pub use wiring::{EdgeList, Links, Wiring};
 
 use crate::error::{Result, refuse};
 use crate::events::{EventTable, Grid};
@@ -128,6 +132,13 @@ impl Model {
             value.check(name, self.nodes(), self.grid())?;
             model.0.parameters[index] = value;
         }
+        Ok(model)
+    }
+
+    /// A copy with other edges, which must have the same properties.
+    pub fn with_edges(&self, edges: &EdgeList) -> Result<Self> {
+        let mut model = self.clone();
+        model.0.graph = Some(Arc::new(edges.graph(self.nodes())?));
         Ok(model)
     }
 

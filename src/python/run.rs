@@ -44,6 +44,7 @@ impl Settings {
             record,
             nodes: nodes.map(|nodes| nodes.as_array().to_vec()),
             groups: groups.transpose()?,
+            triggers: Vec::new(),
         }))
     }
 }

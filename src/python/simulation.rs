@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, TryLockError};
 use std::time::Duration;
 
-use numpy::{IntoPyArray, PyArray2, PyArrayMethods, PyReadonlyArray1};
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -15,8 +15,8 @@ use super::output::{log_columns, rows_so_far};
 use super::run::Settings;
 use super::snapshot::{from_arrays, to_arrays};
 use crate::error::Result;
-use crate::model::Parameter;
-use crate::simulation::{self, Deed, Handle, Marks, Pace, Pause};
+use crate::model::{EdgeList, Parameter};
+use crate::simulation::{self, Deed, Handle, Marks, Pace, Pause, Triggered, When};
 use crate::solver::Watch;
 
 /// How long work may go on after Ctrl-C, to reach a point from which the run can be resumed.
@@ -70,11 +70,21 @@ impl Simulation {
         settings: &Settings,
         replicate: u64,
         snapshot: &Bound<'_, PyDict>,
+        original: Option<&Self>,
     ) -> PyResult<Self> {
-        let snapshot = from_arrays(snapshot, &model.0.events.selection, replicate)?;
-        let (model, settings) = (model.0.clone(), settings.0.clone());
-        guarded(|| simulation::Simulation::restore(model, settings, replicate, snapshot))
-            .map(Self::of)
+        let snapshot = from_arrays(snapshot, &model.0, replicate)?;
+        let (model, mut settings) = (model.0.clone(), settings.0.clone());
+        let restore =
+            |settings| simulation::Simulation::restore(model, settings, replicate, snapshot);
+        let Some(original) = original else {
+            return guarded(|| restore(settings)).map(Self::of);
+        };
+        original.with(|original| {
+            settings.triggers = original.triggers().to_vec();
+            let mut copy = restore(settings)?;
+            copy.share_due(original);
+            Ok(Self::of(copy))
+        })
     }
 
     fn snapshot<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
@@ -111,6 +121,15 @@ impl Simulation {
         cells.into_pyarray(py).reshape(shape)
     }
 
+    fn present<'py>(&self, py: Python<'py>, index: usize) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let values = self.with(|simulation| simulation.present(index, None))?;
+        Ok(values.into_pyarray(py))
+    }
+
+    fn present_in(&self, index: usize, node: u32) -> PyResult<f64> {
+        self.with(|simulation| Ok(simulation.present(index, Some(node))?[0]))
+    }
+
     fn skipped(&self) -> PyResult<Vec<u64>> {
         self.with(|simulation| Ok(simulation.output().skipped_counts()))
     }
@@ -136,6 +155,7 @@ impl Simulation {
         Ok(match pause {
             Pause::Reached => ("reached", 0),
             Pause::Call(handle) => ("call", handle),
+            Pause::Trigger => ("trigger", 0),
             Pause::Outside => ("outside", 0),
             Pause::Log => ("log", 0),
         })
@@ -176,12 +196,48 @@ impl Simulation {
     }
 
     fn unpost(&self, handle: Handle) -> PyResult<bool> {
-        self.with(|simulation| {
-            if handle >= simulation.queue.next_handle {
-                crate::error::refuse!("unpost: this simulation has given out no handle {handle}");
-            }
-            Ok(simulation.queue.remove(handle))
-        })
+        self.with(|simulation| simulation.unpost(handle))
+    }
+
+    fn call_at_firing(&self, name: String) -> PyResult<Handle> {
+        self.with(|simulation| simulation.add_trigger(name, When::Firing))
+    }
+
+    fn call_at_rate(&self, name: String, rate: String, on_edges: bool) -> PyResult<Handle> {
+        let when = if on_edges { When::Edge } else { When::Node };
+        self.with(|simulation| simulation.add_trigger(name, when(rate)))
+    }
+
+    fn take_triggered(&self) -> PyResult<Triggered> {
+        self.with(|simulation| simulation.take_triggered())
+    }
+
+    fn neighbors<'py>(&self, py: Python<'py>, node: u32) -> PyResult<Bound<'py, PyArray1<u32>>> {
+        let neighbors = self.with(|simulation| simulation.neighbors(node))?;
+        Ok(neighbors.into_pyarray(py))
+    }
+
+    fn add_edges(
+        &self,
+        node: Vec<u32>,
+        neighbor: Vec<u32>,
+        properties: Vec<Vec<f64>>,
+    ) -> PyResult<()> {
+        let edges = EdgeList {
+            node,
+            neighbor,
+            properties,
+        };
+        self.with(|simulation| simulation.add_edges(&edges))
+    }
+
+    fn remove_edges(&self, node: Vec<u32>, neighbor: Vec<u32>) -> PyResult<Option<usize>> {
+        let edges = EdgeList {
+            node,
+            neighbor,
+            properties: Vec::new(),
+        };
+        self.with(|simulation| simulation.remove_edges(&edges))
     }
 
     fn pending_calls(&self) -> PyResult<Vec<Handle>> {

@@ -11,7 +11,7 @@ use super::errors::InputError;
 use super::order::{event_kind, read_order};
 use super::output::{SHEET_KEYS, flat_array, set_column};
 use crate::events::Selection;
-use crate::model::Order;
+use crate::model::{EdgeList, Model, Order};
 use crate::simulation::{Array, Clock, Deed, Handle, Phase, Post, Repeat, Shortfall, Snapshot};
 
 const PHASES: [Phase; 4] = [
@@ -36,6 +36,12 @@ pub fn to_arrays(py: Python<'_>, snapshot: Snapshot) -> PyResult<Bound<'_, PyDic
     set_column(&dict, "clock.phase", &clock, |c| c.phase as i64)?;
     for (name, values) in snapshot.state {
         dict.set_item(format!("{STATE}{name}"), values.into_pyarray(py))?;
+    }
+    if let Some(edges) = snapshot.edges {
+        set_column(&dict, "edges.node", &edges.node, |&node| i64::from(node))?;
+        set_column(&dict, "edges.neighbor", &edges.neighbor, |&n| i64::from(n))?;
+        let properties = edges.properties.concat();
+        dict.set_item("edges.properties", properties.into_pyarray(py))?;
     }
     set_column(&dict, "next_handle", &[snapshot.next_handle], |&h| h as i64)?;
     write_posts(&dict, &snapshot.posts)?;
@@ -134,6 +140,22 @@ impl Reader<'_, '_> {
             .or_else(|_| self.all(key).map(Array::Real))
     }
 
+    fn edges(&self, model: &Model) -> PyResult<Option<EdgeList>> {
+        if !self.0.contains("edges.node")? {
+            return Ok(None);
+        }
+        let len = self.all::<i64>("edges.node")?.len();
+        let count = model.graph.as_ref().map_or(0, |g| g.properties.len());
+        let values = self.column("edges.properties", count * len)?;
+        Ok(Some(EdgeList {
+            node: self.whole("edges.node", len)?,
+            neighbor: self.whole("edges.neighbor", len)?,
+            properties: (0..count)
+                .map(|k| values[k * len..][..len].to_vec())
+                .collect(),
+        }))
+    }
+
     fn posts(&self, selection: &Selection) -> PyResult<Vec<(Handle, Post)>> {
         let elapsed: Vec<f64> = self.all("posts.elapsed")?;
         let len = elapsed.len();
@@ -218,11 +240,7 @@ impl Reader<'_, '_> {
     }
 }
 
-pub fn from_arrays(
-    dict: &Bound<'_, PyDict>,
-    selection: &Selection,
-    replicate: u64,
-) -> PyResult<Snapshot> {
+pub fn from_arrays(dict: &Bound<'_, PyDict>, model: &Model, replicate: u64) -> PyResult<Snapshot> {
     let reader = Reader(dict);
     let phase = PHASES.get(reader.whole::<usize>("clock.phase", 1)?[0]);
     let keys: Vec<String> = dict.keys().extract()?;
@@ -238,7 +256,8 @@ pub fn from_arrays(
             phase: *phase.ok_or_else(|| damaged("clock.phase"))?,
         },
         state: state.collect::<PyResult<_>>()?,
-        posts: reader.posts(selection)?,
+        edges: reader.edges(model)?,
+        posts: reader.posts(&model.events.selection)?,
         next_handle: reader.whole("next_handle", 1)?[0],
         sheets: [u?, v?, firings?, expressions?],
         shortfalls: reader.shortfalls(replicate)?,

@@ -14,7 +14,7 @@ use super::team::Team;
 use super::{Pause, Simulation};
 use crate::error::{Error, Result, refuse};
 use crate::model::Model;
-use crate::solver::{Poll, Stage, Watch};
+use crate::solver::{Method, Poll, Stage, Watch};
 
 const MAX_REPLICATES: u64 = 1 << 31;
 
@@ -28,8 +28,8 @@ struct Batching {
 }
 
 impl Batching {
-    fn new(model: &Model, replicates: usize, threads: usize) -> Self {
-        let within = Tiling::new(model, 1, threads);
+    fn new(model: &Model, method: Method, replicates: usize, threads: usize) -> Self {
+        let within = Tiling::new(model, method, 1, threads);
         // Whole replicates need no meetings, but a few would leave threads idle at the end.
         let even = replicates.is_multiple_of(threads) || replicates >= 4 * threads;
         if !even && within.threads > replicates.min(threads - 1) {
@@ -45,7 +45,7 @@ impl Batching {
         Self {
             size,
             at_once,
-            tiling: Tiling::new(model, size, 1),
+            tiling: Tiling::new(model, method, size, 1),
         }
     }
 }
@@ -75,7 +75,7 @@ pub fn run(
         size,
         at_once,
         tiling,
-    } = Batching::new(model, count, settings.thread_count());
+    } = Batching::new(model, settings.method, count, settings.thread_count());
     let plan = Arc::new(Plan::new(
         model,
         Arc::new(settings),

@@ -33,6 +33,26 @@ impl Published {
     }
 }
 
+const SPREAD: usize = 8;
+
+/// The additions of [`sum_groups`] for a lone group, from the node `first` on, in vectors.
+fn add_first_group(partial: &mut [f64], first: usize, values: &[f64], groups: &[u32]) {
+    let kept = |value: f64, group: u32| if group == 0 { value } else { 0.0 };
+    let mut sums: [f64; SPREAD] = std::array::from_fn(|k| partial[(first + k) % SPREAD]);
+    let (packs, rest) = values.as_chunks::<SPREAD>();
+    for (values, groups) in packs.iter().zip(groups.as_chunks::<SPREAD>().0) {
+        for k in 0..SPREAD {
+            sums[k] += kept(values[k], groups[k]);
+        }
+    }
+    for (k, sum) in sums.into_iter().enumerate() {
+        partial[(first + k) % SPREAD] = sum;
+    }
+    for k in values.len() - rest.len()..values.len() {
+        partial[(first + k) % SPREAD] += kept(values[k], groups[k]);
+    }
+}
+
 /// Sums a column over the nodes of each replicate and group, into `sums[replicate * count + group]`.
 /// Nodes whose group is `count` are left out.
 pub fn sum_groups(
@@ -43,7 +63,7 @@ pub fn sum_groups(
     sums: &mut Vec<f64>,
 ) {
     // Neighbouring nodes add to different partial sums, so that they need not wait for each other.
-    let spread = if lanes.nodes >= 32 * count { 8 } else { 1 };
+    let spread = if lanes.nodes >= 32 * count { SPREAD } else { 1 };
     let mut partial = vec![0.0; (count + 1) * spread];
     sums.clear();
     for tile in &lanes.tiles {
@@ -51,8 +71,12 @@ pub fn sum_groups(
             nodes, lanes: part, ..
         } in tile.stretches()
         {
-            let values = nodes.clone().zip(&tile.column(column)[part]);
+            let cells = &tile.column(column)[part];
+            let values = nodes.clone().zip(cells);
             match groups {
+                Some(groups) if (count, spread) == (1, SPREAD) => {
+                    add_first_group(&mut partial, nodes.start, cells, &groups[nodes.clone()]);
+                }
                 Some(groups) => values.for_each(|(node, value)| {
                     partial[groups[node] as usize * spread + (node & (spread - 1))] += value;
                 }),

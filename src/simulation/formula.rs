@@ -107,6 +107,8 @@ pub struct Formulas<'a> {
     pub lanes: usize,
     /// How many published columns they need.
     pub published: usize,
+    /// Whether any of them sums over edges.
+    pub reads_edges: bool,
 }
 
 /// The `neighbors` and `total` terms under `roots`, by how deeply they nest others.
@@ -154,6 +156,7 @@ impl Formulas<'_> {
                         });
                     }
                     Term::Neighbors(term) => {
+                        self.reads_edges = true;
                         sums.add(term, result, self.model, self.binding, &mut wanted);
                     }
                     _ => {}
@@ -196,6 +199,12 @@ impl Formulas<'_> {
 }
 
 impl Formula {
+    /// Joins two of [`Formulas::aggregates`].
+    pub fn append(&mut self, other: Self) {
+        self.stages.extend(other.stages);
+        self.results.extend(other.results);
+    }
+
     /// Whether all results already stand in their columns.
     pub fn is_idle(&self) -> bool {
         self.stages.is_empty() && self.pass.is_none()

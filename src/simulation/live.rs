@@ -2,6 +2,7 @@
 
 use std::mem::discriminant;
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::log::{BATCH, Entry, Origin};
 use super::output::{Array, Output};
@@ -14,7 +15,7 @@ use super::{Clock, Simulation};
 use crate::error::{Error, Fault, Result, refuse};
 use crate::events::EventKind;
 use crate::model::{Model, Order, Parameter};
-use crate::solver::{Columns, Watch};
+use crate::solver::{Column, Columns, Lanes, Watch};
 
 impl Simulation {
     /// The replicate `replicate` of a model, at its start. What `init` did is in the log.
@@ -27,7 +28,7 @@ impl Simulation {
     }
 
     pub(super) fn unstarted(model: Model, settings: Settings, replicate: u64) -> Result<Self> {
-        let tiling = Tiling::new(&model, 1, settings.thread_count());
+        let tiling = Tiling::new(&model, settings.method, 1, settings.thread_count());
         let plan = Plan::new(&model, Arc::new(settings), &[], tiling.tile_size, true)?;
         plan.check_memory(&model, 1, model.nodes())?;
         let replicates = replicate..replicate + 1;
@@ -53,6 +54,23 @@ impl Simulation {
     /// The present continuous states, likewise.
     pub fn states(&self) -> (Vec<f64>, [usize; 2]) {
         self.by_node(self.plan.binding.layout.states, |value| value)
+    }
+
+    /// One compartment's present counts, or past the compartments a state's values, in all nodes
+    /// or in one.
+    pub fn present(&self, index: usize, node: Option<u32>) -> Result<Vec<f64>> {
+        let layout = &self.plan.binding.layout;
+        let column = match index.checked_sub(layout.counts.len) {
+            None => Column::count(index),
+            Some(state) if state < layout.states.len => layout.states.get(state),
+            Some(_) => refuse!("the model has no compartment or state number {index}"),
+        };
+        let Some(node) = node else {
+            return Ok(self.lanes.values(column).collect());
+        };
+        self.check_node(node)?;
+        let (tile, lane) = self.lanes.locate(0, node);
+        Ok(vec![self.lanes.tiles[tile].column(column)[lane]])
     }
 
     fn by_node<T: Copy + Default>(
@@ -120,7 +138,7 @@ impl Simulation {
         }
     }
 
-    fn check_node(&self, node: u32) -> Result<()> {
+    pub(super) fn check_node(&self, node: u32) -> Result<()> {
         if node as usize >= self.model.nodes() {
             refuse!("the model has no node with the index {node}");
         }
@@ -209,9 +227,13 @@ impl Simulation {
         taken.is_some_and(|(_, post)| post.repeat.is_some())
     }
 
-    /// Does the posts that are due, up to the first that needs the caller.
+    /// Does the triggered calls and the posts that are due, up to the first that needs the caller.
     pub(super) fn fire_posts(&mut self, watch: &Watch) -> Result<Option<Pause>> {
         let now = self.clock.elapsed;
+        if !self.due.is_empty() {
+            let awaited = self.journal.is_awaited();
+            return Ok(Some(if awaited { Pause::Log } else { Pause::Trigger }));
+        }
         loop {
             let Some((handle, post)) = self
                 .queue
@@ -272,7 +294,7 @@ impl Simulation {
                 .iter()
                 .any(|&i| form(&model, i) != form(&self.model, i))
         {
-            return self.replan(model);
+            return self.replan(model, Arc::clone(&self.plan.settings));
         }
         self.model = model;
         self.fill_parameters(changed.into_iter());
@@ -288,23 +310,38 @@ impl Simulation {
     }
 
     /// Carries on under a model that has the same names, but needs other programs.
-    fn replan(&mut self, model: Model) -> Result<()> {
-        let settings = Arc::clone(&self.plan.settings);
-        let tiling = Tiling::new(&model, 1, settings.thread_count());
+    pub(super) fn replan(&mut self, mut model: Model, settings: Arc<Settings>) -> Result<()> {
+        if let Some(wiring) = self.wiring.as_ref().filter(|_| self.graph_lags) {
+            model = model.with_edges(wiring.list())?;
+        }
+        let tiling = Tiling::new(&model, settings.method, 1, settings.thread_count());
         let plan = Arc::new(Plan::new(&model, settings, &[], tiling.tile_size, true)?);
         let (output, replicates) = (
             Arc::clone(&self.recorder.output),
             self.lanes.replicates.clone(),
         );
-        let mut next = Self::blank(model, plan, output, replicates, tiling);
-        for (from, to) in self.plan.state_columns().zip(next.plan.state_columns()) {
-            next.lanes
-                .set_values(to, &self.lanes.values(from).collect::<Vec<_>>());
-        }
-        (self.model, self.plan, self.lanes) = (next.model, next.plan, next.lanes);
-        self.published = next.published;
+        let next = Self::blank(model, plan, output, replicates, tiling);
+        let plan = std::mem::replace(&mut self.plan, next.plan);
+        let lanes = std::mem::replace(&mut self.lanes, next.lanes);
+        (self.model, self.published) = (next.model, next.published);
+        (self.caches, self.graph_lags) = (Vec::new(), false);
+        self.take_state(&plan, &lanes);
         self.fill_parameters(0..self.model.parameters.len());
         self.notice_parameters();
+        if self.plan.holders.len() > plan.holders.len() {
+            // A new trigger's totals are taken now, and the others keep their values.
+            let watch = Watch::new(&|_| true, 1.0, Duration::ZERO);
+            let parts = self.parts(&watch);
+            (parts.plan.held).evaluate(parts.lanes, parts.team, &parts.context, |_, _| ());
+            self.take_state(&plan, &lanes);
+        }
         Ok(())
+    }
+
+    fn take_state(&mut self, plan: &Plan, lanes: &Lanes) {
+        let columns = plan.state_columns(&self.plan);
+        for (from, to) in columns.zip(self.plan.state_columns(plan)) {
+            (self.lanes).set_values(to, &lanes.values(from).collect::<Vec<_>>());
+        }
     }
 }

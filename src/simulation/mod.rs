@@ -2,6 +2,7 @@
 
 mod batch;
 mod coupling;
+mod flow;
 mod formula;
 mod live;
 mod log;
@@ -14,6 +15,7 @@ mod particles;
 mod plan;
 mod queue;
 mod record;
+mod rewiring;
 mod rules;
 mod scheduled;
 mod settings;
@@ -21,6 +23,7 @@ mod snapshot;
 mod start;
 mod step;
 mod team;
+mod triggers;
 
 use std::sync::Arc;
 
@@ -35,10 +38,11 @@ pub use queue::{Deed, Handle, Post, Queue, Repeat};
 pub use settings::{Settings, Sweep};
 pub use snapshot::Snapshot;
 pub use step::Pause;
+pub use triggers::{Trigger, Triggered, When};
 
 use crate::error::Error;
-use crate::model::Model;
-use crate::solver::Lanes;
+use crate::model::{Model, Wiring};
+use crate::solver::{Cache, Lanes};
 
 /// Where a simulation stands.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -72,6 +76,13 @@ pub struct Simulation {
     published: coupling::Published,
     recorder: record::Recorder,
     pub queue: Queue,
+    due: triggers::Due,
+    /// The network solver's, for each run of tiles that holds whole replicates.
+    caches: Vec<Cache>,
+    /// The edges, once they have been changed.
+    wiring: Option<Wiring>,
+    /// Whether they have changed since the model's graph was built.
+    graph_lags: bool,
     journal: log::Journal,
     /// Whether any node has ever been banned, and bans must be looked up.
     banning: bool,

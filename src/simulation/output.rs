@@ -5,8 +5,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicI32, AtomicI64, AtomicU64};
 
 use super::log::Entry;
-use super::memory::zeroed;
 use crate::events::{EventKind, whole};
+use crate::model::zeroed;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum SheetKind {

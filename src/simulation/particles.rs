@@ -57,7 +57,7 @@ impl Particles {
             log: false,
             ..settings.clone()
         });
-        let tiling = Tiling::new(&model, held.len(), settings.thread_count());
+        let tiling = Tiling::new(&model, settings.method, held.len(), settings.thread_count());
         let plan = Plan::reading(&model, settings, &[], tiling.tile_size, false, reading)?;
         let layout = &plan.binding.layout;
         let kept = layout.kept.iter().map(|(_, columns)| *columns);
@@ -65,7 +65,8 @@ impl Particles {
         let inherited: Vec<_> = kept.flat_map(|c| c.iter()).map(|c| (c, vec![])).collect();
 
         let lane = (layout.len + inherited.len() + plan.published) * size_of::<f64>();
-        let bytes = held.len() as f64 * (lane * model.nodes() + extra_bytes) as f64;
+        let each = lane * model.nodes() + plan.solver.bytes(model.nodes()) + extra_bytes;
+        let bytes = held.len() as f64 * each as f64;
         check_fits(bytes, "the filter", "use fewer particles")?;
         let output = Arc::new(Output::new(&model, &plan, 0..total as u64));
         let held = held.start as u64..held.end as u64;
@@ -182,7 +183,7 @@ impl Particles {
         let held = child as u64..child as u64 + 1;
         let lanes = Lanes::new(nodes, held, columns, self.tile_size);
         let parent = std::mem::replace(&mut simulation.lanes, lanes);
-        for column in simulation.plan.state_columns() {
+        for column in simulation.plan.state_columns(&simulation.plan) {
             let values: Vec<_> = parent.values(column).collect();
             simulation.lanes.set_values(column, &values);
         }

@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use super::formula::{Formula, Formulas};
 use super::memory::check_fits;
+use super::queue::Handle;
 use super::record::Recording;
 use super::settings::{Settings, Sweep};
 use crate::error::Result;
 use crate::events::EventKind;
 use crate::language::{Compiler, Input, Reads, Term, TermId};
 use crate::model::{Effect, Model};
-use crate::solver::{Binding, Column, Columns, Solver, Varies};
+use crate::solver::{Binding, Column, Columns, Dynamics, Network, Varies};
 
 /// Adds the terms that a caller will read between steps.
 pub type Reading<'a> = &'a dyn Fn(&mut Compiler) -> Result<Vec<TermId>>;
@@ -18,9 +19,11 @@ pub type Reading<'a> = &'a dyn Fn(&mut Compiler) -> Result<Vec<TermId>>;
 pub struct Plan {
     pub settings: Arc<Settings>,
     pub binding: Binding,
-    pub solver: Box<dyn Solver>,
+    pub solver: Dynamics,
     /// The sums over other nodes that the rates hold through a step.
     pub held: Formula,
+    /// For each of its results, the trigger whose rate reads it, or none for a transition's.
+    pub holders: Vec<Option<Handle>>,
     /// The uniform terms of the rates that change from step to step.
     pub timed_rates: Vec<TermId>,
     pub seedings: Vec<Formula>,
@@ -36,6 +39,8 @@ pub struct Plan {
     pub published: usize,
     /// Whether values for each edge were worked out from the parameters.
     pub caches_edges: bool,
+    /// Whether a formula sums over edges.
+    pub reads_edges: bool,
 }
 
 impl Plan {
@@ -68,10 +73,15 @@ impl Plan {
             .iter()
             .map(|rule| compiler.expression("rule", &rule.when, Reads::Node));
         let conditions = conditions.collect::<Result<Vec<_>>>()?;
+        let cues = settings.triggers.iter().map(|trigger| {
+            let cue = trigger.cue(model, settings.method, &mut compiler)?;
+            Ok((trigger.name.as_str(), cue))
+        });
+        let cues = cues.collect::<Result<Vec<_>>>()?;
 
         let swept = |parameter| sweep.iter().any(|(index, _)| *index == parameter);
         let mut binding = Binding::new(model, compiler.terms, swept);
-        let solver = settings.method.solver(model, &mut binding, lanes)?;
+        let solver = settings.method.solver(model, &mut binding, lanes, &cues)?;
         let blocks = model
             .rules
             .iter()
@@ -85,7 +95,12 @@ impl Plan {
         let rule_timers = binding.layout.keep("rules", 2 * model.rules.len());
 
         let rates: Vec<_> = equations.transitions.iter().map(|t| t.rate).collect();
-        let mut timed_rates = binding.terms.reachable(&rates, |id| binding.is_uniform(id));
+        let mut rates = vec![(None, rates)];
+        for (trigger, (_, cue)) in settings.triggers.iter().zip(&cues) {
+            rates.push((Some(trigger.handle), Vec::from_iter(cue.rate())));
+        }
+        let all: Vec<_> = rates.iter().flat_map(|(_, rates)| rates).copied().collect();
+        let mut timed_rates = binding.terms.reachable(&all, |id| binding.is_uniform(id));
         timed_rates.retain(|&id| binding.varies(id) == Varies::TIME);
         let caches_edges = binding.terms.iter().any(|(id, term)| {
             binding.varies(id) == Varies::EDGE
@@ -101,19 +116,31 @@ impl Plan {
             binding: &mut binding,
             lanes,
             published: 0,
+            reads_edges: false,
         };
+        let (mut held, mut holders) = (Formula::default(), Vec::new());
+        for (holder, rates) in rates {
+            let roots = match solver {
+                Dynamics::Local(_) => rates,
+                Dynamics::Network(_) => Network::held(&rates, formulas.binding),
+            };
+            held.append(formulas.aggregates(&roots));
+            holders.resize(held.results.len(), holder);
+        }
         let seedings = equations
             .init
             .iter()
             .map(|line| formulas.computing(&[line.transition.rate]));
         Ok(Self {
             seedings: seedings.collect(),
-            held: formulas.aggregates(&rates),
+            held,
+            holders,
             conditions: formulas.computing(&conditions),
             post_step: formulas.assigning(&updates),
             recording: Recording::new(recorded, &settings, &mut formulas)?,
             read: formulas.computing(&read),
             published: formulas.published,
+            reads_edges: formulas.reads_edges,
             settings,
             binding,
             solver,
@@ -136,19 +163,23 @@ impl Plan {
     /// Refuses a run whose result, with the state of the `lanes` that run at once, would not fit.
     pub fn check_memory(&self, model: &Model, replicates: usize, lanes: usize) -> Result<()> {
         let lane = (self.binding.layout.len + self.published + 2) * size_of::<f64>();
+        let lane = lane + self.solver.bytes(model.nodes()) / model.nodes();
         let bytes = self.recording.bytes(model) * replicates as f64 + lane as f64 * lanes as f64;
         let mend = "keep less with record=, nodes= or by=, or ask for fewer times or replicates";
         check_fits(bytes, "the result", mend)
     }
 
     /// The columns that make up the state, in an order that the parameters' forms do not change.
-    pub fn state_columns(&self) -> impl Iterator<Item = Column> {
+    /// Those of triggers that the plan `beside` lacks are left out.
+    pub fn state_columns(&self, beside: &Self) -> impl Iterator<Item = Column> {
         let kept = self
             .binding
             .layout
             .kept
             .iter()
             .flat_map(|(_, columns)| columns.iter());
-        kept.chain(self.held.results.iter().copied())
+        let held = self.held.results.iter().zip(&self.holders);
+        let shared = held.filter(|(_, holder)| holder.is_none() || beside.holders.contains(holder));
+        kept.chain(shared.map(|(&column, _)| column))
     }
 }

@@ -2,6 +2,7 @@
 
 use std::sync::OnceLock;
 
+use super::triggers::Trigger;
 use crate::model::Groups;
 use crate::solver::Method;
 
@@ -23,6 +24,8 @@ pub struct Settings {
     pub nodes: Option<Vec<u32>>,
     /// The groups over which to sum.
     pub groups: Option<Groups>,
+    /// Those of a live simulation.
+    pub triggers: Vec<Trigger>,
 }
 
 /// Parameters, by their index, with a value for each replicate.

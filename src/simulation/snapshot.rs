@@ -9,7 +9,7 @@ use super::settings::Settings;
 use super::{Clock, Phase, Simulation};
 use crate::error::{Result, refuse};
 use crate::events::MAX_COUNT;
-use crate::model::Model;
+use crate::model::{EdgeList, Model};
 use crate::solver::Column;
 
 /// The name of the sums over other nodes that the rates hold through the present step.
@@ -20,6 +20,8 @@ pub struct Snapshot {
     pub clock: Clock,
     /// The state's columns by name, a column after another.
     pub state: BTreeMap<String, Vec<f64>>,
+    /// The edges, once they have been changed.
+    pub edges: Option<EdgeList>,
     pub posts: Vec<(Handle, Post)>,
     pub next_handle: Handle,
     /// The rows recorded so far.
@@ -45,7 +47,7 @@ impl Simulation {
         named
     }
 
-    /// The log's entries are no part of it.
+    /// The log's entries and the triggers are no part of it.
     pub fn snapshot(&self) -> Result<Snapshot> {
         self.check_usable()?;
         let state = self.named_columns().into_iter().map(|(name, columns)| {
@@ -59,6 +61,7 @@ impl Simulation {
         Ok(Snapshot {
             clock: self.clock,
             state: state.collect(),
+            edges: self.wiring.as_ref().map(|wiring| wiring.list().clone()),
             posts: posts.collect(),
             next_handle: self.queue.next_handle,
             sheets: self.sheets_so_far(),
@@ -77,6 +80,9 @@ impl Simulation {
         let mut simulation = Self::unstarted(model, settings, replicate)?;
         simulation.restore_clock(from.clock)?;
         simulation.restore_state(&from.state)?;
+        if let Some(edges) = from.edges {
+            simulation.restore_edges(edges)?;
+        }
         simulation.restore_posts(from.posts, from.next_handle)?;
         simulation.restore_output(&from.sheets, from.shortfalls, &from.skipped)?;
         simulation.fill_parameters(0..simulation.model.parameters.len());

@@ -17,7 +17,7 @@ use crate::events::MAX_COUNT;
 use crate::language::Seeding;
 use crate::model::{Model, Parameter};
 use crate::random::{Purpose, Stream, binomial};
-use crate::solver::{Column, Lanes, Stage, Tile, Watch};
+use crate::solver::{Column, Lanes, Method, Stage, Tile, Watch};
 
 /// A tile this large keeps the blocks full, and still fits in the second-level cache.
 pub const TILE_LANES: usize = 2048;
@@ -33,8 +33,15 @@ pub struct Tiling {
 }
 
 impl Tiling {
-    pub fn new(model: &Model, replicates: usize, threads: usize) -> Self {
+    pub fn new(model: &Model, method: Method, replicates: usize, threads: usize) -> Self {
         let lanes = model.nodes() * replicates;
+        // The network solver gives a replicate to one thread, so a tile holds whole ones. A lone
+        // replicate keeps small tiles, in which a change from outside is soon found.
+        let (threads, unit) = match method {
+            Method::Network if replicates > 1 => (threads.min(replicates), model.nodes()),
+            Method::Network => (1, 1),
+            _ => (threads, 1),
+        };
         let mut busy = lanes / LANES_A_THREAD;
         if busy < threads {
             let individuals: usize = model.u0.iter().map(|&count| count as usize).sum();
@@ -44,7 +51,7 @@ impl Tiling {
         let tiles = threads * lanes.div_ceil(threads * TILE_LANES);
         Self {
             threads,
-            tile_size: lanes.div_ceil(tiles),
+            tile_size: lanes.div_ceil(tiles).next_multiple_of(unit),
         }
     }
 }
@@ -83,6 +90,10 @@ impl Simulation {
             published: Published::new(plan.published, count),
             recorder: Recorder::new(output, &plan.recording, &lanes),
             queue: Queue::default(),
+            due: Default::default(),
+            caches: Vec::new(),
+            wiring: None,
+            graph_lags: false,
             journal: Journal::new(plan.settings.log),
             banning: false,
             stride: 8,

@@ -9,7 +9,7 @@ use super::team::Team;
 use super::{Phase, Simulation};
 use crate::error::{Error, Result};
 use crate::events::Moment;
-use crate::solver::{Lanes, Rank, Span, Stage, Tile, Watch, Workspace};
+use crate::solver::{Dynamics, Lanes, Rank, Stage, Watch};
 
 /// Uneventful steps are merged only as far as keeps progress and Ctrl-C prompt.
 const LONGEST_STRIDE: std::time::Duration = std::time::Duration::from_millis(40);
@@ -20,6 +20,8 @@ pub enum Pause {
     Reached,
     /// A posted call is due. It stays so until [`Simulation::take_call`].
     Call(Handle),
+    /// A triggered call is due, until [`Simulation::take_triggered`].
+    Trigger,
     /// It is the outside sources' turn, until [`Simulation::infect`].
     Outside,
     /// The log has entries to hand on.
@@ -37,7 +39,7 @@ pub(super) struct Parts<'a> {
 }
 
 /// The moments that are applied in `step`. The first step takes all earlier ones too.
-fn due_in(moments: &[Moment], step: i64) -> &[Moment] {
+pub(super) fn due_in(moments: &[Moment], step: i64) -> &[Moment] {
     let end = moments.partition_point(|moment| moment.step <= step);
     let earlier = |moment: &Moment| step > 0 && moment.step < step;
     &moments[moments[..end]
@@ -131,12 +133,19 @@ impl Simulation {
         if self.journal.on {
             to = to.min(grid.elapsed(first + 1));
         }
-        let closes = to == end && !has_sources;
+        if self.clock.phase == Phase::Opening && !self.plan.held.is_idle() {
+            self.update_graph()?;
+        }
         // A tile's own events follow its transitions while it is still in the cache.
-        let with_events = closes && !self.journal.on;
+        let is_local = matches!(self.plan.solver, Dynamics::Local(_));
+        let with_events = to == end && !has_sources && !self.journal.on && is_local;
 
         let started = (last > first || self.stride == 1).then(std::time::Instant::now);
-        self.flow(to, with_events.then_some(last), watch)?;
+        if let Some(halt) = self.flow(to, with_events.then_some(last), watch)? {
+            self.note_halt(&halt);
+            // Past the step's start, so that it is not opened twice.
+            to = halt.elapsed.max(grid.elapsed(first).next_up());
+        }
         match started.map(|started| started.elapsed()) {
             Some(took) if took > LONGEST_STRIDE => self.stride = (last - first).max(2) / 2,
             Some(took) if took < LONGEST_STRIDE / 4 => {
@@ -154,64 +163,11 @@ impl Simulation {
             _ if to == grid.elapsed(step) => Phase::Opening,
             _ => Phase::Flowing,
         };
-        if closes {
+        if to == end && !has_sources {
             self.close_step(with_events, watch)
         } else {
             Ok(())
         }
-    }
-
-    /// Fires transitions up to `to`, and then perhaps the first local events of a step.
-    fn flow(&mut self, to: f64, events_of: Option<i64>, watch: &Watch) -> Result<()> {
-        let (from, opening) = (self.clock.elapsed, self.clock.phase == Phase::Opening);
-        let Parts {
-            lanes,
-            team,
-            journal,
-            plan,
-            context,
-            processor,
-        } = self.parts(watch);
-        let Context { model, values, .. } = context;
-        let span = Span {
-            from,
-            to,
-            model,
-            values,
-            watch,
-            log: journal.on,
-        };
-        let events = events_of.and_then(|step| {
-            let moment = due_in(model.events.moments(), step).first()?;
-            Some((
-                moment,
-                Processor {
-                    step,
-                    elapsed: to,
-                    ..processor
-                },
-            ))
-        });
-        let holds_anew = opening && !plan.held.is_idle();
-        let advance = |tile: &mut Tile, workspace: &mut Workspace| {
-            tile.stale |= holds_anew;
-            if workspace.aborted(256 + tile.len, watch) {
-                return;
-            }
-            plan.solver.advance(tile, &span, workspace);
-            if let Some((moment, processor)) = events.filter(|_| watch.limit(to) == to) {
-                processor.apply_local((0, moment), tile, None, watch, workspace);
-            }
-        };
-        match holds_anew {
-            true => plan.held.evaluate(lanes, team, &context, advance),
-            false => team.for_each(&mut lanes.tiles, watch, advance),
-        }
-        watch.check(to.next_down(), Stage::Transitions)?;
-        if journal.on {
-            journal.gather(lanes, model);
-        }
-        Ok(())
     }
 
     fn enter_step(&mut self, step: i64, watch: &Watch) {
@@ -240,6 +196,7 @@ impl Simulation {
 
     /// Does all that follows a step's transitions, and moves to the start of the next.
     fn close_step(&mut self, first_local_done: bool, watch: &Watch) -> Result<()> {
+        self.update_graph()?;
         self.apply_events(first_local_done, watch)?;
         if !self.model.rules.is_empty() {
             self.apply_rules(watch)?;

@@ -5,6 +5,7 @@ mod binding;
 mod direct;
 mod event_streams;
 mod lanes;
+mod network;
 mod node;
 mod sentry;
 mod span;
@@ -13,14 +14,15 @@ mod watch;
 
 pub use binding::{Binding, Varies};
 pub use lanes::{Column, Columns, Firing, Lanes, Layout, Stretch, Tile};
+pub use network::{Cache, Cue, Halt, Network};
 pub use span::{Change, Span, Workspace};
 pub use watch::{Poll, Rank, Stage, Watch};
 
 use crate::error::{Result, refuse};
 use crate::model::Model;
 
-/// A way to fire transitions. It keeps its state in columns of the tiles, so that copying,
-/// saving and resampling need not know about it.
+/// A way to fire the transitions of each lane by itself. It keeps its state in columns of the
+/// tiles, so that copying, saving and resampling need not know about it.
 pub trait Solver: Send + Sync {
     /// Fires the tile's transitions over the span, and clears [`Tile::stale`]. Trouble goes to the
     /// span's watch, and the other lanes go on up to its time, in case one fails earlier.
@@ -31,6 +33,40 @@ pub trait Solver: Send + Sync {
 
     /// Whether cutting a span in two leaves the result as it is. If not, a span is one step.
     fn stops_freely(&self) -> bool;
+}
+
+/// A solver of either kind.
+pub enum Dynamics {
+    /// Nodes meet once a step.
+    Local(Box<dyn Solver>),
+    /// Nodes meet at every firing.
+    Network(Box<Network>),
+}
+
+impl Dynamics {
+    /// See [`Solver::restart`].
+    pub fn restart(&self, tile: &mut Tile, seed: u64) {
+        match self {
+            Self::Local(solver) => solver.restart(tile, seed),
+            Self::Network(network) => network.restart(tile),
+        }
+    }
+
+    /// See [`Solver::stops_freely`].
+    pub fn stops_freely(&self) -> bool {
+        match self {
+            Self::Local(solver) => solver.stops_freely(),
+            Self::Network(_) => true,
+        }
+    }
+
+    /// The memory that it needs for a replicate, besides the columns.
+    pub fn bytes(&self, nodes: usize) -> usize {
+        match self {
+            Self::Local(_) => 0,
+            Self::Network(network) => network.bytes(nodes),
+        }
+    }
 }
 
 /// The choice of a solver, with its options.
@@ -45,6 +81,8 @@ pub enum Method {
     Chain { leap: f64 },
     /// Anderson's modified next-reaction method.
     Aem,
+    /// The direct method over the whole graph.
+    Network,
 }
 
 /// Each solver's name, and what it is for.
@@ -52,6 +90,7 @@ const SOLVERS: &[(&str, &str)] = &[
     ("ssa", "the default"),
     ("tau", "for large populations"),
     ("aem", "for comparing scenarios"),
+    ("network", "for contact networks"),
 ];
 
 impl Method {
@@ -60,6 +99,7 @@ impl Method {
             "ssa" => Self::Direct,
             "tau" => return Self::leaping(tolerance, leap),
             "aem" => Self::Aem,
+            "network" => Self::Network,
             _ => {
                 let known = SOLVERS.iter();
                 let known = known.map(|(name, purpose)| format!("'{name}' ({purpose})"));
@@ -95,20 +135,22 @@ impl Method {
         }
     }
 
-    /// The solver for a model, for tiles of up to `lanes` lanes.
+    /// The solver for a model, for tiles of up to `lanes` lanes. Only a network's takes `cues`.
     pub fn solver(
         self,
         model: &Model,
         binding: &mut Binding,
         lanes: usize,
-    ) -> Result<Box<dyn Solver>> {
-        match self {
-            Self::Direct => Ok(Box::new(direct::Direct::new(model, binding, lanes))),
-            Self::Tau { tolerance } => {
-                Ok(Box::new(tau::Tau::new(model, binding, lanes, tolerance)))
+        cues: &[(&str, Cue)],
+    ) -> Result<Dynamics> {
+        Ok(Dynamics::Local(match self {
+            Self::Direct => Box::new(direct::Direct::new(model, binding, lanes)),
+            Self::Tau { tolerance } => Box::new(tau::Tau::new(model, binding, lanes, tolerance)),
+            Self::Chain { leap } => Box::new(tau::Chain::new(model, binding, lanes, leap)?),
+            Self::Aem => Box::new(aem::Aem::new(model, binding, lanes)),
+            Self::Network => {
+                return Ok(Dynamics::Network(Network::new(model, binding, cues).into()));
             }
-            Self::Chain { leap } => Ok(Box::new(tau::Chain::new(model, binding, lanes, leap)?)),
-            Self::Aem => Ok(Box::new(aem::Aem::new(model, binding, lanes))),
-        }
+        }))
     }
 }

@@ -110,8 +110,28 @@ impl Tile {
     }
 }
 
+#[inline(always)]
+pub fn is_sound(rate: f64) -> bool {
+    (0.0..f64::INFINITY).contains(&rate)
+}
+
+/// What is wrong with a rate that is not sound, and the likely mend.
+pub fn describe_rate(rate: f64) -> String {
+    match rate {
+        _ if rate.is_nan() => "NaN; check its parameters and functions".into(),
+        f64::INFINITY => "infinite; is something divided by zero?".into(),
+        _ => format!("negative, {rate}; max(0, ...) would cut it off"),
+    }
+}
+
 impl Span<'_> {
-    fn report(&self, tile: &Tile, lane: usize, elapsed: f64, cause: impl FnOnce() -> String) {
+    pub(super) fn report(
+        &self,
+        tile: &Tile,
+        lane: usize,
+        elapsed: f64,
+        cause: impl FnOnce() -> String,
+    ) {
         let step = self.model.grid().step_at(elapsed);
         let rank = tile.rank(lane, elapsed, Stage::Transitions);
         self.watch
@@ -129,14 +149,9 @@ impl Span<'_> {
     ) {
         self.report(tile, lane, elapsed, || {
             let mut rates = rates.zip(&self.model.equations.transitions);
-            match rates.find(|(rate, _)| !(0.0..f64::INFINITY).contains(rate)) {
+            match rates.find(|(rate, _)| !is_sound(*rate)) {
                 Some((rate, Transition { text, .. })) => {
-                    let (what, mend) = match rate {
-                        _ if rate.is_nan() => ("NaN".into(), "check its parameters and functions"),
-                        f64::INFINITY => ("infinite".into(), "is something divided by zero?"),
-                        _ => (format!("negative, {rate}"), "max(0, ...) would cut it off"),
-                    };
-                    format!("the rate of '{text}' is {what}; {mend}")
+                    format!("the rate of '{text}' is {}", describe_rate(rate))
                 }
                 None => "the sum of the rates is infinite".into(),
             }

@@ -46,12 +46,7 @@ def read_edges(source: Any, what: str, nodes: Nodes, used: Collection[str]) -> E
         nodes: The model's.
         used: The properties that the model reads. A fault in any other only leaves it out.
     """
-    if is_table(source):
-        node, neighbor, properties = _from_table(as_table(source, what), nodes, used)
-    elif any(kind.__module__.startswith("networkx.") for kind in type(source).__mro__):
-        node, neighbor, properties = _from_networkx(source, what, nodes, used)
-    else:
-        node, neighbor, properties = _from_matrix(source, what, nodes)
+    node, neighbor, properties = read_columns(source, what, nodes, used)
     graph = _core.Graph(
         nodes=len(nodes),
         node=np.ascontiguousarray(node, np.uint32),
@@ -59,6 +54,21 @@ def read_edges(source: Any, what: str, nodes: Nodes, used: Collection[str]) -> E
         properties=list(properties.values()),
     )
     return Edges(graph, tuple(properties))
+
+
+def read_columns(source: Any, what: str, nodes: Nodes, used: Collection[str]) -> _Columns:
+    """What `read_edges` reads: the positions of both ends, and the properties."""
+    if is_table(source):
+        return _from_table(as_table(source, what), nodes, used)
+    if is_networkx(source):
+        return _from_networkx(source, what, nodes, used)
+    return _from_matrix(source, what, nodes)
+
+
+def is_networkx(source: object) -> bool:
+    """Whether `source` is a graph of NetworkX, which need not be installed."""
+    kinds = type(source).__mro__
+    return any(kind.__module__ == "networkx.classes.graph" for kind in kinds)
 
 
 def _from_table(table: Table, nodes: Nodes, used: Collection[str]) -> _Columns:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -18,9 +17,9 @@ _MORE_A_NODE = 10
 
 @dataclass(frozen=True, eq=False)
 class Call:
-    """A posted function. One that fires at random has a `rate` and draws its waits from `rng`."""
+    """A function that the core calls for. At a fixed `rate`, it draws its waits from `rng`."""
 
-    action: Callable[[Any], object]
+    action: Callable[..., object]
     name: str | None
     rate: float = 0.0
     rng: np.random.Generator | None = None
@@ -75,8 +74,9 @@ class Agenda:
 
     def remove(self, handle: int) -> bool:
         """Returns whether the post was pending."""
+        was_pending = self._core.unpost(handle)
         self.calls.pop(handle, None)
-        return self._core.unpost(handle)
+        return was_pending
 
     def is_now(self, time: float) -> bool:
         """Whether the clock would hardly move on its way to `time`."""

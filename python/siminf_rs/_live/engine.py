@@ -65,10 +65,12 @@ class Engine:
         return engine
 
     @classmethod
-    def resume(cls, saved: Saved) -> "Engine":
-        """Where `saved` stood, without callbacks."""
+    def resume(cls, saved: Saved, original: _core.Simulation | None = None) -> "Engine":
+        """Where `saved` stood, without callbacks. A branch has the triggers of its `original`."""
         parts, plan, replicate = saved.parts, saved.plan, saved.replicate
-        core = _core.Simulation.restore(parts.core, plan.settings(), replicate, saved.snapshot)
+        core = _core.Simulation.restore(
+            parts.core, plan.settings(), replicate, saved.snapshot, original
+        )
         engine = cls(parts, plan, replicate, core, list(saved.names))
         if saved.rng is not None:
             engine.rng.bit_generator.state = saved.rng
@@ -99,7 +101,7 @@ class Engine:
             options = self.plan.options | {"seed": seeds.integer(seed, seeds.Use.BRANCH, now)}
             plan = replace(self.plan, options=options, layout=replace(self.plan.layout, seed=seed))
             saved = replace(saved, plan=plan, rng=None)
-        twin = Engine.resume(saved)
+        twin = Engine.resume(saved, self.core)
         twin.seeding = self.seeding
         memo: Memo = {id(sim): twin_sim}
         if self._rng is not None:
@@ -197,6 +199,8 @@ class Engine:
                     self.acting = call = self.agenda.take(handle)
                     call.action(sim)
                     self.acting = None
+                elif pause == "trigger":
+                    self._trigger(sim)
                 elif pause == "outside":
                     self._infect()
                 else:
@@ -232,6 +236,13 @@ class Engine:
             waiting.popleft()
             self.acting, self._frame_links = tap, _LINKS_A_FRAME
             tap.callback(frame)
+        self.acting = None
+
+    def _trigger(self, sim: object) -> None:
+        handle, node, neighbor = self.core.take_triggered()
+        id_of = self.parts.inputs.nodes.ids.item
+        self.acting = call = self.agenda.calls[handle]
+        call.action(sim, id_of(node) if neighbor is None else (id_of(node), id_of(neighbor)))
         self.acting = None
 
     def _infect(self) -> None:

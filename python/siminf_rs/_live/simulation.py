@@ -26,8 +26,10 @@ from siminf_rs._inputs.orders import Event, read_event_name
 from siminf_rs._inputs.processes import Process, read_name
 from siminf_rs._inputs.schedule import Schedule, from_now_on
 from siminf_rs._inputs.values import for_core
+from siminf_rs._live import random_calls
 from siminf_rs._live.agenda import Call
 from siminf_rs._live.engine import Engine
+from siminf_rs._live.rewiring import edges_to_add, edges_to_remove, position_of
 from siminf_rs._live.taps import Tap
 from siminf_rs._parts import Parts, with_parameters
 from siminf_rs._results.result import Result
@@ -40,8 +42,6 @@ from siminf_rs._storage.tree import Part
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_MOST_FIRINGS_A_STEP = 1e9
 
 
 class Simulation:
@@ -131,14 +131,21 @@ class Simulation:
         """How many scheduled events of each type bans have skipped so far."""
         return dict(zip(EVENT_NAMES, self._engine.core.skipped(), strict=True))
 
-    def __getitem__(self, name: str) -> NDArray[Any]:
-        """The present value in each node of a compartment or a continuous state."""
-        if name in (compartments := self.compartments):
-            return self.u[:, compartments.index(name)]
-        if name in (states := self.states):
-            return self.v[:, states.index(name)]
-        mend = nearest(name, compartments + states)
-        raise InputError(f"{shown(name)} is no compartment or continuous state. {mend}")
+    def __getitem__(self, key: str | tuple[str, int | str]) -> Any:
+        """A compartment or continuous state now: `sim["I"]` in each node, `sim["I", 7]` in one."""
+        engine, compartments = self._engine, self.compartments
+        names = compartments + self.states
+        name, *node = key if isinstance(key, tuple) and len(key) == 2 else (key,)
+        if not isinstance(name, str) or name not in names:
+            mend = nearest(name, names)
+            raise InputError(f"{shown(name)} is no compartment or continuous state. {mend}")
+        index = names.index(name)
+        if not node:
+            values = engine.core.present(index)
+            return _read_only(values.astype(np.int32) if index < len(compartments) else values)
+        position = position_of(node[0], engine.parts.inputs.nodes, f"sim[{name!r}, node]")
+        value = engine.core.present_in(index, position)
+        return int(value) if index < len(compartments) else value
 
     def __repr__(self) -> str:
         inputs, seed = self._engine.parts.inputs, self._engine.plan.layout.seed
@@ -247,34 +254,65 @@ class Simulation:
         return handle
 
     def unpost(self, handle: int) -> bool:
-        """Withdraw what `post` or `add_event` set up, and return whether it was still pending."""
+        """Withdraw what `post`, `add_event` or `on` set up, and return whether it was pending."""
         self._engine.note_act()
         return self._engine.agenda.remove(whole_number(handle, "unpost: a handle", 0, 2**63))
 
     def add_event(
-        self, name: str, rate: float, action: "Callable[[Simulation], object]", on: None = None
+        self,
+        name: str,
+        rate: float | str,
+        action: Callable[..., object],
+        on: Literal["node", "edge"] | None = None,
     ) -> int:
-        """Call `action(sim)` at random times from now on, and return a handle for `unpost`.
+        """Call a function at random times from now on, and return a handle for `unpost`.
 
         Args:
             name: The log's name for the events that the action applies.
-            rate: The expected number of calls in a unit of time.
-            action: A function that gets the simulation.
-            on: `None`: the event belongs to the whole simulation.
+            rate: The expected number of calls in a unit of time. With `on`, it is each node's or
+                edge's, and may be an expression; an edge's is written as inside `neighbors`.
+            action: `action(sim)`, or with `on`, `action(sim, node)` or
+                `action(sim, (node, neighbor))`.
+            on: `None` for an event of the whole simulation. `"node"` and `"edge"` need
+                `solver="network"`.
+        """
+        return random_calls.add_event(self._engine, name, rate, action, on)
+
+    def on(self, name: str, action: "Callable[[Simulation, Any], object]") -> int:
+        """Call `action(sim, node)` the moment after each firing of the transitions of this name.
+
+        It needs `solver="network"`, and returns a handle for `unpost`.
+        """
+        return random_calls.follow(self._engine, name, action)
+
+    def neighbors(self, node: int | str) -> NDArray[Any]:
+        """The ids of a node's present neighbours, in the order of `nodes`, once for each edge."""
+        nodes = self._engine.parts.inputs.nodes
+        return nodes.ids[self._engine.core.neighbors(position_of(node, nodes, "neighbors"))]
+
+    def add_edges(self, edges: Any) -> None:
+        """Add edges, beside any that join the same nodes. If it fails, nothing has changed.
+
+        Args:
+            edges: A list of pairs `(node, neighbor)`, each one direction, with any properties in a
+                dict as a third item; or a table or a NetworkX graph, as `Model` takes them.
         """
         engine = self._engine
-        what = f"add_event {read_name(name, 'add_event: name')!r}"
-        if on is not None:
-            raise InputError(f'{what}: on={shown(on)} needs solver="network"')
-        if not callable(action):
-            raise InputError(f"{what}: action must be a function, not {shown(action)}")
-        rate = finite_number(rate, f"{what}: rate")
-        if not 0 <= rate * engine.parts.inputs.clock.dt <= _MOST_FIRINGS_A_STEP:
-            raise InputError(f"{what}: rate must be from 0 to 10^9 a step, and is {rate:g}")
-        handle = engine.core.post_call(math.inf, None)
-        engine.fire_at_random(handle, Call(action, name, rate))
+        engine.call(engine.core.add_edges, *edges_to_add(edges, engine.parts.inputs))
         engine.note_act()
-        return handle
+
+    def remove_edges(self, edges: Any) -> None:
+        """Remove all edges that join the given pairs, in the forms that `add_edges` takes.
+
+        Raises:
+            InputError: If a pair has no edge. Nothing has then changed.
+        """
+        engine = self._engine
+        ends = edges_to_remove(edges, engine.parts.inputs)
+        if (row := engine.call(engine.core.remove_edges, *ends)) is not None:
+            node, neighbor = (shown(self.nodes[end[row]]) for end in ends)
+            raise InputError(f"remove_edges: {neighbor} is no neighbour of {node}")
+        engine.note_act()
 
     def block(self, event: str | int = "extTrans", nodes: Any = None, until: Any = None) -> None:
         """Skip scheduled events from now on, and count them in `skipped`: a movement ban.

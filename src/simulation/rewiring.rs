@@ -1,0 +1,116 @@
+//! Changing a live simulation's edges.
+//!
+//! The network solver takes in each edge as it comes or goes. Formulas read the model's graph,
+//! which is built anew when one of them next needs it.
+
+use std::sync::Arc;
+
+use super::Simulation;
+use crate::error::{Result, refuse};
+use crate::model::{EdgeList, Graph, Links, Wiring};
+
+impl Simulation {
+    fn graph(&self, what: &str) -> Result<&Arc<Graph>> {
+        match &self.model.graph {
+            Some(graph) => Ok(graph),
+            None => refuse!("{what} needs the model's 'edges', and it has none"),
+        }
+    }
+
+    /// The neighbours of a node, in the order of the nodes.
+    pub fn neighbors(&self, node: u32) -> Result<Vec<u32>> {
+        self.check_node(node)?;
+        let links = Links::new(Some(self.graph("neighbors")?), self.wiring.as_ref());
+        let mut neighbors: Vec<_> = links.neighbors(node).map(|(far, _)| far).collect();
+        neighbors.sort_unstable();
+        Ok(neighbors)
+    }
+
+    /// Checks edges that have `properties` properties, and are to join `others`.
+    fn check_edges(&self, edges: &EdgeList, properties: usize, others: usize) -> Result<()> {
+        let count = edges.node.len();
+        let is_sound = |values: &Vec<f64>| {
+            values.len() == count && values.iter().all(|value| value.is_finite())
+        };
+        if edges.neighbor.len() != count
+            || edges.properties.len() != properties
+            || !edges.properties.iter().all(is_sound)
+        {
+            refuse!("edges: each needs two ends, and a finite value for each property");
+        } else if others + count > u32::MAX as usize {
+            refuse!("edges: more than the limit of 2^32 - 1");
+        }
+        let mut ends = edges.node.iter().chain(&edges.neighbor);
+        ends.try_for_each(|&end| self.check_node(end))
+    }
+
+    /// If it fails, nothing has changed.
+    pub fn add_edges(&mut self, edges: &EdgeList) -> Result<()> {
+        self.check_usable()?;
+        let graph = Arc::clone(self.graph("add_edges")?);
+        let others = (self.wiring.as_ref()).map_or(graph.neighbor.len(), |w| w.list().node.len());
+        self.check_edges(edges, graph.properties.len(), others)?;
+        let wiring = self.wiring.get_or_insert_with(|| Wiring::of(&graph));
+        for (row, (&node, &neighbor)) in edges.node.iter().zip(&edges.neighbor).enumerate() {
+            let edge = wiring.add(node, neighbor, edges.properties.iter().map(|p| p[row]));
+            for cache in &mut self.caches {
+                cache.connect(Links::Rewired(wiring), edge);
+            }
+        }
+        self.notice_rewiring();
+        Ok(())
+    }
+
+    /// Removes all edges that join the given ends. If a pair has none, returns its row instead.
+    pub fn remove_edges(&mut self, edges: &EdgeList) -> Result<Option<usize>> {
+        self.check_usable()?;
+        let graph = Arc::clone(self.graph("remove_edges")?);
+        self.check_edges(edges, 0, 0)?;
+        let wiring = self.wiring.get_or_insert_with(|| Wiring::of(&graph));
+        let (mut found, mut seen) = (Vec::new(), rustc_hash::FxHashSet::default());
+        for (row, (&node, &neighbor)) in edges.node.iter().zip(&edges.neighbor).enumerate() {
+            if seen.insert((node, neighbor)) {
+                let known = found.len();
+                found.extend(wiring.between(node, neighbor));
+                if found.len() == known {
+                    return Ok(Some(row));
+                }
+            }
+        }
+        // From the last, so that no edge that is yet to go gets another number.
+        found.sort_unstable();
+        for &edge in found.iter().rev() {
+            let last = wiring.list().node.len() as u32 - 1;
+            for cache in &mut self.caches {
+                cache.disconnect(Links::Rewired(wiring), edge, last);
+            }
+            wiring.swap_remove(edge);
+        }
+        self.notice_rewiring();
+        Ok(None)
+    }
+
+    fn notice_rewiring(&mut self) {
+        self.graph_lags = true;
+        self.journal.expect_change();
+    }
+
+    pub(super) fn restore_edges(&mut self, edges: EdgeList) -> Result<()> {
+        let properties = self.graph("a rewired simulation")?.properties.len();
+        self.check_edges(&edges, properties, 0)?;
+        self.wiring = Some(Wiring::new(self.model.nodes(), edges));
+        self.notice_rewiring();
+        Ok(())
+    }
+
+    /// Gives the formulas the present edges, if they read any.
+    pub(super) fn update_graph(&mut self) -> Result<()> {
+        if self.graph_lags && self.plan.reads_edges {
+            // The solver's part of the new plan is the same, and it has seen the edges.
+            let caches = std::mem::take(&mut self.caches);
+            self.replan(self.model.clone(), Arc::clone(&self.plan.settings))?;
+            self.caches = caches;
+        }
+        Ok(())
+    }
+}

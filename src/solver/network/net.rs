@@ -1,0 +1,318 @@
+//! One replicate's sums and rates, and how a change spreads through them.
+//!
+//! All of it follows from the columns and the edges, to the last bit, so it is never saved.
+
+use super::circuit::{Circuit, EdgeTerm, Level, QUEUED, RATE, Sink, Source};
+use super::exact::{self, Adder};
+use super::tree::SumTree;
+use crate::language::Op;
+use crate::model::{Links, zeroed};
+use crate::simd::{PACK, Pack};
+use crate::solver::{Watch, Workspace};
+
+/// What long work needs in order to notice Ctrl-C.
+pub struct Meter<'a> {
+    pub watch: &'a Watch<'a>,
+    pub workspace: &'a mut Workspace,
+}
+
+impl Meter<'_> {
+    /// Counts work. `None` means that all work is to be dropped.
+    #[inline(always)]
+    pub fn spend(&mut self, effort: usize) -> Option<()> {
+        (!self.workspace.aborted(effort, self.watch)).then_some(())
+    }
+}
+
+pub struct Records {
+    cells: Vec<f64>,
+    /// The first cell that starts a cache line.
+    first: usize,
+    width: usize,
+}
+
+impl Records {
+    fn new(nodes: usize, width: usize) -> Self {
+        let cells: Vec<f64> = zeroed(nodes * width + PACK);
+        let first = cells.as_ptr().align_offset(align_of::<Pack>()).min(PACK);
+        Self {
+            cells,
+            first,
+            width,
+        }
+    }
+
+    #[inline(always)]
+    pub fn of(&self, node: u32) -> &[f64] {
+        &self.cells[self.first + node as usize * self.width..][..self.width]
+    }
+
+    #[inline(always)]
+    fn of_mut(&mut self, node: u32) -> &mut [f64] {
+        &mut self.cells[self.first + node as usize * self.width..][..self.width]
+    }
+}
+
+#[inline(always)]
+fn sum_at(record: &mut [f64], cell: usize) -> &mut [f64; exact::CELLS] {
+    (record[cell..].first_chunk_mut()).expect("the record has room for its sums")
+}
+
+#[inline(always)]
+fn enqueue(queue: &mut Vec<u32>, record: &mut [f64], node: u32) {
+    if record[QUEUED] == 0.0 {
+        record[QUEUED] = 1.0;
+        queue.push(node);
+    }
+}
+
+impl EdgeTerm {
+    /// The term on one edge. `far` gives the neighbour's cells.
+    #[inline(always)]
+    pub fn value(&mut self, own: &[f64], far: impl Fn(usize) -> f64, edge: (Links, u32)) -> f64 {
+        let routine = self.routine.run(|source| match source {
+            Source::Far(cell) => far(cell),
+            Source::Own(cell) => own[cell],
+            Source::Property(index) => edge.0.properties()[index][edge.1 as usize],
+        });
+        routine.output(0)
+    }
+}
+
+pub struct Net {
+    pub records: Records,
+    /// Each node's [`RATE`].
+    pub node_rates: SumTree,
+    /// For each edge event, its rate on each edge, NaN if that is negative.
+    pub edge_rates: Vec<SumTree>,
+    nodes: u32,
+    adder: Adder,
+    /// The nodes whose records have changed since their rates were worked out.
+    queue: Vec<u32>,
+    /// What the node in hand showed before.
+    before: Vec<f64>,
+}
+
+impl Net {
+    /// With all cells zero, until [`Self::set`] and [`Self::build`].
+    pub fn new(circuit: &Circuit, nodes: usize) -> Self {
+        let mut node_rates = SumTree::default();
+        node_rates.reserve(nodes);
+        Self {
+            records: Records::new(nodes, circuit.width),
+            node_rates,
+            edge_rates: (0..circuit.edge_events).map(|_| <_>::default()).collect(),
+            nodes: nodes as u32,
+            adder: Adder::default(),
+            queue: Vec::new(),
+            before: Vec::new(),
+        }
+    }
+
+    /// Gives a mirror its column's value. The rest follows at the next [`Self::settle`].
+    #[inline(always)]
+    pub fn set(&mut self, node: u32, cell: usize, value: f64) {
+        let record = self.records.of_mut(node);
+        if record[cell].to_bits() != value.to_bits() {
+            record[cell] = value;
+            enqueue(&mut self.queue, record, node);
+        }
+    }
+
+    pub fn enqueue_all(&mut self) {
+        for node in 0..self.nodes {
+            enqueue(&mut self.queue, self.records.of_mut(node), node);
+        }
+    }
+
+    /// Takes the first sums, in a new net whose mirrors are set.
+    pub fn build(&mut self, circuit: &mut Circuit, links: Links, meter: &mut Meter) -> Option<()> {
+        for level in &mut circuit.levels {
+            for node in 0..self.nodes {
+                meter.spend(level.shown.effort())?;
+                self.show(level, node);
+            }
+            for term in &mut level.terms {
+                for node in 0..self.nodes {
+                    let edges = match (term.plain, term.sink) {
+                        // Most nodes show 0, and their edges need no visit.
+                        (Some(far), Sink::Sum(cell)) => match self.records.of(node)[far] {
+                            0.0 => 0,
+                            shown => self.spread(cell, links.readers(node).0, 0.0, shown),
+                        },
+                        _ => self.gather(term, node, links),
+                    };
+                    meter.spend(1 + edges * term.routine.effort())?;
+                }
+            }
+        }
+        self.enqueue_all();
+        Some(())
+    }
+
+    /// Works out what a node shows at a level, and returns whether any of it has changed.
+    #[inline(always)]
+    fn show(&mut self, level: &mut Level, node: u32) -> bool {
+        let record = self.records.of(node);
+        let (shown, mut is_new) = (level.shown.run(|cell| record[cell]), false);
+        let cells = &mut self.records.of_mut(node)[level.first..];
+        self.before.clear();
+        for (index, new) in shown.outputs().enumerate() {
+            let old = std::mem::replace(&mut cells[index], new);
+            is_new |= new.to_bits() != old.to_bits();
+            self.before.push(old);
+        }
+        is_new
+    }
+
+    /// Replaces one term in a sum of each of `readers`, and returns their number.
+    #[inline(always)]
+    fn spread(&mut self, cell: usize, readers: &[u32], old: f64, new: f64) -> usize {
+        for &reader in readers {
+            let record = self.records.of_mut(reader);
+            self.adder.replace(sum_at(record, cell), old, new);
+            enqueue(&mut self.queue, record, reader);
+        }
+        readers.len()
+    }
+
+    /// Replaces the value that one of a node's edges has given to a sink.
+    #[inline(always)]
+    fn pour(&mut self, sink: Sink, (node, edge): (u32, u32), old: f64, new: f64) {
+        match sink {
+            _ if old == new => {}
+            Sink::Sum(cell) => _ = self.spread(cell, &[node], old, new),
+            Sink::Rates(event) => {
+                self.edge_rates[event].set(edge, Op::AddRate.apply(new, 0.0, 0.0))
+            }
+        }
+    }
+
+    /// Works out a term on all of a node's own edges, and returns their number.
+    fn gather(&mut self, term: &mut EdgeTerm, node: u32, links: Links) -> usize {
+        if let Sink::Sum(cell) = term.sink {
+            self.adder.clear(sum_at(self.records.of_mut(node), cell));
+        }
+        for (neighbor, edge) in links.neighbors(node) {
+            let (own, far) = (self.records.of(node), self.records.of(neighbor));
+            let value = term.value(own, |cell| far[cell], (links, edge));
+            let old = match term.sink {
+                Sink::Sum(_) => 0.0,
+                Sink::Rates(event) => self.edge_rates[event].weight(edge),
+            };
+            self.pour(term.sink, (node, edge), old, value);
+        }
+        links.neighbors(node).len()
+    }
+
+    /// Reads what is about to be needed of some nodes, in a loop so short that the misses overlap.
+    #[inline(always)]
+    fn fetch(&self, nodes: &[u32]) {
+        let (
+            Records {
+                cells,
+                first,
+                width,
+            },
+            rates,
+        ) = (&self.records, self.node_rates.weights());
+        let read = |&node: &u32| cells[first + node as usize * width] + rates[node as usize];
+        std::hint::black_box(nodes.iter().map(read).sum::<f64>());
+    }
+
+    /// Passes on a change in what a node shows, and returns the number of edges that it took.
+    #[inline(always)]
+    fn pass_on(&mut self, term: &mut EdgeTerm, first: usize, node: u32, links: Links) -> usize {
+        let (record, (readers, edges)) = (self.records.of(node), links.readers(node));
+        let changed = |cell: usize| record[cell].to_bits() != self.before[cell - first].to_bits();
+        if let (Some(far), Sink::Sum(cell)) = (term.plain, term.sink) {
+            let readers = if changed(far) { readers } else { &[] };
+            self.fetch(readers);
+            return self.spread(cell, readers, self.before[far - first], record[far]);
+        }
+        let (mut as_far, mut as_own, mut count) = (false, false, 0);
+        for &source in &term.routine.inputs {
+            match source {
+                Source::Far(cell) => as_far |= changed(cell),
+                Source::Own(cell) => as_own |= changed(cell),
+                Source::Property(_) => {}
+            }
+        }
+        if as_far {
+            self.fetch(readers);
+            for (&reader, &edge) in readers.iter().zip(edges) {
+                let (own, far) = (self.records.of(reader), self.records.of(node));
+                let old = term.value(own, |cell| self.before[cell - first], (links, edge));
+                let new = term.value(own, |cell| far[cell], (links, edge));
+                self.pour(term.sink, (reader, edge), old, new);
+            }
+            count += readers.len();
+        }
+        // Last, as it also puts right what an edge from the node to itself has just given.
+        if as_own {
+            count += self.gather(term, node, links);
+        }
+        count
+    }
+
+    /// Brings all sums and rates up to date with the queued nodes.
+    #[inline(always)]
+    pub fn settle(&mut self, circuit: &mut Circuit, links: Links, meter: &mut Meter) -> Option<()> {
+        for level in &mut circuit.levels {
+            // Those that this level queues show something new only at deeper ones.
+            for index in 0..self.queue.len() {
+                let node = self.queue[index];
+                meter.spend(level.shown.effort())?;
+                if self.show(level, node) {
+                    for term in &mut level.terms {
+                        let edges = self.pass_on(term, level.first, node, links);
+                        meter.spend(edges * term.routine.effort())?;
+                    }
+                }
+            }
+        }
+        for &node in &self.queue {
+            meter.spend(circuit.rates.effort())?;
+            let record = self.records.of_mut(node);
+            let rates = circuit.rates.run(|cell| record[cell]).outputs();
+            let add = |(sum, sound), rate: f64| (sum + rate, sound & (rate >= 0.0));
+            let (sum, sound) = rates.fold((0.0, true), add);
+            let rate = if sound { sum } else { f64::NAN };
+            record[QUEUED] = 0.0;
+            if std::mem::replace(&mut record[RATE], rate) != rate {
+                self.node_rates.set(node, rate);
+            }
+        }
+        self.queue.clear();
+        Some(())
+    }
+
+    /// Takes in an edge that has just been added.
+    pub fn connect(&mut self, circuit: &mut Circuit, links: Links, edge: u32) {
+        self.each_term(circuit, links, edge, |value| (0.0, value));
+    }
+
+    /// Lets go of an edge that is about to be removed, and whose number the edge `last` will take.
+    pub fn disconnect(&mut self, circuit: &mut Circuit, links: Links, edge: u32, last: u32) {
+        self.each_term(circuit, links, edge, |value| (value, 0.0));
+        for rates in &mut self.edge_rates {
+            rates.set(edge, rates.weight(last));
+            rates.set(last, 0.0);
+        }
+    }
+
+    fn each_term(
+        &mut self,
+        circuit: &mut Circuit,
+        links: Links,
+        edge: u32,
+        old_and_new: fn(f64) -> (f64, f64),
+    ) {
+        let (node, neighbor) = links.ends(edge);
+        for term in circuit.levels.iter_mut().flat_map(|level| &mut level.terms) {
+            let (own, far) = (self.records.of(node), self.records.of(neighbor));
+            let (old, new) = old_and_new(term.value(own, |cell| far[cell], (links, edge)));
+            self.pour(term.sink, (node, edge), old, new);
+        }
+    }
+}
