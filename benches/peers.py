@@ -109,7 +109,22 @@ def _time_rebop(workload: Workload, threads: list[int], runs: int) -> PeerFigure
     return PeerFigures({1: best_time(run, runs)})
 
 
+def _time_eon(workload: Workload, threads: list[int], runs: int) -> PeerFigures:
+    """SIR on a graph that is already built."""
+    import EoN
+    import networkx as nx
+
+    edges, rates = workload.keywords["edges"], workload.parameters
+    graph = nx.empty_graph(range(1, len(workload.u0) + 1))
+    graph.add_edges_from(zip(edges["node"].tolist(), edges["neighbor"].tolist(), strict=True))
+    infected = (np.flatnonzero(workload.u0["I"]) + 1).tolist()
+    options = {"initial_infecteds": infected, "tmax": len(workload.tspan)}
+    run = partial(EoN.fast_SIR, graph, rates["beta"], rates["gamma"], **options)
+    return PeerFigures({1: best_time(run, runs)})
+
+
 PEERS = {
     "SimInf": Peer(_siminf_version, _time_siminf),
     "rebop": Peer(partial(_pip_version, "rebop"), _time_rebop),
+    "EoN": Peer(partial(_pip_version, "EoN"), _time_eon),
 }

@@ -202,6 +202,41 @@ def particle_filter(_: Folder) -> Workload:
     return replace(node, options=options, call=partial(si.pfilter, progress=False))
 
 
+def _individuals(nodes: int, ends: Any, **fields: Any) -> Workload:
+    """SIR with 1% infected, a node an individual. Each row of `ends` is a contact, both ways."""
+    infected = (np.arange(nodes) % 100 == 99).astype(np.int32)
+    u0 = pd.DataFrame({"S": 1 - infected, "I": infected, "R": 0})
+    lines = ["infection: S -> beta * S * neighbors(I) -> I", "recovery: I -> gamma * I -> R"]
+    edges = {"node": ends.ravel() + 1, "neighbor": ends[:, ::-1].ravel() + 1}
+    return Workload(
+        "Model",
+        u0,
+        range(200),
+        {"beta": 0.05, "gamma": 0.1},
+        transitions=lines,
+        keywords={"edges": edges},
+        options={"solver": "network", "by": "total"},
+        **fields,
+    )
+
+
+def contacts(_: Folder, scale_free: bool = False) -> Workload:
+    """100,000 people with ten contacts each on average: at random, or with hubs."""
+    import networkx as nx
+
+    if scale_free:
+        graph = nx.barabasi_albert_graph(100_000, 5, seed=1)
+    else:
+        graph = nx.fast_gnp_random_graph(100_000, 1e-4, seed=1)
+    return _individuals(len(graph), np.array(graph.edges, np.int32), peers=("EoN",))
+
+
+def million_contacts(_: Folder) -> Workload:
+    """A million people and five million random contacts."""
+    ends = np.random.default_rng(1).integers(10**6, size=(5 * 10**6, 2), dtype=np.int32)
+    return _individuals(10**6, ends, peers=())
+
+
 def _endemic(nodes: int, days: int) -> Workload:
     """SIS at its equilibrium, so that every node and step costs the same."""
     u0 = pd.DataFrame({"S": 50, "I": 50}, index=range(nodes))
@@ -250,6 +285,9 @@ ROWS: dict[str, Callable[[Folder], Workload]] = {
     "cattle_cull": cattle_cull,
     "national": national,
     "filter": particle_filter,
+    "contacts": contacts,
+    "contacts_hubs": partial(contacts, scale_free=True),
+    "contacts_million": million_contacts,
     "replicates": lambda _: _sir(1, 990, 10, _WEEKLY, options={"replicates": 100_000}),
     "mostly_idle": mostly_idle,
     "uneven": uneven,
