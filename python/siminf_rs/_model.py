@@ -210,7 +210,9 @@ class Model:
         # Processes may hold functions, so they go as objects.
         parts = self._parts
         merged = replace(parts, inputs=replace(parts.inputs, processes=Processes()))
-        return container.to_bytes("model", model_tree(merged)), parts.inputs.processes
+        members = parts.inputs.processes.members
+        as_run = (replace(m, process=m.snapshot or m.process, snapshot=None) for m in members)
+        return container.to_bytes("model", model_tree(merged)), Processes(tuple(as_run))
 
     def __setstate__(self, state: tuple[bytes, Processes]) -> None:
         data, processes = state
