@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use bytemuck::{Pod, Zeroable};
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, f64x8};
+use fearless_simd::{Level, f64x8, u32x16, u64x8};
 
 /// The number of lanes in a [`Pack`].
 pub const PACK: usize = 8;
@@ -36,6 +36,28 @@ pub fn load<S: Simd>(simd: S, pack: &Cell<Pack>) -> f64x8<S> {
 #[inline(always)]
 pub fn store<S: Simd>(pack: &Cell<Pack>, values: f64x8<S>) {
     pack.set(Pack(values.to_array()));
+}
+
+/// Checks that many numbers are not negative, not NaN and below a power of two, at the cost of one
+/// instruction a pack. Read as integers, their upper halves rise with them, and the others' are huge.
+pub struct Highest<S: Simd>(u32x16<S>);
+
+impl<S: Simd> Highest<S> {
+    #[inline(always)]
+    pub fn new(simd: S) -> Self {
+        Self(u32x16::splat(simd, 0))
+    }
+
+    #[inline(always)]
+    pub fn meet(&mut self, values: f64x8<S>) {
+        self.0 = self.0.max(values.bitcast::<u32x16<S>>());
+    }
+
+    #[inline(always)]
+    pub fn is_below(&self, bound: f64) -> bool {
+        let highest: u64x8<S> = self.0.bitcast();
+        highest.simd_lt(bound.to_bits()).all_true()
+    }
 }
 
 /// The instruction set to use. `SIMINF_SIMD=0` forces the plain one, and `avx2` rules out AVX-512.

@@ -27,41 +27,10 @@ impl NodeCounts<'_> {
     }
 
     #[inline(always)]
-    pub fn change(&mut self, compartment: usize, by: i64) -> f64 {
+    fn change(&mut self, compartment: usize, by: i64) -> f64 {
         let count = &mut self.cells[compartment * self.stride];
         *count += by as f64;
         *count
-    }
-
-    #[inline(always)]
-    pub fn is_full(&self, compartment: usize) -> bool {
-        self.cells[compartment * self.stride] >= MAX_COUNT
-    }
-
-    /// A short cut for a register's commonest event, which is about one individual. Gives the
-    /// index of the source that [`Mover::draw`] would take it from, or `None` if that must decide.
-    #[inline(always)]
-    pub fn draw_one(&self, action: &Action, stream: &mut Stream) -> Option<usize> {
-        match action.sources[..] {
-            [only] => (action.kind == EventKind::Enter || self.get(only) > 0).then_some(0),
-            _ if action.kind == EventKind::Enter || !action.equal_weights => None,
-            // The commonest lengths are spelt out, so that their loops are unrolled.
-            [a, b] => self.draw_among(&[a, b], stream),
-            [a, b, c] => self.draw_among(&[a, b, c], stream),
-            _ => self.draw_among(&action.sources, stream),
-        }
-    }
-
-    #[inline(always)]
-    fn draw_among(&self, sources: &[usize], stream: &mut Stream) -> Option<usize> {
-        let available: u64 = sources.iter().map(|&source| self.get(source)).sum();
-        let place = stream.below(available);
-        let (mut passed, mut index) = (0, 0);
-        for &source in &sources[..sources.len() - 1] {
-            passed += self.get(source);
-            index += usize::from(passed <= place);
-        }
-        (available > 0).then_some(index)
     }
 }
 

@@ -45,6 +45,14 @@ pub struct Event {
     pub amount: Amount,
 }
 
+impl Event {
+    /// Whether it is about one individual, and has the action of `other`.
+    #[inline(always)]
+    pub fn is_single_like(&self, other: &Self) -> bool {
+        self.amount.is_one() && self.action == other.action
+    }
+}
+
 /// The events of one time.
 #[derive(Clone, Debug)]
 pub struct Moment {

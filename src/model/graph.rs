@@ -6,8 +6,6 @@ use std::sync::OnceLock;
 use super::wiring::Lists;
 use crate::error::{Result, refuse};
 
-const WINDOW: usize = 256;
-
 /// Directed edges, sorted by the node that reads its neighbour.
 #[derive(Clone, Debug)]
 pub struct Graph {
@@ -16,8 +14,6 @@ pub struct Graph {
     pub neighbor: Vec<u32>,
     /// A value an edge for each property.
     pub properties: Vec<Vec<f64>>,
-    /// The nodes, sorted by degree within each [`WINDOW`].
-    by_degree: Vec<u32>,
     by_neighbor: OnceLock<Lists>,
 }
 
@@ -53,12 +49,7 @@ impl Graph {
         fn sorted<T: Copy>(column: &[T], order: &[u32]) -> Vec<T> {
             order.iter().map(|&edge| column[edge as usize]).collect()
         }
-        let mut by_degree: Vec<_> = (0..nodes as u32).collect();
-        for window in by_degree.chunks_mut(WINDOW) {
-            window.sort_by_key(|&node| starts[node as usize + 1] - starts[node as usize]);
-        }
         Ok(Self {
-            by_degree,
             by_neighbor: OnceLock::new(),
             starts,
             neighbor: sorted(neighbor, &order),
@@ -77,16 +68,6 @@ impl Graph {
     #[inline(always)]
     pub fn edges(&self, nodes: Range<usize>) -> Range<usize> {
         self.starts[nodes.start] as usize..self.starts[nodes.end] as usize
-    }
-
-    /// The nodes of a range, with like degrees together. A loop over each one's edges then has a
-    /// length that the processor can predict.
-    #[inline(always)]
-    pub fn by_degree(&self, nodes: Range<usize>) -> impl Iterator<Item = usize> {
-        let end = nodes.end.next_multiple_of(WINDOW).min(self.nodes());
-        let windows = &self.by_degree[nodes.start / WINDOW * WINDOW..end];
-        let candidates = windows.iter().map(|&node| node as usize);
-        candidates.filter(move |node| nodes.contains(node))
     }
 
     /// The edges by their far ends. Only the network solver needs them.

@@ -14,7 +14,16 @@ const MANTISSA: u64 = (1 << 52) - 1;
 /// The last bit of this number is worth 1, so a small integer can be written straight into it.
 const INTEGERS: f64 = (1u64 << 52) as f64;
 
-/// `-ln(m * 2^k)` for `m` between sqrt(1/2) and sqrt(2), to 4e-14, by the series of 2 artanh.
+/// `2 artanh(s) / s` as a cubic in `s^2`, which meets it at the Chebyshev points. Its relative
+/// error of 7e-10 would take 10^18 draws to notice.
+const SERIES: [f64; 4] = [
+    1.999_999_998_631_318,
+    0.666_668_153_381_695_9,
+    0.399_748_505_164_344_6,
+    0.299_243_904_941_275_45,
+];
+
+/// `-ln(m * 2^k)` for `m` between sqrt(1/2) and sqrt(2).
 #[inline(always)]
 fn minus_ln<T>(m: T, k: T) -> T
 where
@@ -23,10 +32,8 @@ where
 {
     let s = (m - 1.0) / (m + 1.0);
     let z = s * s;
-    let z2 = z * z;
-    let low = (z * (-2.0 / 3.0) - 2.0) + z2 * (z * (-2.0 / 7.0) - 2.0 / 5.0);
-    let high = (z * (-2.0 / 11.0) - 2.0 / 9.0) + z2 * (z * (-2.0 / 15.0) - 2.0 / 13.0);
-    s * (low + (z2 * z2) * high) + k * -LN_2
+    let [a, b, c, d] = SERIES;
+    s * (((z * -d - c) * z - b) * z - a) + k * -LN_2
 }
 
 /// The unit exponential that a uniform draw maps to. Always positive and finite.
@@ -92,7 +99,7 @@ mod tests {
         let draws = (0..100_000).map(|i| stream.uniform() / (1u64 << (i % 50)) as f64);
         for uniform in draws.chain(ends) {
             let error = exponential_of(uniform) / -libm::log(uniform) - 1.0;
-            assert!(error.abs() < 4e-14, "{uniform}: {error}");
+            assert!(error.abs() < 7e-10, "{uniform}: {error}");
         }
     }
 

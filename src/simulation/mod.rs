@@ -19,6 +19,7 @@ mod rewiring;
 mod rules;
 mod scheduled;
 mod settings;
+mod singles;
 mod snapshot;
 mod start;
 mod step;

@@ -168,7 +168,7 @@ impl NeighborSums {
                 return;
             }
             for sums in &self.weighted {
-                sums.evaluate(tile, &stretch, context);
+                sums.evaluate(tile, &stretch, context, &mut workspace.sums);
             }
             for sum in &self.others {
                 sum.evaluate(tile, &stretch, context, workspace);
@@ -178,20 +178,41 @@ impl NeighborSums {
 }
 
 impl WeightedSums {
-    fn evaluate(&self, tile: &mut Tile, stretch: &Stretch, context: &Context) {
+    fn evaluate(&self, tile: &mut Tile, stretch: &Stretch, context: &Context, copy: &mut Vec<f64>) {
         let graph = graph_of(context.model);
         let columns = tile.cells();
-        let ends = |(index, result): (usize, Column)| {
-            let read = context
+        let results = |result: Column| &columns(result)[stretch.lanes.clone()];
+        let reader = |index| {
+            context
                 .published
-                .reader(index, stretch.replicate, graph.nodes());
-            (read, &columns(result)[stretch.lanes.clone()])
+                .reader(index, stretch.replicate, graph.nodes())
         };
         // Two sums in one pass share the reading of the edges.
         for sums in self.sums.chunks(2) {
             match *sums {
-                [first, second] => self.pass(graph, stretch, [ends(first), ends(second)]),
-                [only] => self.pass(graph, stretch, [ends(only)]),
+                [(first, to_first), (second, to_second)] => {
+                    let (first, second) = (reader(first), reader(second));
+                    let (read, results) = (
+                        |n| [first(n), second(n)],
+                        [results(to_first), results(to_second)],
+                    );
+                    if graph.edges(stretch.nodes.clone()).len() < 4 * graph.nodes() {
+                        self.pass(graph, stretch, read, results);
+                        continue;
+                    }
+                    // Each pair is read often, and in a plain copy that takes one instruction.
+                    copy.resize(2 * graph.nodes(), 0.0);
+                    let pairs = copy.as_chunks_mut().0;
+                    pairs
+                        .iter_mut()
+                        .zip(0..)
+                        .for_each(|(pair, node)| *pair = read(node));
+                    self.pass(graph, stretch, |node| pairs[node as usize], results);
+                }
+                [(only, result)] => {
+                    let read = reader(only);
+                    self.pass(graph, stretch, |node| [read(node)], [results(result)]);
+                }
                 _ => {}
             }
         }
@@ -202,15 +223,15 @@ impl WeightedSums {
         &self,
         graph: &Graph,
         stretch: &Stretch,
-        ends: [(impl Fn(u32) -> f64, &[Cell<f64>]); N],
+        read: impl Fn(u32) -> [f64; N],
+        results: [&[Cell<f64>]; N],
     ) {
         let weights = self.values.as_ref().map(|values| values.of(graph));
-        for node in graph.by_degree(stretch.nodes.clone()) {
+        for node in stretch.nodes.clone() {
             let (edges, mut sums) = (graph.edges(node..node + 1), [0.0; N]);
             let mut add = |neighbor: u32, weight: f64| {
-                for (sum, (read, _)) in sums.iter_mut().zip(&ends) {
-                    *sum += read(neighbor) * weight;
-                }
+                let values = read(neighbor);
+                (0..N).for_each(|sum| sums[sum] += values[sum] * weight);
             };
             let neighbors = graph.neighbor[edges.clone()].iter();
             match weights {
@@ -219,7 +240,7 @@ impl WeightedSums {
                     .for_each(|(&n, &w)| add(n, w)),
                 None => neighbors.for_each(|&neighbor| add(neighbor, 1.0)),
             }
-            for (sum, (_, results)) in sums.iter().zip(&ends) {
+            for (sum, results) in sums.iter().zip(results) {
                 results[node - stretch.nodes.start].set(*sum);
             }
         }

@@ -5,6 +5,7 @@ use std::sync::Mutex;
 use super::log::{Entry, Origin};
 use super::output::{Output, Shortfall};
 use super::plan::Plan;
+use super::singles;
 use crate::error::Fault;
 use crate::events::{Action, Amount, Event, EventKind, Moment, Mover, Overflow};
 use crate::model::{Model, Order, Transfers};
@@ -12,6 +13,7 @@ use crate::solver::{Lanes, Rank, Stage, Stretch, Tile, Watch, Workspace};
 
 /// What an event costs, in instructions, where it draws many with unequal weights.
 const EVENT_EFFORT: usize = 256;
+const SINGLE_EFFORT: usize = 32;
 
 /// An event, wherever it came from.
 #[derive(Clone, Copy)]
@@ -99,13 +101,13 @@ impl Processor<'_> {
         }
         tile.set_stream(columns, lane, stream);
         mover.take(request.action, &mut tile.counts(lane));
-        tile.stale = true;
+        tile.touch(lane);
         Ok(())
     }
 
     #[inline(always)]
     fn arrive(&self, tile: &mut Tile, lane: usize, request: Request, mover: &Mover) -> Outcome {
-        tile.stale = true;
+        tile.touch(lane);
         mover
             .land(request.action, &mut tile.counts(lane))
             .map_err(|Overflow(compartment)| {
@@ -118,40 +120,15 @@ impl Processor<'_> {
             })
     }
 
-    /// Applies a table's event about one individual, with the draws of [`Self::depart`]. Returns
-    /// false, and has changed nothing, if the event is of another sort or meets any trouble.
+    /// Whether events about one individual may take the short cut of [`singles`].
+    fn cuts_short(&self, logs: bool) -> bool {
+        !logs && self.plan.binding.event_streams.is_none()
+    }
+
+    /// The first of `events` that may be cut short in one go, without a ban or a pause missed.
     #[inline(always)]
-    fn move_one(
-        &self,
-        event: &Event,
-        tiles: &mut [Tile],
-        (tile, lane): (usize, usize),
-        (dest_tile, dest_lane): (usize, usize),
-    ) -> bool {
-        let (action, columns) = (
-            self.model.events.action(event),
-            self.plan.binding.layout.stream,
-        );
-        let mut stream = tiles[tile].stream(columns, lane);
-        let drawn = tiles[tile].counts(lane).draw_one(action, &mut stream);
-        let Some(index) = drawn.filter(|_| event.amount.is_one()) else {
-            return false;
-        };
-        if action.kind != EventKind::Exit {
-            let (mut counts, target) = (tiles[dest_tile].counts(dest_lane), action.targets[index]);
-            if counts.is_full(target) {
-                return false;
-            }
-            counts.change(target, 1);
-            tiles[dest_tile].stale = true;
-        }
-        let tile = &mut tiles[tile];
-        if action.kind != EventKind::Enter {
-            tile.counts(lane).change(action.sources[index], -1);
-        }
-        tile.set_stream(columns, lane, stream);
-        tile.stale = true;
-        true
+    fn batch<'e>(&self, events: &'e [Event]) -> &'e [Event] {
+        &events[..events.len().min(if self.banning { 1 } else { 1 << 14 })]
     }
 
     #[inline(always)]
@@ -190,7 +167,10 @@ impl Processor<'_> {
         workspace: &mut Workspace,
     ) {
         let mut entries = Vec::new();
-        let cuts_short = log.is_none() && self.plan.binding.event_streams.is_none();
+        let (cuts_short, streams) = (
+            self.cuts_short(log.is_some()),
+            self.plan.binding.layout.stream,
+        );
         for Stretch { nodes, lanes, .. } in tile.stretches() {
             let replicate = tile.place(lanes.start).0;
             for (index, run) in self.model.events.local_runs(moment).enumerate() {
@@ -198,10 +178,10 @@ impl Processor<'_> {
                     0 => 0,
                     start => run.partition_point(|event| (event.node as usize) < start),
                 };
-                for event in run[first..]
-                    .iter()
-                    .take_while(|e| (e.node as usize) < nodes.end)
-                {
+                let mut rest = &run[first..];
+                while let Some(event) = rest.first().filter(|e| (e.node as usize) < nodes.end) {
+                    let from_here = rest;
+                    rest = &rest[1..];
                     let lane = lanes.start + (event.node as usize - nodes.start);
                     let request = self.request(event);
                     let Action { kind, select, .. } = *request.action;
@@ -210,10 +190,15 @@ impl Processor<'_> {
                         continue;
                     } else if workspace.aborted(EVENT_EFFORT, watch) {
                         return;
-                    } else if cuts_short
-                        && self.move_one(event, std::slice::from_mut(tile), (0, lane), (0, lane))
-                    {
-                        continue;
+                    } else if cuts_short {
+                        let (batch, place) = (self.batch(from_here), (nodes.clone(), lanes.start));
+                        let done =
+                            singles::apply_within(request.action, batch, place, tile, streams);
+                        if done > 0 {
+                            workspace.count_effort(done * SINGLE_EFFORT);
+                            rest = &from_here[done..];
+                            continue;
+                        }
                     }
                     let mover = &mut workspace.mover;
                     let outcome = self.depart(tile, lane, request, mover);
@@ -262,10 +247,12 @@ impl Processor<'_> {
             lanes.replicates.start + replicate as u64,
         );
         let (mut travelling, mut drawn) = (Vec::new(), Vec::new());
-        let cuts_short = log.is_none()
-            && self.plan.binding.event_streams.is_none()
-            && self.model.transfers == Transfers::Sequential;
-        for event in self.model.events.transfers(moment) {
+        let is_sequential = self.model.transfers == Transfers::Sequential;
+        let cuts_short = self.cuts_short(log.is_some()) && is_sequential;
+        let mut rest = self.model.events.transfers(moment);
+        while let Some(event) = rest.first() {
+            let from_here = rest;
+            rest = &rest[1..];
             let from = lanes.locate(replicate, event.node);
             let to = lanes.locate(replicate, event.dest);
             let banned = |(tile, lane)| self.is_banned(&lanes.tiles[tile], lane, kind);
@@ -274,13 +261,25 @@ impl Processor<'_> {
                 continue;
             } else if workspace.aborted(EVENT_EFFORT, watch) {
                 return Ok(());
-            } else if cuts_short && self.move_one(event, &mut lanes.tiles, from, to) {
-                continue;
+            } else if cuts_short {
+                let (action, streams) =
+                    (self.request(event).action, self.plan.binding.layout.stream);
+                let done = singles::apply_between(
+                    action,
+                    self.batch(from_here),
+                    (lanes, replicate),
+                    streams,
+                );
+                if done > 0 {
+                    workspace.count_effort(done * SINGLE_EFFORT);
+                    rest = &from_here[done..];
+                    continue;
+                }
             }
             let (request, mover) = (self.request(event), &mut workspace.mover);
             let (tile, lane) = lanes.find(replicate, event.node);
             self.depart(tile, lane, request, mover)?;
-            if self.model.transfers == Transfers::Sequential {
+            if is_sequential {
                 let (tile, lane) = lanes.find(replicate, event.dest);
                 self.arrive(tile, lane, request, mover)?;
             } else {

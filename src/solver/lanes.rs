@@ -16,6 +16,12 @@ impl Column {
     pub fn count(compartment: usize) -> Self {
         Self(compartment as u32)
     }
+
+    /// Where it starts among [`Tile::numbers`].
+    #[inline(always)]
+    pub fn start(self, stride: usize) -> usize {
+        self.0 as usize * stride
+    }
 }
 
 /// Columns that belong together.
@@ -113,6 +119,8 @@ pub struct Tile {
     pub len: usize,
     /// Whether something other than a firing may have changed a rate.
     pub stale: bool,
+    /// Lanes whose rates may have changed, though the tile is not stale. A lane may repeat.
+    pub touched: Vec<u32>,
     pub firings: Vec<Firing>,
     nodes: usize,
     first_replicate: u64,
@@ -136,6 +144,32 @@ impl Tile {
     pub fn column_mut(&mut self, column: Column) -> &mut [f64] {
         let start = self.start(column);
         &mut bytemuck::cast_slice_mut(&mut self.packs[start..])[..self.len]
+    }
+
+    /// All cells, and the stride from one column to the next.
+    #[inline(always)]
+    pub fn numbers(&mut self) -> (&mut [f64], usize) {
+        (
+            bytemuck::cast_slice_mut(&mut self.packs),
+            self.stride * PACK,
+        )
+    }
+
+    /// Notes that something other than a firing has changed a lane.
+    #[inline(always)]
+    pub fn touch(&mut self, lane: usize) {
+        // Past a third of the lanes, it is faster to go through all of them.
+        self.stale |= 3 * self.touched.len() >= self.len;
+        if !self.stale {
+            self.touched.push(lane as u32);
+        }
+    }
+
+    /// Whether any rate may have changed since the last call, other than by a firing.
+    pub fn take_changes(&mut self) -> bool {
+        let changed = std::mem::take(&mut self.stale) || !self.touched.is_empty();
+        self.touched.clear();
+        changed
     }
 
     /// Finds columns of which several may be written at once.
@@ -242,6 +276,7 @@ impl Lanes {
                 first,
                 len,
                 stale: true,
+                touched: Vec::new(),
                 firings: Vec::new(),
                 nodes,
                 first_replicate: replicates.start,

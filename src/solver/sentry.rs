@@ -71,7 +71,7 @@ impl Sentry {
         scratch: impl FnOnce() -> S,
         visit: impl Fn(&mut Node, &mut S, &mut Workspace) -> Option<()>,
     ) {
-        if std::mem::take(&mut tile.stale) {
+        if tile.take_changes() {
             self.wake(tile, span, workspace);
         }
         let next_due = |tile: &Tile, first: usize| {

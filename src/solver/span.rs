@@ -35,6 +35,12 @@ pub struct Workspace {
 }
 
 impl Workspace {
+    /// Counts work done, in instructions.
+    #[inline(always)]
+    pub fn count_effort(&mut self, effort: usize) {
+        self.effort += effort;
+    }
+
     /// Counts work done, in instructions, and now and then asks whether to drop it.
     #[inline(always)]
     pub fn aborted(&mut self, effort: usize, watch: &Watch) -> bool {

@@ -5,17 +5,20 @@
 //! they are copied back, and lanes from the queue take their slots.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{dispatch, f64x8, mask64x8, u32x16, u64x8};
+use fearless_simd::{dispatch, f64x8};
 
 use super::scalar::Scalar;
-use super::slots::{Baggage, Slots};
+use super::slots::{Baggage, IN_ORDER, Slots};
 use super::sums::{self, GROUP};
 use super::{Clock, SCALAR_LANES, list_bits};
 use crate::events::MAX_COUNT;
 use crate::language::{MAX_WIDTH, Program, Register, TermId};
 use crate::random::{Streams, exponentials_of};
-use crate::simd::{PACK, Pack, Packs, level, load, store};
+use crate::simd::{Highest, PACK, Pack, Packs, level, load, store};
 use crate::solver::{Binding, Change, Column, Span, Tile, Workspace};
+
+/// Closing up so few slots costs more than it saves.
+const SHORT_BLOCK: usize = 3 * PACK;
 
 pub struct Block {
     /// Its outputs are the [`sums`] of the rates.
@@ -24,12 +27,12 @@ pub struct Block {
     pub columns: Vec<Column>,
     pub total: Register,
     stream: [Register; 2],
-    due: Register,
+    pub due: Register,
     /// As [`Clock::mark`]. In a slot that fires, it is the threshold that picks the transition.
-    mark: Register,
+    pub mark: Register,
     /// The wait at a total rate of 1.
     unit_wait: Register,
-    baggage: Baggage,
+    pub baggage: Baggage,
     pub changes: Vec<Vec<(Register, Change)>>,
 }
 
@@ -102,7 +105,7 @@ impl Block {
         workspace: &mut Workspace,
     ) -> usize {
         let mut slots = Slots::new(queue.len().min(self.program.width()));
-        let mut list: [u32; MAX_WIDTH + PACK] = std::array::from_fn(|slot| slot as u32);
+        let mut list = IN_ORDER;
         let (mut vacant, mut waiting) = (slots.count, 0..queue.len());
         for (_, register) in &self.baggage.carried {
             // What another program left in the last pack could pass for a count out of range.
@@ -127,7 +130,8 @@ impl Block {
             numbers[self.due.start()..][rest].fill(f64::INFINITY);
 
             let enough = match slots.count {
-                count if count > PACK => count - count.div_ceil(4),
+                count if !waiting.is_empty() => count - count.div_ceil(6),
+                count if count > SHORT_BLOCK => count - count.div_ceil(3),
                 _ => SCALAR_LANES,
             };
             let go_on = dispatch!(level(), simd => {
@@ -164,18 +168,18 @@ impl Block {
         scalar: &Scalar,
         workspace: &mut Workspace,
     ) -> bool {
-        let packs = slots.count.div_ceil(PACK);
+        let (packs, mut patience) = (slots.count.div_ceil(PACK), 8);
         self.program
             .run_held(simd, workspace.registers.cells(), packs);
         loop {
             let registers = workspace.registers.cells();
             self.program.run_live(simd, registers, packs);
             let end = span.watch.limit(span.to);
-            let firing = &mut slots.firing[..packs];
-            let (fired, sound) = self.draw(simd, registers, end, firing);
-            if !sound {
+            if !self.draw_waits(simd, registers, packs, end) {
                 self.drop_bad_rates(tile, slots, span, scalar, workspace);
             }
+            let firing = &mut slots.firing[..packs];
+            let fired = self.draw_thresholds(simd, workspace.registers.cells(), end, firing);
             if fired == 0 {
                 return true;
             }
@@ -190,42 +194,58 @@ impl Block {
             }
             if workspace.aborted(packs * PACK * self.program.cost(), span.watch) {
                 return false;
-            } else if fired <= enough {
+            }
+            // The last few lanes are mostly done in a few rounds, which is not worth a change of path.
+            patience -= usize::from(fired <= SCALAR_LANES);
+            if fired <= enough && (enough > SCALAR_LANES || patience == 0) {
                 return true;
             }
         }
     }
 
-    /// Draws the wait of each slot that needs one, and the threshold of each that is due before
-    /// `end`. Returns how many are, and whether all their totals are finite.
+    /// Draws a unit wait for each slot that needs one, and gives the others 0. Returns whether the
+    /// totals of the first kind are finite.
     #[inline(always)]
-    fn draw<S: Simd>(
-        &self,
-        simd: S,
-        registers: &Packs,
-        end: f64,
-        firing: &mut [u8],
-    ) -> (usize, bool) {
-        let of = |register: Register| register.of(registers, firing.len());
+    fn draw_waits<S: Simd>(&self, simd: S, registers: &Packs, packs: usize, end: f64) -> bool {
+        let of = |register: Register| register.of(registers, packs);
         let (totals, dues, marks) = (of(self.total), of(self.due), of(self.mark));
         let (words, units) = ([of(self.stream[0]), of(self.stream[1])], of(self.unit_wait));
-        // In one loop the chain of operations would be too long for the processor to overlap.
-        for pack in 0..firing.len() {
+        let (zero, mut highest) = (f64x8::splat(simd, 0.0), Highest::new(simd));
+        for pack in 0..packs {
             let mut streams = load_streams(simd, words, pack);
             let needs_wait =
                 load(simd, &marks[pack]).simd_ge(0.0) & load(simd, &dues[pack]).simd_lt(end);
             let uniform = streams.uniform(needs_wait);
             store_streams(words, pack, streams);
-            store(&units[pack], exponentials_of(uniform));
+            store(
+                &units[pack],
+                needs_wait.select(exponentials_of(uniform), zero),
+            );
+            highest.meet(needs_wait.select(load(simd, &totals[pack]), zero));
         }
-        let (mut fired, mut unsound) = (0, mask64x8::splat(simd, false));
+        highest.is_below(f64::INFINITY)
+    }
+
+    /// Adds the waits, and draws the threshold of each slot that is due before `end`. Returns how
+    /// many are. In one loop with [`Self::draw_waits`], the chain of operations would be too long
+    /// for the processor to overlap.
+    #[inline(always)]
+    fn draw_thresholds<S: Simd>(
+        &self,
+        simd: S,
+        registers: &Packs,
+        end: f64,
+        firing: &mut [u8],
+    ) -> usize {
+        let of = |register: Register| register.of(registers, firing.len());
+        let (totals, dues, marks) = (of(self.total), of(self.due), of(self.mark));
+        let (words, units) = ([of(self.stream[0]), of(self.stream[1])], of(self.unit_wait));
+        let mut fired = 0;
         for pack in 0..firing.len() {
-            let (total, due) = (load(simd, &totals[pack]), load(simd, &dues[pack]));
+            let (total, unit) = (load(simd, &totals[pack]), load(simd, &units[pack]));
             let mut streams = load_streams(simd, words, pack);
-            let needs_wait = load(simd, &marks[pack]).simd_ge(0.0) & due.simd_lt(end);
-            let finite = total.simd_lt(f64::INFINITY);
-            unsound |= needs_wait & !finite;
-            let due = (needs_wait & finite).select(due + load(simd, &units[pack]) / total, due);
+            let due = load(simd, &dues[pack]);
+            let due = unit.simd_gt(0.0).select(due + unit / total, due);
             let fires = due.simd_lt(end);
             let threshold = streams.uniform(fires) * total;
             store(&marks[pack], fires.select(threshold, -total));
@@ -234,7 +254,7 @@ impl Block {
             firing[pack] = fires.to_bitmask() as u8;
             fired += firing[pack].count_ones() as usize;
         }
-        (fired, unsound.all_false())
+        fired
     }
 
     /// Fires each transition wherever the threshold falls on it. Returns false if a count may
@@ -243,9 +263,7 @@ impl Block {
     fn apply_to_packs<S: Simd>(&self, simd: S, registers: &Packs, firing: &[u8]) -> bool {
         let packs = firing.len();
         let marks = self.mark.of(registers, packs);
-        let zero = f64x8::splat(simd, 0.0);
-        // Read as integers, the upper halves of counts rise with them, and a negative one's is huge.
-        let mut highest = u32x16::splat(simd, 0);
+        let (zero, mut highest) = (f64x8::splat(simd, 0.0), Highest::new(simd));
         for (index, changes) in self.changes.iter().enumerate() {
             let uppers = self.program.outputs[index].of(registers, packs);
             let lowers = self.program.outputs[index.saturating_sub(1)].of(registers, packs);
@@ -253,14 +271,15 @@ impl Block {
                 ($($change:ident),+) => {{
                     $(let $change = ($change.0.of(registers, packs), $change.1.by);)+
                     for pack in 0..packs {
-                        let lower = if index == 0 { zero } else { load(simd, &lowers[pack]) };
+                        // A slot that does not fire has a negative mark.
                         let mark = load(simd, &marks[pack]);
+                        let lower = if index == 0 { zero } else { load(simd, &lowers[pack]) };
                         let hit = mark.simd_ge(lower) & mark.simd_lt(load(simd, &uppers[pack]));
                         $(
                             let old = load(simd, &$change.0[pack]);
                             let new = hit.select(old + $change.1, old);
                             store(&$change.0[pack], new);
-                            highest = highest.max(new.bitcast::<u32x16<S>>());
+                            highest.meet(new);
                         )+
                     }
                 }};
@@ -273,8 +292,7 @@ impl Block {
                 }
             }
         }
-        let too_many = (MAX_COUNT + 1.0).to_bits();
-        highest.bitcast::<u64x8<S>>().simd_lt(too_many).all_true()
+        highest.is_below(MAX_COUNT + 1.0)
     }
 
     #[inline(always)]
@@ -312,8 +330,10 @@ impl Block {
         workspace: &mut Workspace,
     ) {
         let numbers = workspace.registers.numbers();
-        for slot in slots.firing_slots().collect::<Vec<_>>() {
-            if !numbers[self.total.start() + slot].is_finite() {
+        for slot in 0..slots.count {
+            let unit_wait = self.unit_wait.start() + slot;
+            if numbers[unit_wait] > 0.0 && !numbers[self.total.start() + slot].is_finite() {
+                numbers[unit_wait] = 0.0;
                 let (lane, due) = self.halt(tile, slot, slots, numbers);
                 scalar.report_rates(tile, lane, due, span);
             }

@@ -21,7 +21,7 @@ use self::block::Block;
 use self::scalar::Scalar;
 use super::node::Rates;
 use super::{Binding, Change, Column, Columns, Solver, Span, Tile, Workspace};
-use crate::language::MAX_WIDTH;
+use crate::language::{MAX_WIDTH, Registers};
 use crate::model::Model;
 use crate::simd::{PACK, Packs, level, load, store};
 
@@ -73,6 +73,36 @@ impl Direct {
                 rates: Rates::new(model, binding),
             },
         }
+    }
+
+    /// [`Self::refresh`] for the touched lanes alone. Gives up, and returns false, at a bad rate.
+    fn refresh_touched(&self, tile: &mut Tile, span: &Span, registers: &mut Registers) -> bool {
+        let Block {
+            program,
+            total,
+            due,
+            mark,
+            baggage,
+            ..
+        } = &self.block;
+        let touched = std::mem::take(&mut tile.touched);
+        let is_sound = touched.chunks(program.width()).all(|lanes| {
+            baggage.fetch(tile, lanes, registers.numbers());
+            program.run(registers, lanes.len());
+            let totals = registers.lanes(*total, lanes.len().next_multiple_of(PACK));
+            totals[lanes.len()..].fill(0.0);
+            let (cells, packs) = (registers.cells(), lanes.len().div_ceil(PACK));
+            let (totals, dues, marks) = (
+                total.of(cells, packs),
+                due.of(cells, packs),
+                mark.of(cells, packs),
+            );
+            let is_sound = dispatch!(level(), simd => refit(simd, totals, dues, marks, span.from));
+            baggage.return_timing(tile, lanes, registers.numbers());
+            is_sound
+        });
+        tile.touched = touched;
+        is_sound
     }
 
     /// Fits each lane's wait to its present rates.
@@ -151,9 +181,10 @@ impl Solver for Direct {
         self.block
             .program
             .bind(&mut workspace.registers, span.values);
-        if std::mem::take(&mut tile.stale) {
+        if tile.stale || !self.refresh_touched(tile, span, &mut workspace.registers) {
             self.refresh(tile, span, workspace);
         }
+        tile.take_changes();
         let mut list = std::mem::take(&mut workspace.indices);
         let (lanes, end) = (tile.len, span.watch.limit(span.to));
         let [dues] = tile.packs([self.clock.due]);

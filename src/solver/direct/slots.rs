@@ -1,12 +1,26 @@
 //! Which lane is in which slot of a block, and moving lanes in and out.
 
 use std::cell::Cell;
+use std::ops::Range;
 
 use crate::language::{MAX_WIDTH, Register};
 use crate::simd::PACK;
 use crate::solver::{Column, Tile};
 
-/// All that a lane brings to its slot. The first `returned` go back with it.
+/// Where `due` and `mark` are among the [`Baggage`].
+const TIMING: Range<usize> = 2..4;
+/// The slots, from the first to a pack past the last.
+pub static IN_ORDER: [u32; MAX_WIDTH + PACK] = {
+    let (mut slots, mut slot) = ([0; MAX_WIDTH + PACK], 0);
+    while slot < slots.len() {
+        slots[slot] = slot as u32;
+        slot += 1;
+    }
+    slots
+};
+
+/// All that a lane brings to its slot: its stream, its timing, and the inputs of the rates. The
+/// first `returned` go back with it.
 pub struct Baggage {
     pub carried: Vec<(Column, Register)>,
     pub returned: usize,
@@ -17,6 +31,7 @@ pub struct Slots {
     pub lane: [u32; MAX_WIDTH],
     /// A bit for each slot that fires in this round.
     pub firing: [u8; MAX_WIDTH / PACK],
+    scratch: [u32; MAX_WIDTH],
 }
 
 type Numbers = [Cell<f64>];
@@ -52,25 +67,41 @@ fn copy_cells<'a, T: Copy>(
     }
 }
 
+/// Finds each register's slots. All have one length, so that one bounds check serves them all.
+#[inline(always)]
+fn registers<'a>(numbers: &'a mut [f64], slots: usize) -> impl Fn(Register) -> &'a Numbers {
+    let cells = Cell::from_mut(numbers).as_slice_of_cells();
+    move |register| &cells[register.start()..][..slots]
+}
+
+impl Baggage {
+    /// Copies what the rates and the timing of `lanes` need into the first slots.
+    pub fn fetch(&self, tile: &mut Tile, lanes: &[u32], numbers: &mut [f64]) {
+        let (columns, registers) = (tile.cells(), registers(numbers, lanes.len()));
+        let ends = |(column, register)| (columns(column), registers(register));
+        copy_cells(&self.carried[TIMING.start..], ends, lanes, &IN_ORDER);
+    }
+
+    pub fn return_timing(&self, tile: &mut Tile, lanes: &[u32], numbers: &mut [f64]) {
+        let (columns, registers) = (tile.cells(), registers(numbers, lanes.len()));
+        let ends = |(column, register)| (registers(register), columns(column));
+        copy_cells(&self.carried[TIMING], ends, &IN_ORDER, lanes);
+    }
+}
+
 impl Slots {
     pub fn new(count: usize) -> Self {
         Self {
             count,
             lane: [0; MAX_WIDTH],
             firing: [0; MAX_WIDTH / PACK],
+            scratch: [0; MAX_WIDTH],
         }
     }
 
     #[inline(always)]
     pub fn firing_slots(&self) -> impl Iterator<Item = usize> {
         (0..self.count).filter(|slot| self.firing[slot / PACK] >> (slot % PACK) & 1 == 1)
-    }
-
-    /// Finds each register's slots. All have one length, so that one bounds check serves them all.
-    #[inline(always)]
-    fn registers<'a>(&self, numbers: &'a mut [f64]) -> impl Fn(Register) -> &'a Numbers + use<'a> {
-        let (cells, count) = (Cell::from_mut(numbers).as_slice_of_cells(), self.count);
-        move |register| &cells[register.start()..][..count]
     }
 
     pub fn enter(
@@ -84,19 +115,29 @@ impl Slots {
         for (&slot, &lane) in vacant.iter().zip(lanes) {
             self.lane[slot as usize] = lane;
         }
-        let (columns, registers) = (tile.cells(), self.registers(numbers));
+        let (columns, registers) = (tile.cells(), registers(numbers, self.count));
         let ends = |(column, register)| (columns(column), registers(register));
         copy_cells(&baggage.carried, ends, lanes, vacant);
     }
 
-    pub fn leave(&self, baggage: &Baggage, tile: &mut Tile, leaving: &[u32], numbers: &mut [f64]) {
-        let mut lanes = [0; MAX_WIDTH];
-        for (lane, &slot) in lanes.iter_mut().zip(leaving) {
+    pub fn leave(
+        &mut self,
+        baggage: &Baggage,
+        tile: &mut Tile,
+        leaving: &[u32],
+        numbers: &mut [f64],
+    ) {
+        for (lane, &slot) in self.scratch.iter_mut().zip(leaving) {
             *lane = self.lane[slot as usize];
         }
-        let (columns, registers) = (tile.cells(), self.registers(numbers));
+        let (columns, registers) = (tile.cells(), registers(numbers, self.count));
         let ends = |(column, register)| (registers(register), columns(column));
-        copy_cells(&baggage.carried[..baggage.returned], ends, leaving, &lanes);
+        copy_cells(
+            &baggage.carried[..baggage.returned],
+            ends,
+            leaving,
+            &self.scratch,
+        );
     }
 
     /// Moves the last lanes into the `vacant` slots.
@@ -105,22 +146,19 @@ impl Slots {
             return;
         }
         let count = self.count - vacant.len();
-        let (holes, beyond) = vacant.split_at(vacant.partition_point(|&s| (s as usize) < count));
-        let mut is_vacant = [false; MAX_WIDTH];
-        beyond
-            .iter()
-            .for_each(|&slot| is_vacant[slot as usize] = true);
-        let (mut movers, mut found) = ([0; MAX_WIDTH], 0);
-        for (slot, is_vacant) in (count as u32..).zip(&is_vacant[count..self.count]) {
-            movers[found] = slot;
-            found += usize::from(!is_vacant);
+        // The lanes that stay are those that still fire.
+        let (movers, mut found) = (&mut self.scratch, 0);
+        for slot in count..self.count {
+            movers[found] = slot as u32;
+            found += usize::from(self.firing[slot / PACK] >> (slot % PACK) & 1);
         }
-        for (&hole, &mover) in holes.iter().zip(&movers) {
+        let (holes, movers) = (&vacant[..found], &self.scratch[..found]);
+        for (&hole, &mover) in holes.iter().zip(movers) {
             self.lane[hole as usize] = self.lane[mover as usize];
         }
-        let registers = self.registers(numbers);
+        let registers = registers(numbers, self.count);
         let ends = |(_, register)| (registers(register), registers(register));
-        copy_cells(&baggage.carried, ends, &movers[..found], holes);
+        copy_cells(&baggage.carried, ends, movers, holes);
         self.count = count;
     }
 }

@@ -171,7 +171,7 @@ impl Network {
         }
         let first_replicate = tiles[0].first / nodes;
         for tile in tiles.iter_mut() {
-            if std::mem::take(&mut tile.stale) || is_new {
+            if tile.take_changes() || is_new {
                 mirror(tile, circuit, nets, first_replicate);
             }
         }

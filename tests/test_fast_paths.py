@@ -1,4 +1,7 @@
-"""A large node alone has its firings guessed ahead; among many replicates it is one of a block."""
+"""Each short cut gives what the general way gives, to the last bit.
+
+A large node alone has its firings guessed ahead; among many replicates it is one of a block.
+"""
 
 import numpy as np
 import pytest
@@ -66,3 +69,33 @@ def test_every_path_meets_the_same_fault(cause):
         return str(error.value)
 
     assert message(1) == message(BLOCK)
+
+
+@pytest.mark.parametrize("selected", [1, 2, 3, 5])
+def test_single_individuals_move_as_they_do_under_a_log_or_with_all_rates_renewed(selected):
+    chance, names, rows = np.random.default_rng(selected), list("ABCDE"), 6000
+    kind = chance.integers(0, 4, rows)
+    model = si.Model(
+        [f"{a} -> 0.2 * {a} -> {b}" for a, b in zip("ABCDE", "BCDEA", strict=True)],
+        names,
+        u0={name: chance.integers(0, 3, 900) for name in names},
+        tspan=range(1, 41, 3),
+        E={"some": names[:selected]},
+        N={"on": dict(zip("ABCDE", "CDEAB", strict=True))},
+        events={
+            "event": kind,
+            "time": chance.integers(1, 41, rows),
+            "node": chance.integers(1, 901, rows),
+            "dest": chance.integers(1, 901, rows),
+            "n": chance.choice([1, 1, 1, 1, 2], rows),
+            "select": "some",
+            "shift": np.where(kind == 2, 1, chance.integers(0, 2, rows)),
+        },
+    )
+    options = {"seed": 1, "on_shortfall": "clip"}
+    fast = model.run(**options)
+    assert len(fast.shortfalls)
+    renewed = model.replace(v0={"x": 0}, post_step={"x": "x + 1"})
+    for general in [model.run(log=True, **options), renewed.run(**options)]:
+        np.testing.assert_array_equal(fast.u, general.u)
+        assert fast.shortfalls.equals(general.shortfalls)
