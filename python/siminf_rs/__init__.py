@@ -1,20 +1,25 @@
 """Stochastic simulation of disease spread through networks of herds, wards or towns."""
 
-from siminf_rs import datasets
-from siminf_rs._builtins import SEIR, SIR, SIS, SISe, SISe3, SISe3_sp, SISe_sp
+import typing as _typing
+from importlib import import_module as _import_module
+
 from siminf_rs._core import __version__
-from siminf_rs._distance import distance_matrix
 from siminf_rs._errors import InputError, SimulationError
-from siminf_rs._fitting import ABCResult, FilterResult, PMCMCResult, abc, pfilter, pmcmc
-from siminf_rs._inputs.orders import Block, Event
-from siminf_rs._inputs.processes import Exogenous, Process, Rule, get_date, import_cases
-from siminf_rs._inputs.schedule import Schedule
-from siminf_rs._live.simulation import Simulation
-from siminf_rs._loading import load
-from siminf_rs._model import Model
-from siminf_rs._register import Register
-from siminf_rs._results.result import Result
-from siminf_rs._tables import read_table
+
+if _typing.TYPE_CHECKING:
+    from siminf_rs import datasets
+    from siminf_rs._builtins import SEIR, SIR, SIS, SISe, SISe3, SISe3_sp, SISe_sp
+    from siminf_rs._distance import distance_matrix
+    from siminf_rs._fitting import ABCResult, FilterResult, PMCMCResult, abc, pfilter, pmcmc
+    from siminf_rs._inputs.orders import Block, Event
+    from siminf_rs._inputs.processes import Exogenous, Process, Rule, get_date, import_cases
+    from siminf_rs._inputs.schedule import Schedule
+    from siminf_rs._live.simulation import Simulation
+    from siminf_rs._loading import load
+    from siminf_rs._model import Model
+    from siminf_rs._register import Register
+    from siminf_rs._results.result import Result
+    from siminf_rs._tables.reading import read_table
 
 __all__ = [
     "SEIR",
@@ -50,3 +55,35 @@ __all__ = [
     "pmcmc",
     "read_table",
 ]
+
+# Each module is loaded when one of its names is first used, so a script pays only for what it uses.
+_HOMES = {
+    "_builtins": ("SEIR", "SIR", "SIS", "SISe", "SISe3", "SISe3_sp", "SISe_sp"),
+    "_distance": ("distance_matrix",),
+    "_fitting": ("ABCResult", "FilterResult", "PMCMCResult", "abc", "pfilter", "pmcmc"),
+    "_inputs.orders": ("Block", "Event"),
+    "_inputs.processes": ("Exogenous", "Process", "Rule", "get_date", "import_cases"),
+    "_inputs.schedule": ("Schedule",),
+    "_live.simulation": ("Simulation",),
+    "_loading": ("load",),
+    "_model": ("Model",),
+    "_register": ("Register",),
+    "_results.result": ("Result",),
+    "_tables.reading": ("read_table",),
+}
+
+# Hidden from type checkers, which would otherwise accept any misspelt name.
+if not _typing.TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name == "datasets":
+            return _import_module("siminf_rs.datasets")
+        for home, names in _HOMES.items():
+            if name in names:
+                return globals().setdefault(
+                    name, getattr(_import_module(f"siminf_rs.{home}"), name)
+                )
+        raise AttributeError(f"module 'siminf_rs' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

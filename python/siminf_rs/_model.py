@@ -1,5 +1,6 @@
-"""The `Model` that users hold."""
+"""The `Model` that users hold. What a plain run does not need is imported where it is used."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
@@ -8,27 +9,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siminf_rs._arguments import abridged, counted, without_warnings
-from siminf_rs._event_check import check_events
-from siminf_rs._event_plot import plot_events
 from siminf_rs._inputs.events import trading_partners
 from siminf_rs._inputs.limits import Limits
 from siminf_rs._inputs.merging import Processes
 from siminf_rs._inputs.processes import Process
 from siminf_rs._inputs.schedule import Schedule
-from siminf_rs._live.simulation import Simulation
 from siminf_rs._parts import Parts, change, create, with_processes
 from siminf_rs._results.result import Result
 from siminf_rs._running.outcome import make_result
 from siminf_rs._running.plan import plan_run
 from siminf_rs._running.progress import Progress
 from siminf_rs._running.replicates import run_replicates
-from siminf_rs._storage import container
-from siminf_rs._storage.model import model_tree, read_model
-from siminf_rs._workers.replicates import run_on_cluster
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
+
+    from siminf_rs._live.simulation import Simulation
 
 
 class Model:
@@ -174,6 +171,8 @@ class Model:
             if client is None:
                 output = run_replicates(parts, plan, 0, plan.replicates, report)
             else:
+                from siminf_rs._workers.replicates import run_on_cluster
+
                 output = run_on_cluster(self, plan, client, report)
         return make_result(output, parts.inputs, plan.layout)
 
@@ -191,12 +190,14 @@ class Model:
         on_shortfall: Literal["error", "clip"] = "error",
         log: bool = False,
         progress: bool | Literal["auto"] = "auto",
-    ) -> Simulation:
+    ) -> "Simulation":
         """One run at its start, to be advanced and acted on. The arguments are those of `run`."""
         options = {k: v for k, v in locals().items() if k not in ("self", "progress")}
+        from siminf_rs._live.simulation import Simulation
+
         return Simulation._start(self._parts, plan_run(self._parts, **options), 0, progress)
 
-    def save(self, path: container.FilePath) -> None:
+    def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to a file, which `load` opens in this release and every later one.
 
         An earlier file of that name is replaced only once the new one is whole.
@@ -204,9 +205,15 @@ class Model:
         Raises:
             InputError: If a process has a Python function, which no file holds.
         """
+        from siminf_rs._storage import container
+        from siminf_rs._storage.model import model_tree
+
         container.save(path, "model", model_tree(self._parts))
 
     def __getstate__(self) -> tuple[bytes, Processes]:
+        from siminf_rs._storage import container
+        from siminf_rs._storage.model import model_tree
+
         # Processes may hold functions, so they go as objects.
         parts = self._parts
         merged = replace(parts, inputs=replace(parts.inputs, processes=Processes()))
@@ -215,6 +222,9 @@ class Model:
         return container.to_bytes("model", model_tree(merged)), Processes(tuple(as_run))
 
     def __setstate__(self, state: tuple[bytes, Processes]) -> None:
+        from siminf_rs._storage import container
+        from siminf_rs._storage.model import read_model
+
         data, processes = state
         with without_warnings():
             merged = container.from_bytes(data, {"model": read_model})
@@ -232,6 +242,8 @@ class Model:
             The events in the order of the run, with `row`, their index in `events`, and
             `available`, the most that there can be.
         """
+        from siminf_rs._event_check import check_events
+
         return check_events(self._parts.inputs)
 
     def plot_events(self, *, width: float | None = None, ax: "Axes | None" = None) -> "Axes":
@@ -243,6 +255,8 @@ class Model:
             width: The time to sum over. By default a step or, for a long table, whole weeks.
             ax: The axes to draw on. By default, those of a new figure.
         """
+        from siminf_rs._event_plot import plot_events
+
         return plot_events(self._parts.inputs, width, ax)
 
     def indegree(self) -> NDArray[np.int64]:

@@ -1,5 +1,6 @@
-"""The `Result` that users hold."""
+"""The `Result` that users hold. What a plain run does not need is imported where it is used."""
 
+import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -7,11 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from siminf_rs._arguments import abridged, counted
-from siminf_rs._results import frames, plots
+from siminf_rs._results import frames
 from siminf_rs._results.data import Recording
-from siminf_rs._results.prevalence import prevalence
-from siminf_rs._storage import container
-from siminf_rs._storage.result import read_result, result_tree
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -155,19 +153,30 @@ class Result:
         Returns:
             An array of the shape ([replicate,] time), and for `"within"` a node axis after that.
         """
+        from siminf_rs._results.prevalence import prevalence
+
         return self._data.as_asked(prevalence(self._data, cases, population, level, where))
 
-    def save(self, path: container.FilePath) -> None:
+    def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result to a file, which `load` opens in this release and every later one.
 
         An earlier file of that name is replaced only once the new one is whole.
         """
+        from siminf_rs._storage import container
+        from siminf_rs._storage.result import result_tree
+
         container.save(path, "result", result_tree(self._data))
 
     def __getstate__(self) -> bytes:
+        from siminf_rs._storage import container
+        from siminf_rs._storage.result import result_tree
+
         return container.to_bytes("result", result_tree(self._data))
 
     def __setstate__(self, state: bytes) -> None:
+        from siminf_rs._storage import container
+        from siminf_rs._storage.result import read_result
+
         self._data = container.from_bytes(state, {"result": read_result})
 
     def to_pandas(self) -> "pd.DataFrame":
@@ -202,6 +211,8 @@ class Result:
             ax: The axes to draw on. By default, those of a new figure.
             **style: For matplotlib's `plot`, such as `color` and `label`.
         """
+        from siminf_rs._results import plots
+
         return plots.plot_trajectories(self._data, names, over, bands, ax, style)
 
     def plot_prevalence(
@@ -216,6 +227,8 @@ class Result:
         **style: Any,
     ) -> "Axes":
         """Plot `prevalence`, as a median with bands. The other arguments are those of `plot`."""
+        from siminf_rs._results import plots
+
         definition = (cases, population, level, where)
         return plots.plot_prevalence(self._data, definition, bands, ax, style)
 
@@ -240,4 +253,6 @@ class Result:
             ax: The axes to draw on. By default, those of a new figure.
             **style: For matplotlib's `scatter`, such as `s` and `cmap`.
         """
+        from siminf_rs._results import plots
+
         return plots.plot_map(self._data, x, y, value, time, ax, style)

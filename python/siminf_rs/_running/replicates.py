@@ -8,7 +8,6 @@ import numpy as np
 
 from siminf_rs import _core
 from siminf_rs._inputs.events import EVENT_NAMES
-from siminf_rs._live.simulation import Simulation
 from siminf_rs._parts import Parts, with_parameters
 from siminf_rs._results.log import GrowingLog, joined
 from siminf_rs._running.outcome import make_error
@@ -81,6 +80,8 @@ def _steered(
     parts: Parts, plan: Plan, replicates: range, report: _Report | None
 ) -> Iterator["_core._Output"]:
     """A live simulation for each replicate, since its processes need Python."""
+    from siminf_rs._live.simulation import Simulation
+
     for done, replicate in enumerate(replicates):
 
         def report_within(share: float, done: int = done) -> None:

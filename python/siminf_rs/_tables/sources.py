@@ -4,7 +4,6 @@ import os
 from collections.abc import Collection, Mapping, Set
 from functools import partial
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,6 @@ from numpy.typing import NDArray
 from siminf_rs._arguments import bounded
 from siminf_rs._errors import InputError
 from siminf_rs._tables.columns import Column, Text, to_column
-from siminf_rs._tables.files import Options, open_table
 from siminf_rs._tables.frames import describe_frame
 from siminf_rs._tables.index import index_of, rows_by_index
 from siminf_rs._tables.table import Origin, Table
@@ -39,6 +37,10 @@ def as_table(source: object, what: str) -> Table:
     if isinstance(source, Mapping):
         return _from_mapping(source, what)
     if isinstance(source, str | os.PathLike):
+        from pathlib import Path
+
+        from siminf_rs._tables.files import Options, open_table
+
         return open_table(Path(source), f"{what}, {os.fspath(source)}", Options())
     frame: Any = source
     match _library(source):

@@ -26,6 +26,8 @@ from siminf_rs._tables.dates import are_numbered_dates, looks_like_date, parse_d
 from siminf_rs._tables.ids import find_ids
 from siminf_rs._tables.notation import Notation, are_booleans
 
+# The column that holds the names of the rows of a file.
+ROW_NAMES = "row_names"
 _SHOWN = 5
 _MAX_COUNT = 2**31 - 1
 

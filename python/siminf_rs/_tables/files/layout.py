@@ -11,11 +11,10 @@ from siminf_rs._errors import InputError
 from siminf_rs._tables.columns import Column, Text, as_text, is_empty, spell
 from siminf_rs._tables.dates import looks_like_date
 from siminf_rs._tables.notation import Notation, is_number
-from siminf_rs._tables.table import Origin, Table
+from siminf_rs._tables.table import ROW_NAMES, Origin, Table
 
 HEAD = 100
 """How many rows are looked at to find the header."""
-ROW_NAMES = "row_names"
 HEADER_HINT = "If the header is on another line, give it with si.read_table(path, header_line=...)"
 
 _TOTAL = re.compile(r"(grand )?(total[est]?|totaal|sum|summa|summe|gesamt|i alt|yhteensä):?", re.I)

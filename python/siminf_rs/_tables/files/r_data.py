@@ -22,9 +22,9 @@ from siminf_rs._tables.columns import (
     to_column,
     with_gaps,
 )
-from siminf_rs._tables.files.layout import ROW_NAMES, are_row_numbers
+from siminf_rs._tables.files.layout import are_row_numbers
 from siminf_rs._tables.files.options import Options, reading_as
-from siminf_rs._tables.table import Origin, Table
+from siminf_rs._tables.table import ROW_NAMES, Origin, Table
 
 _MAGIC = re.compile(rb"RD[ABX][23]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23](\r?\n\d{6}){2}")
 _LATIN1, _UTF8 = 1 << 2, 1 << 3
