@@ -125,6 +125,9 @@ def scaling(ours: dict[str, Figures]) -> list[tuple[str, str]]:
     if (plain := ours.get("cattle")) and (culled := ours.get("cattle_cull")):
         times = [f"{time / plain.times[k]:.2f} (threads: {k})" for k, time in culled.times.items()]
         lines.append(("`cattle` with a test-and-cull rule: times the time", ", ".join(times)))
+    if (exact := ours.get("city")) and (leaping := ours.get("city_tau")):
+        gain = min(exact.times.values()) / min(leaping.times.values())
+        lines.append(('`city`: speed of `"tau"` against `"ssa"`', f"{gain:.0f}"))
     for name in ("herds", "national"):
         if name in ours and {1, 2} <= ours[name].times.keys():
             gain = ours[name].times[1] / ours[name].times[2]

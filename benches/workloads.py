@@ -274,10 +274,17 @@ def _tapped(people: int) -> Workload:
     return _sir(1, people - people // 100, people // 100, _DAILY, call=_tap_all, peers=())
 
 
+def _under(solver: str, row: str) -> Workload:
+    return replace(ROWS[row](None), options={"solver": solver}, peers=())
+
+
 ROWS: dict[str, Callable[[Folder], Workload]] = {
     "paper": lambda _: _sir(1000, 1000, 10, _DAILY),
     "herds": lambda _: _sir(20_000, 990, 10, _WEEKLY, crowd=True),
     "city": lambda _: _sir(1, 9_900_000, 100_000, _DAILY, peers=("SimInf", "rebop")),
+    "city_tau": lambda _: _under("tau", "city"),
+    "city_aem": lambda _: _under("aem", "city"),
+    "paper_aem": lambda _: _under("aem", "paper"),
     "flocks": lambda _: _ring_trade(200, 100, proportion=0.1),
     "cattle_sir": cattle_sir,
     "cattle": cattle,

@@ -99,3 +99,21 @@ def test_single_individuals_move_as_they_do_under_a_log_or_with_all_rates_renewe
     for general in [model.run(log=True, **options), renewed.run(**options)]:
         np.testing.assert_array_equal(fast.u, general.u)
         assert fast.shortfalls.equals(general.shortfalls)
+
+
+@pytest.mark.parametrize("solver", ["ssa", "aem"])
+@pytest.mark.parametrize("nodes", [1, 5000])
+def test_rows_and_faults_are_the_same_when_steps_are_merged_past_rows(nodes, solver):
+    u0 = {"S": np.full(nodes, 400), "I": 0}
+    model = si.Model(["f: S -> 3 -> I"], ["S", "I"], u0=u0, tspan=range(1, 60, 2))
+    options = {"seed": 1, "solver": solver, "record": ["S", "f"]}
+    sim = model.start(**options)
+    sim.advance()
+    assert model.run(**options).to_pandas().equals(sim.result().to_pandas())
+
+    failing = model.replace(tspan=range(1, 300, 2))
+    with pytest.raises(si.SimulationError, match="below zero") as merged:
+        failing.run(**options)
+    with pytest.raises(si.SimulationError) as row_by_row:
+        failing.start(**options).advance()
+    assert str(merged.value) == str(row_by_row.value)

@@ -67,15 +67,38 @@ impl Simulation {
                 },
             ))
         });
+        let (grid, recorder) = (model.grid(), &self.recorder);
+        let rows_ending_by = |time: f64| {
+            model
+                .rows
+                .partition_point(|&row| grid.elapsed(row + 1) <= time)
+        };
+        let passed_rows = match plan.records_in_passing {
+            true => rows_ending_by(span.from)..rows_ending_by(to.next_down()),
+            false => 0..0,
+        };
         let advance = |tile: &mut Tile, workspace: &mut Workspace| {
             tile.stale |= holds_anew;
             let Dynamics::Local(solver) = &plan.solver else {
                 return;
             };
+            let mut rest = span;
+            for row in passed_rows.clone() {
+                let to = grid.elapsed(model.rows[row] + 1);
+                if workspace.aborted(256 + tile.len * plan.binding.layout.len, watch) {
+                    return;
+                }
+                solver.advance(tile, &Span { to, ..rest }, workspace);
+                if watch.limit(f64::INFINITY) <= to {
+                    return;
+                }
+                recorder.record_tile(row, plan, tile);
+                rest.from = to;
+            }
             if workspace.aborted(256 + tile.len, watch) {
                 return;
             }
-            solver.advance(tile, &span, workspace);
+            solver.advance(tile, &rest, workspace);
             if let Some((moment, processor)) = events.filter(|_| watch.limit(to) == to) {
                 processor.apply_local((0, moment), tile, None, watch, workspace);
             }

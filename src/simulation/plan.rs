@@ -41,6 +41,8 @@ pub struct Plan {
     pub caches_edges: bool,
     /// Whether a formula sums over edges.
     pub reads_edges: bool,
+    /// Whether steps may be merged past a row, which each tile then records as it gets there.
+    pub records_in_passing: bool,
 }
 
 impl Plan {
@@ -131,13 +133,18 @@ impl Plan {
             .init
             .iter()
             .map(|line| formulas.computing(&[line.transition.rate]));
+        let seedings = seedings.collect();
+        let recording = Recording::new(recorded, &settings, &mut formulas)?;
+        let is_local = matches!(solver, Dynamics::Local(_));
         Ok(Self {
-            seedings: seedings.collect(),
+            // After a fault, a live run still shows the rows of all the steps before it.
+            records_in_passing: !live && is_local && recording.is_plain(),
+            seedings,
             held,
             holders,
             conditions: formulas.computing(&conditions),
             post_step: formulas.assigning(&updates),
-            recording: Recording::new(recorded, &settings, &mut formulas)?,
+            recording,
             read: formulas.computing(&read),
             published: formulas.published,
             reads_edges: formulas.reads_edges,

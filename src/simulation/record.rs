@@ -107,6 +107,11 @@ impl Recording {
         })
     }
 
+    /// Whether it is nothing but a copy of some columns.
+    pub fn is_plain(&self) -> bool {
+        !self.summed && self.formula.is_idle()
+    }
+
     /// The memory that one replicate's rows take.
     pub fn bytes(&self, model: &Model) -> f64 {
         let place: usize = self
@@ -233,23 +238,9 @@ impl Recorder {
         } = &plan.recording;
         let [_, rows, width] = self.output.shape;
         let sheet = |series: &Series| &self.output.sheets[series.kind as usize];
-        let clear_tallies = |tile: &mut Tile| {
-            plan.binding
-                .tallies
-                .iter()
-                .flatten()
-                .for_each(|&c| tile.column_mut(c).fill(0.0));
-        };
         if !summed {
             return formula.evaluate(lanes, team, context, |tile, _| {
-                for series in series {
-                    let (column, places) = (tile.column(series.column), &self.places[tile.index]);
-                    let sheet = sheet(series);
-                    for (run, first) in places {
-                        sheet.write(series.index, first + row * width, &column[run.clone()]);
-                    }
-                }
-                clear_tallies(tile);
+                self.record_tile(row, plan, tile)
             });
         }
         if !formula.is_idle() {
@@ -268,6 +259,30 @@ impl Recorder {
                 sheet(series).write(series.index, first, sums);
             }
         });
-        lanes.tiles.iter_mut().for_each(clear_tallies);
+        lanes
+            .tiles
+            .iter_mut()
+            .for_each(|tile| clear_tallies(plan, tile));
+    }
+
+    /// [`Self::record`] for one tile, whose recorded values are in their columns and not summed.
+    pub fn record_tile(&self, row: usize, plan: &Plan, tile: &mut Tile) {
+        let offset = row * plan.recording.width;
+        for series in &plan.recording.series {
+            let (sheet, column) = (
+                &self.output.sheets[series.kind as usize],
+                tile.column(series.column),
+            );
+            for (run, first) in &self.places[tile.index] {
+                sheet.write(series.index, first + offset, &column[run.clone()]);
+            }
+        }
+        clear_tallies(plan, tile);
+    }
+}
+
+fn clear_tallies(plan: &Plan, tile: &mut Tile) {
+    for &column in plan.binding.tallies.iter().flatten() {
+        tile.column_mut(column).fill(0.0);
     }
 }

@@ -114,7 +114,10 @@ impl Simulation {
         if !self.plan.merges_steps(&self.model) || !due_in(moments, step).is_empty() {
             return step;
         }
-        let row = rows[rows.partition_point(|&row| row < step)];
+        let row = match self.plan.records_in_passing {
+            true => rows[rows.len() - 1],
+            false => rows[rows.partition_point(|&row| row < step)],
+        };
         let moment = moments.get(moments.partition_point(|moment| moment.step < step));
         row.min(moment.map_or(row, |moment| moment.step))
             .min(step + self.stride - 1)
