@@ -10,8 +10,9 @@ $(VENV)/.ready: pyproject.toml
 	$(BIN)/python -m pip install --quiet --group dev
 	touch $@
 
+# Not `maturin develop`, which would look for the extra "all" in the package index.
 install: $(VENV)/.ready
-	VIRTUAL_ENV=$(abspath $(VENV)) $(BIN)/maturin develop --release --quiet --extras all
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m pip install --quiet --no-build-isolation --editable ".[all]"
 
 demo: install
 	$(BIN)/python examples/demo.py
