@@ -10,7 +10,9 @@ if _typing.TYPE_CHECKING:
     from siminf_rs import datasets
     from siminf_rs._builtins import SEIR, SIR, SIS, SISe, SISe3, SISe3_sp, SISe_sp
     from siminf_rs._distance import distance_matrix
-    from siminf_rs._fitting import ABCResult, FilterResult, PMCMCResult, abc, pfilter, pmcmc
+    from siminf_rs._fitting.abc import ABCResult, abc
+    from siminf_rs._fitting.pfilter import FilterResult, pfilter
+    from siminf_rs._fitting.pmcmc import PMCMCResult, pmcmc
     from siminf_rs._inputs.orders import Block, Event
     from siminf_rs._inputs.processes import Exogenous, Process, Rule, get_date, import_cases
     from siminf_rs._inputs.schedule import Schedule
@@ -60,7 +62,9 @@ __all__ = [
 _HOMES = {
     "_builtins": ("SEIR", "SIR", "SIS", "SISe", "SISe3", "SISe3_sp", "SISe_sp"),
     "_distance": ("distance_matrix",),
-    "_fitting": ("ABCResult", "FilterResult", "PMCMCResult", "abc", "pfilter", "pmcmc"),
+    "_fitting.abc": ("ABCResult", "abc"),
+    "_fitting.pfilter": ("FilterResult", "pfilter"),
+    "_fitting.pmcmc": ("PMCMCResult", "pmcmc"),
     "_inputs.orders": ("Block", "Event"),
     "_inputs.processes": ("Exogenous", "Process", "Rule", "get_date", "import_cases"),
     "_inputs.schedule": ("Schedule",),

@@ -1,12 +1,12 @@
 """Checks and wording that the arguments of many calls share."""
 
-import difflib
 import math
 import sys
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from datetime import timedelta
 from itertools import islice
 from typing import Any, TypeAlias, TypeVar
 
@@ -29,7 +29,12 @@ _WARNS = ContextVar("warns", default=True)
 
 def finite_number(value: object, what: str) -> float:
     """`value` as a float, if it is one finite number."""
-    if not isinstance(value, NUMBER) or isinstance(value, np.timedelta64):
+    if isinstance(value, (timedelta, np.timedelta64)):
+        raise InputError(
+            f"{what} must be a number, not {shown(value)}. With dates, time is counted in days: "
+            "divide it by np.timedelta64(1, 'D')"
+        )
+    if not isinstance(value, NUMBER):
         raise InputError(f"{what} must be a number, not {shown(value)}")
     if not (abs(value) <= sys.float_info.max if type(value) is int else math.isfinite(value)):
         raise InputError(f"{what} must be a finite number, not {shown(value)}")
@@ -106,13 +111,25 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def fold(name: str) -> str:
+    """A name without its letter case and spaces."""
+    return "".join(name.split()).casefold()
+
+
+def suggestion(name: object, known: Collection[str], likeness: float = 0.75) -> str:
+    """A question that points to the known name which `name` is a slip for, or else nothing."""
+    import difflib
+
+    folded = {fold(other): other for other in known}
+    close = difflib.get_close_matches(fold(str(name)), folded, n=1, cutoff=likeness)
+    return f"Did you mean {folded[close[0]]!r}?" if close else ""
+
+
 def nearest(name: object, known: Collection[str]) -> str:
     """The end of a message about an unknown name: the likely one, or else the choice."""
-    folded = {other.casefold(): other for other in known}
-    close = difflib.get_close_matches(str(name).casefold(), folded, n=1)
-    if close:
-        return f"Did you mean {folded[close[0]]!r}?"
-    return f"The choices are {listed(known)}" if known else "There are none"
+    if not known:
+        return "There are none"
+    return suggestion(name, known) or f"The choices are {listed(known)}"
 
 
 def frozen(array: NDArray[Any], dtype: Any = None) -> NDArray[Any]:

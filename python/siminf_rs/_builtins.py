@@ -9,7 +9,7 @@ from siminf_rs._inputs.limits import YEAR, Limits
 from siminf_rs._inputs.schedule import Schedule
 from siminf_rs._inputs.text import named_expressions
 from siminf_rs._model import Model
-from siminf_rs._parts import check_keywords, create
+from siminf_rs._parts import KEYWORDS, check_keywords, create
 
 # A number, a value for each node or a schedule; `None` if it comes in `gdata` or `ldata`.
 Parameter: TypeAlias = ArrayLike | Schedule | None
@@ -96,12 +96,14 @@ def _built_in(name: str, definition: Mapping[str, Any], arguments: dict[str, Any
         season_ends=tuple(key for key in names if key in _SEASON_ENDS),
         spatial="distance" in arguments,
     )
-    check_keywords(keywords, names, limits)
+    if keywords.get("processes") is None:
+        check_keywords(keywords, names, limits)
+    changes = {name: keywords.pop(name) for name in list(keywords) if name not in KEYWORDS}
     if "phi" in names:
         own = named_expressions(keywords.get("post_step") or {}, "post_step")
         keywords["post_step"] = {"phi": _COUPLED_PHI if limits.spatial else _PHI, **dict(own)}
     given = {k: v for k, v in arguments.items() if v is not None or k in ("u0", "tspan")}
-    return Model._of(create({**definition, **keywords, **given}, limits))
+    return Model._of(create({**definition, **keywords, **given}, limits, changes))
 
 
 def SIR(

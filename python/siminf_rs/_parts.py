@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
@@ -132,9 +132,15 @@ def _check_sources(parts: Parts) -> None:
             raise InputError(f"source {source.name!r}: {error}") from None
 
 
-def create(arguments: Mapping[str, Any], limits: Limits) -> Parts:
-    """A new model, from `Model`'s keywords and a built-in's parameters."""
-    return _assemble(None, DEFAULTS | dict(arguments), limits)
+def create(
+    arguments: Mapping[str, Any], limits: Limits, changes: Mapping[str, Any] | None = None
+) -> Parts:
+    """A new model, from `Model`'s keywords and a built-in's parameters.
+
+    `changes` are a built-in's other keywords, which replace values that its processes bring.
+    """
+    parts = _assemble(None, DEFAULTS | dict(arguments), limits, changes or ())
+    return change(parts, changes) if changes else parts
 
 
 def change(old: Parts, arguments: Mapping[str, Any]) -> Parts:
@@ -149,7 +155,7 @@ def change(old: Parts, arguments: Mapping[str, Any]) -> Parts:
     return parts
 
 
-def check_keywords(arguments: Mapping[str, Any], names: list[str], limits: Limits) -> None:
+def check_keywords(arguments: Iterable[str], names: list[str], limits: Limits) -> None:
     """Refuse an argument that is neither a keyword of the model nor one of `names`."""
     known = [*names, *["distance"] * limits.spatial, *sorted(KEYWORDS)]
     for name in arguments:
@@ -181,7 +187,9 @@ def with_parameters(old: Parts, arguments: Mapping[str, Any]) -> Parts:
     return Parts(inputs, values, old.equations, old.core.with_parameters(changes))
 
 
-def _assemble(old: Parts | None, given: Mapping[str, Any], limits: Limits) -> Parts:
+def _assemble(
+    old: Parts | None, given: Mapping[str, Any], limits: Limits, to_change: Iterable[str] = ()
+) -> Parts:
     """Read what is `given`, and take the rest from `old`. Without `old`, all is given."""
     before = None if old is None else old.inputs
     merger = Merger(Processes() if before is None else before.processes, given)
@@ -205,6 +213,8 @@ def _assemble(old: Parts | None, given: Mapping[str, Any], limits: Limits) -> Pa
         )
     values = merger.values(values, nodes, all_text, clock)
     processes = merger.processes
+    brought = [name for member in processes.members for name in member.values]
+    check_keywords(to_change, [*limits.rates, *limits.season_ends, *brought], limits)
     edges = _edges(before, given, nodes, all_text, limits)
     _check_rates(limits, values, clock, nodes)
 

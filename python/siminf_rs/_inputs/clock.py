@@ -10,6 +10,7 @@ from siminf_rs import _core
 from siminf_rs._arguments import NUMBER, Floats, finite_number, frozen, shown
 from siminf_rs._errors import InputError
 from siminf_rs._tables import as_times
+from siminf_rs._tables.columns import zone_of
 
 # The share of a step by which a time may be off the grid.
 SLACK = 1e-6
@@ -26,12 +27,14 @@ class Clock:
         times: The same as the user gave them: numbers or dates.
         dt: The length of a step.
         origin: With dates, the day that is `t = 0`.
+        zone: The time zone that the dates had, only to warn of events in another.
     """
 
     tspan: Floats
     times: NDArray[Any]
     dt: float
     origin: np.datetime64 | None
+    zone: str | None = None
 
     @property
     def start(self) -> float:
@@ -97,7 +100,8 @@ def read_clock(tspan: object, dt: object) -> Clock:
     if times.dtype.kind == "M":
         origin = times[0].astype("datetime64[Y]").astype("datetime64[D]") - _DAY
         numbers = (times - origin) / _DAY
-    clock = Clock(frozen(numbers), frozen(plain_times(times)), finite_number(dt, "dt"), origin)
+    step = finite_number(dt, "dt")
+    clock = Clock(frozen(numbers), frozen(plain_times(times)), step, origin, zone_of(tspan))
     try:
         _core.check_tspan(clock.tspan, clock.dt)
     except InputError as error:

@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siminf_rs import _core
-from siminf_rs._arguments import Floats, counted, shown
+from siminf_rs._arguments import Floats, counted, fold, shown
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.matrices import read_matrix
 from siminf_rs._inputs.nodes import Nodes
 from siminf_rs._inputs.values import finite_numbers
 from siminf_rs._tables import Table, as_table, is_table
+from siminf_rs._tables.index import is_pandas
 
 _Columns = tuple[NDArray[Any], NDArray[Any], dict[str, Floats]]
 
@@ -58,6 +59,8 @@ def read_edges(source: Any, what: str, nodes: Nodes, used: Collection[str]) -> E
 
 def read_columns(source: Any, what: str, nodes: Nodes, used: Collection[str]) -> _Columns:
     """What `read_edges` reads: the positions of both ends, and the properties."""
+    if _is_square_frame(source):
+        return _from_square_frame(source, what, nodes)
     if is_table(source):
         return _from_table(as_table(source, what), nodes, used)
     if is_networkx(source):
@@ -112,6 +115,43 @@ def _from_networkx(graph: Any, what: str, nodes: Nodes, used: Collection[str]) -
         np.concatenate([neighbor, node[back]]),
         {name: np.concatenate([values, values[back]]) for name, values in properties.items()},
     )
+
+
+def _is_square_frame(source: Any) -> bool:
+    if not is_pandas(source, "DataFrame") or not 0 < len(source) == len(source.columns):
+        return False
+    # A pivot has these names on its axes, and a list of edges among its columns or index levels.
+    levels = source.index.names if source.index.nlevels > 1 else ()
+    return {"node", "neighbor", "neighbour"}.isdisjoint(fold(str(k)) for k in (*source, *levels))
+
+
+def _from_square_frame(frame: Any, what: str, nodes: Nodes) -> _Columns:
+    """A matrix whose rows and columns are labelled with the nodes' ids, or only counted."""
+    in_order = np.arange(len(frame))
+    places, guessed = [], False
+    for axis in frame.axes:
+        is_counted = axis.name is None and np.array_equal(axis, in_order)
+        guessed |= is_counted
+        try:
+            places.append(nodes.positions(as_table({"label": axis}, what), "label"))
+        except InputError as error:
+            if not is_counted:
+                raise InputError(
+                    f"{error}. A square frame is a matrix, labelled with the nodes' ids: to go by "
+                    "position, pass its .to_numpy(). A list of edges has the columns 'node' and "
+                    "'neighbor'"
+                ) from None
+            places.append(in_order.astype(np.uint32))
+    if guessed and len(frame) == len(nodes) and (np.array(places) != in_order).any():
+        raise InputError(
+            f"{what}: the labels 0, 1, ... leave the order of the nodes open. To go by id, label "
+            "both axes with the ids and name them with .rename_axis(index='node', "
+            "columns='neighbor'); to go by position, pass .to_numpy()"
+        )
+    table = as_table(frame.set_axis(in_order).set_axis(frame.columns.map(str), axis=1), what)
+    matrix = np.column_stack([finite_numbers(table, name) for name in table.names])
+    rows, columns, properties = _from_matrix(matrix, what, nodes)
+    return places[0][rows], places[1][columns], properties
 
 
 def _from_matrix(source: Any, what: str, nodes: Nodes) -> _Columns:

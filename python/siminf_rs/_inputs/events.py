@@ -157,6 +157,11 @@ def _read_columns(
     times = table.times(time, guess_dates=clock.origin is not None)
     if times.dtype.kind == "M" and clock.origin is None:
         raise table.error([0], time, NEEDS_DATES)
+    if clock.zone and (zone := table.zone(time)) not in (None, clock.zone):
+        warn(
+            f"events has times in the zone {zone} and tspan in {clock.zone}, and each is read by "
+            "its own local clock: convert one to the zone of the other"
+        )
     moves = event == EXT_TRANS
     none = np.zeros(len(table), np.int32)
     shifts = none

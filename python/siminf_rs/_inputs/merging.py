@@ -17,7 +17,7 @@ from siminf_rs._errors import InputError
 from siminf_rs._inputs.clock import Clock
 from siminf_rs._inputs.events import EVENT_NAMES
 from siminf_rs._inputs.headers import grouping_names, match_value_tables
-from siminf_rs._inputs.nodes import Nodes, read_nodes
+from siminf_rs._inputs.nodes import Nodes, counts_table, read_nodes
 from siminf_rs._inputs.orders import Block, Orders
 from siminf_rs._inputs.processes import Process, Rule, Source, has_setup, own_process, sources_of
 from siminf_rs._inputs.text import ModelText, named_expressions
@@ -155,7 +155,7 @@ class Merger:
         if u0 is None and earlier is not None:
             table = as_table({"node": earlier.ids, **held}, "u0")
         else:
-            table = as_table({} if u0 is None else u0, "u0")
+            table = counts_table({} if u0 is None else u0)
         if not table.names and not own:
             table = self._nodes_of_a_process()
         given = (*own, *(name for name in theirs if table.find(name, among=names)))

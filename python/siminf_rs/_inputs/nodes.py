@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from siminf_rs._arguments import counted, frozen, listed
+from siminf_rs._arguments import counted, fold, frozen, listed
 from siminf_rs._errors import InputError
 from siminf_rs._tables import Table, as_table
-from siminf_rs._tables.index import index_of, rows_by_index
-from siminf_rs._tables.table import fold
+from siminf_rs._tables.index import index_of, is_pandas, rows_by_index
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +85,16 @@ class Nodes:
         return rows
 
 
+def counts_table(u0: Any) -> Table:
+    """`u0` as a table. A series is one node's counts by compartment, as R's named vector is."""
+    if is_pandas(u0, "Series"):
+        u0 = u0.to_frame().T.reset_index(drop=True)
+    return as_table(u0, "u0")
+
+
 def read_nodes(u0: object, compartments: tuple[str, ...], earlier: Nodes | None) -> Nodes:
     """Read `u0`. Without ids of its own, it keeps those of as many `earlier` nodes."""
-    table = as_table(u0, "u0")
+    table = counts_table(u0)
     headers = [table.require(name, among=compartments) for name in compartments]
     if len(table) == 0:
         raise InputError("u0 has no rows: a model needs at least one node")

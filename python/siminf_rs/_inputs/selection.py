@@ -14,6 +14,7 @@ from siminf_rs._arguments import (
     NUMBER,
     Floats,
     finite_number,
+    fold,
     frozen,
     nearest,
     shown,
@@ -25,7 +26,7 @@ from siminf_rs._errors import InputError
 from siminf_rs._inputs.matrices import read_matrix
 from siminf_rs._inputs.values import finite_numbers
 from siminf_rs._tables import Table, as_table, is_table
-from siminf_rs._tables.table import ROW_NAMES, fold
+from siminf_rs._tables.table import ROW_NAMES
 
 MOST_COLUMNS = 65_535
 # A matrix is dense until the core has it, and is copied as it is checked.

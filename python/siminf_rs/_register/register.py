@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siminf_rs import _core
+from siminf_rs._arguments import counted
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.events import ENTER, EVENT_NAMES, INT_TRANS
 from siminf_rs._register.records import NOWHERE, named, read_records
@@ -60,8 +61,9 @@ class Register:
 
     def __repr__(self) -> str:
         return (
-            f"<Register: {len(self._records.animal_ids):,} animals, "
-            f"{len(self._chains['kept']):,} records kept, {len(self._chains['dropped']):,} dropped>"
+            f"<Register: {counted(len(self._records.animal_ids), 'animal')}, "
+            f"{counted(len(self._chains['kept']), 'record')} kept, "
+            f"{len(self._chains['dropped']):,} dropped>"
         )
 
     @property

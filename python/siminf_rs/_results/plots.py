@@ -18,6 +18,7 @@ from siminf_rs._canvas import (
 from siminf_rs._errors import InputError
 from siminf_rs._extras import import_extra
 from siminf_rs._inputs.clock import SLACK
+from siminf_rs._inputs.nodes import Nodes
 from siminf_rs._inputs.values import finite_numbers
 from siminf_rs._results.data import Recording
 from siminf_rs._results.prevalence import evaluate_at, prevalence, read_level
@@ -36,13 +37,21 @@ _QUANTITY = {
 
 
 def plot_trajectories(
-    data: Recording, names: object, over: object, bands: Any, ax: "Axes | None", style: Any
+    data: Recording,
+    names: object,
+    ids: object,
+    over: object,
+    bands: Any,
+    ax: "Axes | None",
+    style: Any,
 ) -> "Axes":
     """A line for each name and, in a result by label, each group."""
     chosen = (data.u[0] or data.names()) if names is None else texts(names, "names")
     if not chosen:
         raise InputError("names is empty: name at least one thing to draw")
-    replicates, _, nodes = data.shape
+    kept = slice(None) if ids is None else _positions(data, ids)
+    groups = data.layout.nodes[kept]
+    replicates, nodes = data.shape[0], len(groups)
     is_summed = data.layout.by is not None
     if over is None:
         over = "replicates" if replicates > 1 or is_summed else "nodes"
@@ -50,13 +59,13 @@ def plot_trajectories(
 
     lines = {}
     for name in chosen:
-        values = data.column(name)
+        values = data.column(name)[..., kept]
         if over == "nodes":
             lines[name] = values
         elif nodes == 1:
             lines[name] = values[..., 0]
         elif is_summed:
-            for position, group in enumerate(data.layout.nodes):
+            for position, group in enumerate(groups):
                 lines[f"{name}, {group}"] = values[..., position]
         elif name in data.v[0]:
             lines[f"{name} (mean of nodes)"] = values.mean(axis=2)
@@ -125,6 +134,16 @@ def plot_map(
     when = data.layout.clock.spell(data.layout.clock.tspan[row])
     ax.set_title(when if data.times.dtype.kind == "M" else f"time {when}", fontsize="medium")
     return ax
+
+
+def _positions(data: Recording, ids: object) -> NDArray[np.uint32]:
+    """Where some nodes, or groups, are along the result's node axis."""
+    recorded = data.layout.nodes
+    no_counts = np.empty((len(recorded), 0), np.int32)
+    positions = Nodes(recorded, no_counts, numbered=False).chosen(ids, "nodes")
+    if len(positions) == 0:
+        raise InputError("nodes is empty: name at least one to draw")
+    return positions
 
 
 def _draw_lines(

@@ -195,6 +195,7 @@ class Result:
         self,
         names: str | Sequence[str] | None = None,
         *,
+        nodes: Any = None,
         over: Literal["replicates", "nodes"] | None = None,
         bands: float | Sequence[float] | None = (0.5, 0.95),
         ax: "Axes | None" = None,
@@ -204,6 +205,7 @@ class Result:
 
         Args:
             names: What to draw. By default, the recorded compartments.
+            nodes: Which of `nodes` to draw: their ids, or true or false for each. By default, all.
             over: `"replicates"` for the spread of the sum over nodes (for a continuous state, the
                 mean), or `"nodes"` for the spread of single nodes. By default the first, unless
                 there is only one replicate.
@@ -213,7 +215,7 @@ class Result:
         """
         from siminf_rs._results import plots
 
-        return plots.plot_trajectories(self._data, names, over, bands, ax, style)
+        return plots.plot_trajectories(self._data, names, nodes, over, bands, ax, style)
 
     def plot_prevalence(
         self,

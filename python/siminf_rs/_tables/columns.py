@@ -220,6 +220,16 @@ def _from_cells(cells: list[Any]) -> Column:
     return coded(np.array([seen.setdefault(text, len(seen)) for text in texts], np.int32), seen)
 
 
+def zone_of(values: Any) -> str | None:
+    """The time zone of a pandas, Polars or Arrow column, or of the first of a list of dates."""
+    if isinstance(values, list | tuple):
+        zone = getattr(values[0], "tzinfo", None) if values else None
+    else:
+        kind = getattr(values, "dtype", getattr(values, "type", None))
+        zone = getattr(kind, "tz", None) or getattr(kind, "time_zone", None)
+    return None if zone is None else str(zone)
+
+
 def _is_missing(cell: Any) -> bool:
     return cell is None or type(cell).__name__ == "NAType" or bool(cell != cell)
 

@@ -8,6 +8,12 @@ from numpy.typing import NDArray
 from siminf_rs._errors import InputError
 
 
+def is_pandas(value: object, name: str) -> bool:
+    """Whether `value` is of the pandas class of that name, found without importing pandas."""
+    kinds = type(value).__mro__
+    return any(kind.__name__ == name and kind.__module__.startswith("pandas") for kind in kinds)
+
+
 def index_of(value: Any) -> Any:
     """The index of a series or frame, unless it only counts the rows. Otherwise `None`."""
     if not any(kind.__module__.startswith("pandas") for kind in type(value).__mro__):

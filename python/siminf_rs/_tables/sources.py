@@ -13,7 +13,7 @@ from siminf_rs._arguments import bounded
 from siminf_rs._errors import InputError
 from siminf_rs._tables.columns import Column, Text, to_column
 from siminf_rs._tables.frames import describe_frame
-from siminf_rs._tables.index import index_of, rows_by_index
+from siminf_rs._tables.index import index_of, is_pandas, rows_by_index
 from siminf_rs._tables.table import Origin, Table
 
 _FRAMES = {
@@ -94,9 +94,7 @@ def _from_mapping(source: Mapping[Any, Any], what: str) -> Table:
 def _refuse_reordered(columns: Mapping[Any, Any], what: str) -> None:
     """pandas pairs series by their index and a dict pairs them by position: both must agree."""
     indexes = [
-        (name, values.index)
-        for name, values in columns.items()
-        if type(values).__module__.startswith("pandas") and type(values).__name__ == "Series"
+        (name, values.index) for name, values in columns.items() if is_pandas(values, "Series")
     ]
     for (name, index), (other_name, other) in pairwise(indexes):
         if not index.equals(other) and index.isin(other).all():

@@ -1,13 +1,12 @@
 """A table whose columns are checked and converted as they are asked for."""
 
-import difflib
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from siminf_rs._arguments import warn
+from siminf_rs._arguments import abridged, fold, suggestion, warn
 from siminf_rs._errors import InputError
 from siminf_rs._tables.columns import (
     DATE,
@@ -21,6 +20,7 @@ from siminf_rs._tables.columns import (
     spell,
     to_column,
     with_gaps,
+    zone_of,
 )
 from siminf_rs._tables.dates import are_numbered_dates, looks_like_date, parse_dates
 from siminf_rs._tables.ids import find_ids
@@ -103,9 +103,8 @@ class Table:
             return found
         free = [header for header in self.names if header not in among]
         has = f"Its columns are {_listed(self.names)}" if self.names else "It has no columns"
-        raise InputError(
-            f"{self.origin.title} has no column {name!r}{_suggestion(name, free) or '.'} {has}"
-        )
+        hint = f"{suggestion(name, free)} {has}".lstrip()
+        raise InputError(f"{self.origin.title} has no column {name!r}. {hint}")
 
     def kind(self, column: str) -> Literal["number", "date", "text"]:
         """What all the filled cells of a column are."""
@@ -147,6 +146,10 @@ class Table:
             )
             return dates
         return np.ascontiguousarray(values, np.float64)
+
+    def zone(self, column: str) -> str | None:
+        """The time zone that `times` drops, if the column's type has one."""
+        return zone_of(self._given[column][0])
 
     def dates(self, column: str, *, numbered: bool = False) -> NDArray[Any]:
         """A column of dates, with NaT where it is empty. If `numbered`, numbers are dates too."""
@@ -206,7 +209,9 @@ class Table:
                 faults[code] = f"expected {' or '.join(allowed) or 'nothing'}"
         if faults:
             first = held.texts[next(iter(faults))]
-            cause = next(iter(faults.values())) + _suggestion(first, options)
+            cause = next(iter(faults.values()))
+            if meant := suggestion(first, options):
+                cause += f". {meant}"
             self.reject(column, held, dict.fromkeys(faults, cause))
         if default is None:
             self._refuse_empty(column, is_empty(held))
@@ -407,21 +412,9 @@ def _positions(mask: NDArray[np.bool_], rows: NDArray[np.bool_] | None) -> NDArr
     return chosen if rows is None or len(chosen) == 0 else np.flatnonzero(rows)[chosen]
 
 
-def fold(name: str) -> str:
-    """A name without its letter case and spaces."""
-    return "".join(name.split()).casefold()
-
-
 def _shortened(text: str) -> str:
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 
 def _listed(names: Collection[str], most: int = 20) -> str:
-    shown = ", ".join(repr(_shortened(name)) for name in list(names)[:most])
-    return shown + (", ..." if len(names) > most else "")
-
-
-def _suggestion(name: str, names: Collection[str]) -> str:
-    folded = {fold(other): other for other in names}
-    close = difflib.get_close_matches(fold(name), folded, n=1)
-    return f". Did you mean {folded[close[0]]!r}?" if close else ""
+    return abridged([repr(_shortened(name)) for name in list(names)[: most + 1]], most)

@@ -22,3 +22,4 @@ bare <- matrix(1:4, nrow = 2)
 nested <- data.frame(node = 1:2, parts = I(list(1, 2:3)))
 empty <- events[0, ]
 save(filtered, named, E, ldata, bare, nested, empty, file = "several.rda", compress = "bzip2")
+saveRDS(Matrix::sparseMatrix(1:3, c(1, 1, 2), x = 1, dimnames = list(c("S", "I", "R"), 1:2)), "sparse.rds")

@@ -52,9 +52,11 @@ def read_r_data(data: bytes, title: str, options: Options) -> Table:
             name, node = _choose(reader, reader.pairs(node), title, options.object_name)
             title = f"{title}, object {name!r}"
         if not reader.is_table(node):
+            # The Matrix package's classes keep their shape in the slot Dim.
+            maker = "as.matrix" if "Dim" in reader.pairs(node.attributes) else "as.data.frame"
             raise InputError(
                 f"{title} is neither a data frame nor a matrix with names: in R, save what "
-                "as.data.frame() makes of it"
+                f"{maker}() makes of it"
             )
         names, columns, length = reader.table(node)
     return Table(names, columns, length, Origin(title), options.notation(typed=True))
