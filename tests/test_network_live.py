@@ -265,6 +265,8 @@ def test_a_hub_can_lose_its_edges_one_by_one():
         (lambda s: s.add_event("a", 1, print, on="nodes"), "on must be"),
         (lambda s: s.add_edges([(0, 3), (0, 9)]), "9"),
         (lambda s: s.add_edges((0, 3)), "0 is no pair"),
+        (lambda s: s.add_edges(nx.Graph([(0, 3)]).edges), "graph itself"),
+        (lambda s: s.add_edges(nx.DiGraph([(0, 3)]).edges(data=True)), "graph itself"),
         (lambda s: s.add_edges(None), "list of pairs"),
         (lambda s: s.add_edges([(0, 3, {"wieght": 1})]), "no property 'wieght'"),
         (lambda s: s.add_edges([(0, 3, {"weight": np.nan})]), "weight"),

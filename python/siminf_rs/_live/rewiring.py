@@ -56,6 +56,9 @@ def _properties(inputs: Inputs, what: str) -> tuple[str, ...]:
 
 def _read(source: Any, nodes: Nodes, names: Sequence[str] | None, what: str) -> Columns:
     if not isinstance(source, list):
+        if type(source).__module__ == "networkx.classes.reportviews":
+            # As pairs, they would give half of an undirected graph, or reverse the arrows.
+            raise InputError(f"{what}: give the NetworkX graph itself, and not a view of it")
         if is_table(source) or is_networkx(source):
             node, neighbor, values = read_columns(source, what, nodes, names or ())
             return node.tolist(), neighbor.tolist(), [values[n].tolist() for n in names or ()]
