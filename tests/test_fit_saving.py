@@ -122,7 +122,7 @@ def test_the_kept_fits_open_and_go_on():
 @pytest.mark.parametrize(
     ("name", "place", "value", "words"),
     [
-        ("pmcmc", "priors.0.value.law", "describe", "no continuous distribution"),
+        ("pmcmc", "priors.0.value.law", "describe", "no distribution"),
         ("pmcmc", "priors.0.value.arguments", np.array([-1.0, 1, 0, 1]), "cannot have"),
         ("pmcmc", "priors.0.name", "p1", "no number in the model's gdata"),
         ("pmcmc", "solver", "euler", "unknown solver"),

@@ -103,7 +103,7 @@ def test_a_law_that_cannot_take_its_arguments(law, words):
 )
 def test_a_process_that_needs_python_is_not_left_out(process):
     for fit in (filtered, chains):
-        with refused("particle filter cannot", "si.abc"):
+        with refused("particle filter cannot", "si.import_cases", "as a transition", "si.abc"):
             fit(model=outbreak(processes=[process]))
 
 
@@ -137,9 +137,12 @@ def test_bad_options(changes, words):
         ({"gamma": stats.uniform()}, ["a value a node"]),
         ({"season": stats.uniform()}, ["Schedule"]),
         ({}, ["at least one"]),
-        ({"beta": (0, 1)}, ["continuous SciPy distribution"]),
+        ({"beta": (0, 1)}, ["needs a SciPy distribution"]),
         ({"beta": stats.uniform}, ["with its arguments"]),
-        ({"beta": stats.poisson(3)}, ["floor(beta)"]),
+        ({"beta": stats.poisson(3, loc=0.5)}, ["cannot have the arguments"]),
+        ({"beta": stats.zipf(2)}, ["finite variance"]),
+        ({"beta": stats.randint(-5, 0)}, ["cannot be negative"]),
+        ({"beta": stats.rv_discrete(values=([1, 90], [0.5, 0.5]))}, ["list of values"]),
         ({"beta": stats.uniform(1, -1)}, ["[1, -1]"]),
         ({"beta": stats.uniform([0, 1], 1)}, ["one number"]),
         ({"beta": stats.uniform(-2, 1)}, ["cannot be negative"]),
@@ -184,6 +187,7 @@ def test_bad_chains(changes, words):
         ({"tolerances": [np.nan]}, ["tolerances must"]),
         ({"tolerances": []}, ["tolerances must"]),
         ({"tolerances": [5], "generations": 2}, ["leave out generations"]),
+        ({"tolerance": 5}, ["tolerances=[...]"]),
         ({"particles": 2}, ["particles", "from 3"]),
         ({"budget": 5}, ["budget", "from 40"]),
         ({"record": "J"}, ["unknown name 'J'"]),

@@ -99,6 +99,7 @@ class ABCResult:
         done, count = self._course.done, self._experiment.particles
         width = done[0].distances.shape[1] if done else 1
         values = np.reshape([g.values for g in done], (-1, len(self.names)))
+        values = self._experiment.priors.rounded(values)
         measures = {
             "distance": np.reshape([g.distances for g in done], (-1, width)),
             "tolerance": np.repeat(self.tolerances.reshape(-1, width), count, axis=0),
@@ -236,7 +237,7 @@ def abc(
         model: It runs over its `tspan`.
         distance: Gets the `Result` of a batch of replicates, and returns for each how far it is
             from the data: a number, or a row of which each must meet its tolerance.
-        priors: Names in `gdata`, each with a continuous SciPy distribution.
+        priors: Names in `gdata`, each with a SciPy distribution, continuous or discrete.
         particles: How many each generation accepts.
         tolerances: The largest distance that each generation accepts: a number or a row for each.
             By default the first accepts all, and each later one what half of the one before met.
@@ -250,6 +251,10 @@ def abc(
             generation spends its budget.
         SimulationError: If a replicate meets a fault.
     """
+    if tolerance is not None and solver != "tau":
+        raise InputError(
+            'tolerance is the error of solver="tau". The distances to accept are tolerances=[...]'
+        )
     options = read_options(model, solver, tolerance, leap, on_shortfall)
     parts = model._parts
     checked = read_priors(priors, parts)

@@ -119,7 +119,7 @@ class _Point:
     def at(priors: Priors, position: Floats) -> _Point:
         values, jacobian = priors.bounded(position)
         logprior = float(priors.log_density(values))
-        return _Point(values, logprior, logprior + jacobian)
+        return _Point(priors.rounded(values), logprior, logprior + jacobian)
 
 
 def _terms(

@@ -50,7 +50,7 @@ class Generation:
     Attributes:
         tolerance: One for all distances, or one for each.
         proposals: How many it took.
-        values: As (particle, parameter).
+        values: As (particle, parameter), not yet rounded under a discrete prior.
         distances: As (particle, distance).
         weights: They add up to 1. `None` while there are too few particles.
     """
@@ -223,6 +223,7 @@ def _measure(
 ) -> Floats:
     """The distances of a sweep over `values`, as (replicate, distance)."""
     assert experiment.distance is not None
+    values = experiment.priors.rounded(values)
     result = experiment.model.run(
         seed=seed,
         parameters=dict(zip(experiment.priors.names, values.T, strict=True)),

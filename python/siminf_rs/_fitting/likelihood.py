@@ -47,7 +47,8 @@ class Likelihood:
         if steered := self.model._parts.inputs.processes.in_python:
             raise InputError(
                 f"{steered[0]} has a setup or outside sources, which the particle filter cannot "
-                "run. Rules work here, and si.abc takes any process"
+                "run, not even si.import_cases. Write imports as a transition or as scheduled "
+                "events, and measures as rules, or use si.abc, which takes any process"
             )
 
     def __reduce__(self) -> tuple[Any, ...]:

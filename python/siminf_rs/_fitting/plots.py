@@ -12,6 +12,7 @@ from siminf_rs._extras import import_extra
 from siminf_rs._fitting.course import Course
 from siminf_rs._fitting.likelihood import Likelihood
 from siminf_rs._fitting.priors import Priors
+from siminf_rs._fitting.rounded import Rounded
 from siminf_rs._results.result import Result
 
 if TYPE_CHECKING:
@@ -88,7 +89,7 @@ def plot_generations(priors: Priors, course: Course, tolerances: Floats) -> Figu
     numbers, weights = np.arange(len(course.done)), course.weights()
     for column, name in enumerate(priors.names):
         ax, histogram = axes[column]
-        values = [generation.values[:, column] for generation in course.done]
+        values = [priors.rounded(generation.values)[:, column] for generation in course.done]
         levels = [0.025, 0.25, 0.5, 0.75, 0.975]
         marks = np.array([_quantiles(*pair, levels) for pair in zip(values, weights, strict=True)])
         ax.vlines(numbers, marks[:, 0], marks[:, 4], linewidth=1)
@@ -135,7 +136,11 @@ def _quantiles(values: Floats, weights: Floats, levels: list[float]) -> Floats:
 def _draw_posterior(
     ax: Axes, priors: Priors, column: int, values: Floats, weights: Floats | None
 ) -> None:
-    ax.hist(values, 30, weights=weights, density=True, color="0.7", label="posterior")
+    bins: Any = 30
+    if isinstance(priors.laws[column], Rounded):
+        width = np.ptp(values) // bins + 1
+        bins = np.arange(values.min(), values.max() + width + 1, width) - 0.5
+    ax.hist(values, bins, weights=weights, density=True, color="0.7", label="posterior")
     grid = np.linspace(*ax.get_xlim(), 200)
     ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim(), xlabel=priors.names[column], yticks=[])
     ax.plot(grid, priors.laws[column].pdf(grid), color="black", linestyle="--", label="prior")

@@ -238,7 +238,7 @@ def pmcmc(
     `Model.run`. Chain `k` is the same however many there are.
 
     Args:
-        priors: Names in `gdata`, each with a continuous SciPy distribution.
+        priors: Names in `gdata`, each with a SciPy distribution, continuous or discrete.
         particles: For each filter. Aim at a standard deviation of about 1 in its `loglik`.
         iterations: For each chain, warm-up included.
         chains: How many.

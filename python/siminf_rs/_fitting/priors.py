@@ -10,6 +10,7 @@ import numpy as np
 
 from siminf_rs._arguments import Floats, abridged, nearest, shown
 from siminf_rs._errors import InputError
+from siminf_rs._fitting.rounded import Rounded
 from siminf_rs._inputs.schedule import Schedule
 from siminf_rs._parts import Parts
 
@@ -22,7 +23,7 @@ class Priors:
 
     Attributes:
         names: Their names.
-        laws: Their frozen SciPy distributions.
+        laws: Their frozen SciPy distributions, the discrete ones as `Rounded`.
         low: Where each support starts. A built-in model's rate is cut off at 0.
         high: Where each ends.
     """
@@ -34,6 +35,12 @@ class Priors:
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def rounded(self, values: Floats) -> Floats:
+        """Values as the model and the user get them: whole numbers under a discrete prior."""
+        is_discrete = [isinstance(law, Rounded) for law in self.laws]
+        # Adding 0 drops the sign of -0.
+        return np.where(is_discrete, np.rint(values) + 0.0, values)
 
     def holds(self, values: Floats) -> Any:
         """Whether each value is strictly inside its support."""
@@ -89,14 +96,18 @@ def read_priors(given: object, parts: Parts) -> Priors:
             f"and is {shown(given)}"
         )
     laws, bounds = [], []
-    for name, law in given.items():
+    for name, source in given.items():
         _check_name(name, parts)
-        laws.append(_frozen_law(law, name))
-        low, high = _support(laws[-1], name)
-        if name in parts.inputs.limits.rates and low < 0:
-            if not laws[-1].cdf(0) < 1 - 1e-9:
+        law, least = _frozen_law(source, name), 0.0
+        low, high = _support(law, name)
+        if hasattr(law, "pmf"):
+            law, least = Rounded(law), -0.5
+            low, high = law.support()
+        if name in parts.inputs.limits.rates and low < least:
+            if not law.cdf(least) < 1 - 1e-9:
                 raise InputError(f"priors: {name} cannot be negative, and its prior always is")
-            low = 0.0
+            low = least
+        laws.append(law)
         bounds.append((low, high))
     lows, highs = np.array(bounds).T
     return Priors(tuple(given), tuple(laws), lows, highs)
@@ -123,25 +134,41 @@ def _frozen_law(law: Any, name: str) -> Any:
         return stats.norm(law.mu, law.sigma)
     if type(law) is getattr(stats, "Uniform", None):
         return stats.uniform(law.a, law.b - law.a)
+    if type(law) is getattr(stats, "Binomial", None):
+        return stats.binom(law.n, law.p)
     if isinstance(law, stats.rv_histogram):
         return law()
-    if isinstance(getattr(law, "dist", None), stats.rv_continuous):
+    family = getattr(law, "dist", law)
+    if isinstance(family, stats.rv_discrete) and hasattr(family, "xk"):
+        raise InputError(
+            f"priors: {name} cannot have a list of values, whose gaps a proposal may never cross. "
+            "Fit its number in the list, with scipy.stats.randint"
+        )
+    if family is not law and isinstance(family, stats.rv_continuous | stats.rv_discrete):
         return law
-    is_discrete = isinstance(getattr(law, "dist", law), stats.rv_discrete)
-    mend = f"for whole numbers, write floor({name}) in the model" if is_discrete else _EXAMPLE
     raise InputError(
-        f"priors: {name} needs a continuous SciPy distribution with its arguments, "
-        f"not {shown(law)}; {mend}"
+        f"priors: {name} needs a SciPy distribution with its arguments, {_EXAMPLE}, "
+        f"not {shown(law)}"
     )
 
 
 def _support(law: Any, name: str) -> tuple[float, float]:
+    is_discrete, is_heavy = hasattr(law, "pmf"), False
     try:
         with np.errstate(all="ignore"):
-            low, high, median = np.array([*law.support(), law.ppf(0.5)], float)
-        is_sound = np.ndim(low) == 0 and low < high and np.isfinite(median)
+            low, high = np.array(law.support(), float)
+            is_sound = np.ndim(low) == 0 and low < high
+            # SciPy finds the quantiles of such a law by adding up its terms, without end.
+            is_heavy = is_sound and is_discrete and not np.isfinite(law.var())
+            median = float(law.ppf(0.5)) if is_sound and not is_heavy else np.nan
+        is_sound = median.is_integer() if is_discrete else np.isfinite(median)
     except (TypeError, ValueError):
         is_sound = False
+    if is_heavy:
+        raise InputError(
+            f"priors: a discrete distribution needs a finite variance, and that of {name} has "
+            "none. Choose one with an upper end, such as scipy.stats.zipfian"
+        )
     if not is_sound:
         raise InputError(
             f"priors: the distribution of {name} cannot have the arguments "

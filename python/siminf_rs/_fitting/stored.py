@@ -14,6 +14,7 @@ from siminf_rs._fitting.generation import Experiment, Generation
 from siminf_rs._fitting.likelihood import MOST_PARTICLES, Likelihood
 from siminf_rs._fitting.options import Options, read_options
 from siminf_rs._fitting.priors import Priors, read_priors
+from siminf_rs._fitting.rounded import Rounded
 from siminf_rs._model import Model
 from siminf_rs._running.plan import plan_run
 from siminf_rs._storage.model import model_tree, read_model
@@ -130,18 +131,20 @@ def _read_shared(part: Part, saved: Mapping[str, Part]) -> tuple[Model, Priors, 
 
 
 def _family(name: str) -> Any:
-    """SciPy's continuous distribution of that name, or `None`."""
+    """SciPy's distribution of that name, or `None`."""
     from scipy import stats
 
     family = vars(stats).get(name)
-    return family if isinstance(family, stats.rv_continuous) else None
+    return family if isinstance(family, stats.rv_continuous | stats.rv_discrete) else None
 
 
 def _argument_names(family: Any) -> list[str]:
-    return [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    shapes = (family.shapes or "").replace(",", " ").split()
+    return [*shapes, "loc"] if hasattr(family, "pmf") else [*shapes, "loc", "scale"]
 
 
 def _prior_tree(name: str, law: Any) -> Tree:
+    law = law.law if isinstance(law, Rounded) else law
     family = _family(law.dist.name)
     if type(family) is not type(law.dist):
         raise InputError(
@@ -157,7 +160,7 @@ def _read_prior(part: Part) -> Any:
     saved = part.fields("law", "arguments")
     family = _family(name := saved["law"].text())
     if family is None:
-        raise saved["law"].error(f"this SciPy has no continuous distribution {shown(name)}")
+        raise saved["law"].error(f"this SciPy has no distribution {shown(name)}")
     count = len(_argument_names(family))
     return family(*saved["arguments"].array("float64", shape=(count,)).tolist())
 
