@@ -260,7 +260,7 @@ def test_shapes_that_could_mislead_the_search_for_the_header(write):
         ('node,S\n1,"2\n3,4', "line 2: a quotation mark is not closed"),
         ("node,S\n1,2\n\0\0\0", "line 3: there is a NUL byte"),
         ("node,S\nå,1\n".encode() + b"\xe5,2", "line 3: .* is not UTF-8"),
-        (gzip.compress(b"node,S\n1,2\n")[:-6], "cut short"),
+        (gzip.compress(b"node,S\n1,2\n", mtime=0)[:-6], "cut short"),
         ("node,S\na,2\nb,3\nTotal,5", "line 4 .*'Total', is the sum of those above"),
         ("node;S\n1;0,5\n2;0,25\n3;0.5", r"line 4 \('0.5'\): .* with ',' as its decimal mark"),
         ("node,S\n1,2\n2,#DIV/0!", r"line 3 \('#DIV/0!'\): expected a number"),
