@@ -135,8 +135,3 @@ def test_a_timedelta_is_told_how_to_become_a_number(span):
 def test_a_sparse_matrix_from_r_is_told_to_become_a_dense_one():
     with pytest.raises(si.InputError, match=r"save what as\.matrix\(\) makes"):
         sir(E=Path(__file__).parent / "data" / "tables" / "sparse.rds")
-
-
-def test_a_register_of_one_animal():
-    register = si.Register({"id": [1], "event": ["enter"], "time": [1], "node": [1]})
-    assert repr(register).startswith("<Register: 1 animal, ")

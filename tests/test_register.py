@@ -85,7 +85,7 @@ def test_an_animal_that_is_moved_and_slaughtered_on_one_day_is_kept():
     )
     assert cleaned.kept.index.tolist() == [3, 2, 1, 0]
     assert cleaned.dropped.empty
-    assert repr(cleaned) == "<Register: 1 animals, 4 records kept, 0 dropped>"
+    assert repr(cleaned) == "<Register: 1 animal, 4 records kept, 0 dropped>"
 
 
 def test_each_dropped_record_has_its_reason():

@@ -1,5 +1,6 @@
 """Checks and wording that the arguments of many calls share."""
 
+import difflib
 import math
 import sys
 import warnings
@@ -116,12 +117,10 @@ def fold(name: str) -> str:
     return "".join(name.split()).casefold()
 
 
-def suggestion(name: object, known: Collection[str], likeness: float = 0.75) -> str:
+def suggestion(name: object, known: Collection[str]) -> str:
     """A question that points to the known name which `name` is a slip for, or else nothing."""
-    import difflib
-
     folded = {fold(other): other for other in known}
-    close = difflib.get_close_matches(fold(str(name)), folded, n=1, cutoff=likeness)
+    close = difflib.get_close_matches(fold(str(name)), folded, n=1, cutoff=0.75)
     return f"Did you mean {folded[close[0]]!r}?" if close else ""
 
 

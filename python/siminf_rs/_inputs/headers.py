@@ -4,11 +4,12 @@ A dict is written for the model, and is taken at its word. A file was often made
 else, so its headers may be in capitals and it may hold columns that are of no use here.
 """
 
+import difflib
 import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from siminf_rs._arguments import suggestion, warn
+from siminf_rs._arguments import warn
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.clock import Clock
 from siminf_rs._inputs.text import ModelText
@@ -37,8 +38,9 @@ def warn_of_misspellings(held: Collection[str], names: Collection[str], text: Mo
     """Point to each new value that nothing reads, and that is named almost as one that is held."""
     if new := set(names).difference(held):
         for name in sorted(new - names_read(text)):
-            if meant := suggestion(name, held, likeness=0.85):
-                warn(f"replace: {name!r} is new, and nothing reads it. {meant}")
+            # Unlike in `suggestion`, letter case counts: `Beta` beside `beta` is a name of its own.
+            if meant := difflib.get_close_matches(name, held, n=1, cutoff=0.85):
+                warn(f"replace: {name!r} is new, and nothing reads it. Did you mean {meant[0]!r}?")
 
 
 def match_value_tables(
