@@ -5,11 +5,11 @@ from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
+from siminf_rs._assembly import KEYWORDS, check_keywords, create
 from siminf_rs._inputs.limits import YEAR, Limits
 from siminf_rs._inputs.schedule import Schedule
 from siminf_rs._inputs.text import named_expressions
 from siminf_rs._model import Model
-from siminf_rs._parts import KEYWORDS, check_keywords, create
 
 # A number, a value for each node or a schedule; `None` if it comes in `gdata` or `ldata`.
 Parameter: TypeAlias = ArrayLike | Schedule | None

@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siminf_rs._arguments import abridged, counted, without_warnings
+from siminf_rs._assembly import change, create
 from siminf_rs._inputs.events import trading_partners
 from siminf_rs._inputs.limits import Limits
 from siminf_rs._inputs.merging import Processes
 from siminf_rs._inputs.processes import Process
 from siminf_rs._inputs.schedule import Schedule
-from siminf_rs._parts import Parts, change, create, with_processes
+from siminf_rs._parts import Parts, with_processes
 from siminf_rs._results.result import Result
 from siminf_rs._running.outcome import make_result
 from siminf_rs._running.plan import plan_run

@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from siminf_rs import _core
 from siminf_rs._arguments import Floats, shown, texts, whole_number
+from siminf_rs._assembly import change
 from siminf_rs._errors import InputError
 from siminf_rs._fitting.data import Data, read_data, tally_names
 from siminf_rs._fitting.options import Options, parts_of
 from siminf_rs._model import Model
-from siminf_rs._parts import Parts, change, check_seasons
+from siminf_rs._parts import Parts, check_seasons
 from siminf_rs._results.data import Layout
 from siminf_rs._running.outcome import make_error
 from siminf_rs._running.plan import Plan, plan_run

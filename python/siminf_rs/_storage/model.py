@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siminf_rs._arguments import listed, shown
+from siminf_rs._assembly import create
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.clock import Clock
 from siminf_rs._inputs.edges import Edges, read_edges
@@ -16,7 +17,7 @@ from siminf_rs._inputs.limits import Limits
 from siminf_rs._inputs.schedule import Schedule
 from siminf_rs._inputs.selection import Matrix
 from siminf_rs._inputs.values import Parameter, Values
-from siminf_rs._parts import Inputs, Parts, build, create, with_processes
+from siminf_rs._parts import Inputs, Parts, build, with_processes
 from siminf_rs._storage.arrays import MOST_DAYS
 from siminf_rs._storage.processes import processes_tree, read_processes
 from siminf_rs._storage.tree import UPGRADE, Part, Tree, named
