@@ -153,8 +153,8 @@ def overheads(runs: int) -> list[tuple[str, str]]:
         ("`replace(beta=...).run()` of a tiny model", f"{loop * 1e6:.0f} µs"),
         ("advancing day by day from Python: more for each step", f"{step * 1e6:.1f} µs"),
     ] + [
-        (f"`import {module}`", f"{import_time(module, runs) * 1e3:.0f} ms")
-        for module in ("siminf_rs", "numpy")
+        (f"`{statement}`", f"{import_time(statement, runs) * 1e3:.0f} ms")
+        for statement in ("import siminf_rs", "from siminf_rs import SIR", "import numpy")
     ]
 
 

@@ -95,9 +95,9 @@ def stepping_overhead(runs: int) -> float:
     return (best_time(day_by_day, runs) - best_time(partial(model.run, seed=1), runs)) / len(days)
 
 
-def import_time(module: str, runs: int) -> float:
-    """The time to import `module` in a new interpreter."""
-    code = f"from time import perf_counter as now; t = now(); import {module}; print(now() - t)"
+def import_time(statement: str, runs: int) -> float:
+    """The time of an import in a new interpreter."""
+    code = f"from time import perf_counter as now; t = now(); {statement}; print(now() - t)"
     return min(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(runs))
 
 
