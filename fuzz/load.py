@@ -19,6 +19,10 @@ sys.path.insert(0, str(TESTS))
 with atheris.instrument_imports(include=["siminf_rs"]):
     import siminf_rs as si
 
+    # Names load on first use, which would be too late to be instrumented.
+    KINDS = si.load, si.Model, si.Result, si.Simulation, si.PMCMCResult, si.ABCResult
+
+from fits import assert_same_fit  # noqa: E402
 from saved_things import assert_same, npy, packed, unpacked  # noqa: E402
 
 SEEDS = [path.read_bytes() for path in sorted(TESTS.glob("data/format_*/*.siminf"))]
@@ -142,14 +146,17 @@ def use(loaded):
             loaded.to_pandas()
             loaded.prevalence(loaded.names[0], "N")
         elif isinstance(loaded, si.Model):
-            run_briefly(loaded)
+            briefly(lambda: loaded.run(seed=1, threads=1, on_shortfall="clip", progress=False))
+        elif isinstance(loaded, si.Simulation):
+            briefly(loaded.advance)
+            loaded.result().to_pandas()
 
 
-def run_briefly(model):
+def briefly(run):
     with contextlib.suppress(Stopped):
         signal.setitimer(signal.ITIMER_VIRTUAL, RUN_SECONDS)
         try:
-            model.run(seed=1, threads=1, on_shortfall="clip", progress=False)
+            run()
         except si.SimulationError as error:
             assert "a fault in siminf-rs itself" not in str(error)
         finally:
@@ -163,7 +170,14 @@ def check(data, path):
     except si.InputError:
         return
     loaded.save(path)
-    assert_same(loaded, si.load(path))
+    again = si.load(path)
+    if isinstance(loaded, si.Simulation):
+        assert loaded.time == again.time and np.array_equal(loaded.u, again.u)
+        assert_same(loaded.result(), again.result())
+    elif isinstance(loaded, si.PMCMCResult | si.ABCResult):
+        assert_same_fit(loaded, again)
+    else:
+        assert_same(loaded, again)
     use(loaded)
 
 

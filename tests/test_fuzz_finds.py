@@ -1,9 +1,12 @@
 """What the targets in fuzz/ have found, and its near relatives."""
 
+import io
+
 import numpy as np
 import pytest
+from saved_things import npy, packed, unpacked
 from small_models import refused, sir, sise
-from test_format import altered
+from test_format import altered, kept
 
 import siminf_rs as si
 
@@ -52,3 +55,27 @@ def test_seasons_are_not_checked_for_each_pair_of_step_and_node():
             end_t1=si.Schedule({0: 90, 1: 100}, period=2),
             end_t2=ends,
         )
+
+
+def test_saved_weights_whose_sum_overflows_are_refused(tmp_path):
+    with refused("weights", "add up to 1"):
+        load_altered(tmp_path, "abc", "content.generations.0.weights", np.full(5, 1e308))
+
+
+def test_half_of_a_surrogate_pair_is_neither_loaded_nor_saved(tmp_path):
+    with refused("nodes", "no text"):
+        load_altered(tmp_path, "result", "content.nodes", np.array(["a", "b\ude75"]))
+    with refused("not valid Unicode"):
+        si.SIS({"node": ["b\ude75"], "S": 1, "I": 0}, [1], beta=0, gamma=0).save(tmp_path / "model")
+
+
+def test_a_saved_observation_whose_step_overflows_is_refused(tmp_path):
+    manifest, members = unpacked(kept("pmcmc"))
+    times = manifest["content"]["data"]["time"]
+    rows = len(np.load(io.BytesIO(members[times["$array"]])))
+    members[times["$array"]] = npy(np.full(rows, 1e308))
+    times.pop("type", None)
+    manifest["content"]["model"]["dt"] = 0.5
+    (tmp_path / "file").write_bytes(packed(manifest, members))
+    with refused("data", "past the limit"):
+        si.load(tmp_path / "file")

@@ -28,7 +28,7 @@ def test_the_log_has_a_row_for_each_pair_of_compartments():
     sim.post(3.5, lambda sim: sim.apply(si.Event("exit", "x", n=1, select="a")), name="test")
     log = finished(sim).log
     text = model.transitions[0]
-    rows = log.drop(columns=["replicate", "time"]).astype(object).fillna("").to_numpy().tolist()
+    rows = log.drop(columns=["replicate", "time"]).to_numpy(object, na_value="").tolist()
     assert rows == [
         ["init", "A -> (A == 10) -> C", "x", "x", "A", "C", 10],
         ["stochastic", text, "z", "z", "A", "C", 1],

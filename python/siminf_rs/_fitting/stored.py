@@ -221,6 +221,7 @@ def _read_generation(part: Part, experiment: Experiment, is_done: bool) -> Gener
             raise part.error("expected whole batches, and fewer particles than a generation has")
         return Generation(tolerance, proposals, values, distances)
     weights = _finite(saved["weights"], (experiment.particles,))
-    if len(values) != len(weights) or (weights < 0).any() or abs(weights.sum() - 1) > 1e-9:
+    are_shares = ((weights >= 0) & (weights <= 1)).all() and abs(weights.sum() - 1) <= 1e-9
+    if len(values) != len(weights) or not are_shares:
         raise saved["weights"].error("expected one for each particle, which add up to 1")
     return Generation(tolerance, proposals, values, distances, weights)

@@ -58,6 +58,8 @@ def write_array(member: IO[bytes], array: NDArray[Any]) -> None:
     array = np.asarray(array, array.dtype.newbyteorder("<"), order="C")
     if not re.fullmatch(_TYPE, array.dtype.str):
         raise TypeError(f"an array of {array.dtype} cannot be saved")
+    if array.dtype.kind == "U" and not _is_unicode(array):
+        raise InputError("an id or a label is not valid Unicode, and cannot be saved")
     np.lib.format.write_array(member, array, version=(1, 0), allow_pickle=False)
 
 
@@ -85,10 +87,15 @@ def read_array(member: IO[bytes], size: int) -> NDArray[Any]:
     return array
 
 
+def _is_unicode(texts: NDArray[Any]) -> bool:
+    points = texts.ravel().view("<u4")
+    return not ((points > sys.maxunicode) | ((points >= 0xD800) & (points <= 0xDFFF))).any()
+
+
 def _is_sound(array: NDArray[Any], data: NDArray[np.uint8]) -> bool:
     """Whether every bit pattern is a value of the array's type."""
     if array.dtype.kind == "U":
-        return bool(data.view("<u4").max() <= sys.maxunicode)
+        return _is_unicode(array)
     if array.dtype.kind == "b":
         return bool(data.max() <= 1)
     if array.dtype.kind == "M":

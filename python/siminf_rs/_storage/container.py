@@ -110,7 +110,9 @@ def _read(file: IO[bytes], loaders: Mapping[str, Callable[[Part], _Loaded]]) -> 
                 f"the file holds a {shown(kind)}, and this release opens {listed(loaders)}. "
                 + UPGRADE
             )
-        loaded = loaders[kind](content)
+        # Absurd numbers overflow on their way to the check that refuses them.
+        with np.errstate(over="ignore"):
+            loaded = loaders[kind](content)
     except MemoryError:
         raise InputError("what the file holds does not fit in the memory at hand") from None
     if members.unread:

@@ -21,7 +21,9 @@ def index_of(value: Any) -> Any:
     index = getattr(value, "index", None)
     if index is None or index.nlevels > 1:
         return None
-    return None if index.name is None and np.array_equal(index, range(len(index))) else index
+    import pandas as pd
+
+    return None if index.name is None and index.equals(pd.RangeIndex(len(index))) else index
 
 
 def rows_by_index(index: Any, ids: NDArray[Any], what: str) -> NDArray[np.intp] | None:
