@@ -6,6 +6,7 @@ import os
 import platform
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -16,6 +17,7 @@ from workloads import ROWS
 import siminf_rs as si
 
 T = TypeVar("T")
+F = TypeVar("F", Figures, PeerFigures)
 OVERHEADS = "overheads"
 
 
@@ -26,7 +28,8 @@ def main() -> None:
     peers = [name for name, version in versions.items() if version]
     programs = [f"siminf-rs {si.__version__}"]
     programs += [f"{name} {version or 'not installed'}" for name, version in versions.items()]
-    print(f"{', '.join(programs)}. {processor()}, {os.cpu_count()} cores. Best of {options.runs}.")
+    print(f"{', '.join(programs)}. {processor()}, {os.cpu_count()} cores.")
+    print(f"Best of {options.runs} runs in each of {options.rounds} round(s).")
     print(f"Cattle tables: {options.data or 'si.datasets.cattle()'}.\n")
 
     ours: dict[str, Figures] = {}
@@ -36,11 +39,7 @@ def main() -> None:
         peer_titles = [title for peer in peers for title in (f"{peer} (s)", f"{peer} / ours")]
         print_header("row", "threads", "time (s)", "ns a transition", "peak (MB)", *peer_titles)
     for name in rows:
-        timing = options.threads, options.runs
-        ours[name] = in_new_process(measure_row, name, options.data, *timing)
-        theirs[name] = (
-            in_new_process(measure_peers, name, options.data, peers, *timing) if peers else {}
-        )
+        ours[name], theirs[name] = measure_in_turns(name, peers, options)
         print_row(name, ours[name], [theirs[name].get(peer) for peer in peers])
 
     others = scaling(ours)
@@ -55,6 +54,26 @@ def main() -> None:
             print_cells(*line)
 
 
+def measure_in_turns(
+    name: str, peers: list[str], options: argparse.Namespace
+) -> tuple[Figures, dict[str, PeerFigures]]:
+    """Us, the peers, and again: a shared machine can be slow for seconds on end."""
+    timing = options.threads, options.runs
+    ours, theirs = [], []
+    for _ in range(options.rounds):
+        ours.append(in_new_process(measure_row, name, options.data, *timing))
+        theirs.append(
+            in_new_process(measure_peers, name, options.data, peers, *timing) if peers else {}
+        )
+    return best(ours), {peer: best([each[peer] for each in theirs]) for peer in theirs[0]}
+
+
+def best(rounds: list[F]) -> F:
+    """The first round's figures, with the shortest times of all."""
+    times = {threads: min(each.times[threads] for each in rounds) for threads in rounds[0].times}
+    return replace(rounds[0], times=times)
+
+
 def parse_options() -> argparse.Namespace:
     """The command line, checked."""
     known = [*ROWS, OVERHEADS]
@@ -66,6 +85,7 @@ def parse_options() -> argparse.Namespace:
     parser.add_argument(
         "--runs", type=count, default=3, help="take the best of so many; default: 3"
     )
+    parser.add_argument("--rounds", type=count, default=1, help="do so this often; default: 1")
     options = parser.parse_args()
     if unknown := [name for name in options.rows if name not in known]:
         parser.error(f"there is no row {unknown[0]!r}; the rows are {', '.join(known)}")
