@@ -20,7 +20,8 @@ def main(source: str) -> None:
     example = re.findall(r"```python\n(.*?)```", README.read_text(encoding="utf-8"), re.DOTALL)[0]
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     with tempfile.TemporaryDirectory() as folder:
-        venv.create(folder, with_pip=True)
+        # An old pip refuses a git+file URL that names no host.
+        venv.create(folder, with_pip=True, upgrade_deps=True)
         python = Path(folder, "Scripts" if os.name == "nt" else "bin", "python")
 
         def run_example(requirement: str) -> subprocess.CompletedProcess[str]:
