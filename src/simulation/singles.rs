@@ -30,9 +30,9 @@ fn draw(sources: &[usize], count: impl Fn(usize) -> f64, stream: &mut Stream) ->
         .iter()
         .fold(count(sources[0]), |sum, &s| sum + count(s));
     let mut index = 0;
-    if let [others @ .., _, _] = sources {
+    if sources.len() > 1 {
         let (place, mut passed) = (stream.below(whole(available)) as i64 as f64, 0.0);
-        for &source in &sources[..=others.len()] {
+        for &source in &sources[..sources.len() - 1] {
             passed += count(source);
             index += usize::from(passed <= place);
         }

@@ -17,7 +17,7 @@ impl Column {
         Self(compartment as u32)
     }
 
-    /// Where it starts among [`Tile::numbers`].
+    /// Where it starts among columns that are `stride` apart.
     #[inline(always)]
     pub fn start(self, stride: usize) -> usize {
         self.0 as usize * stride
@@ -132,7 +132,7 @@ pub struct Tile {
 impl Tile {
     #[inline(always)]
     fn start(&self, column: Column) -> usize {
-        column.0 as usize * self.stride
+        column.start(self.stride)
     }
 
     #[inline(always)]
@@ -175,9 +175,10 @@ impl Tile {
     /// Finds columns of which several may be written at once.
     #[inline(always)]
     pub fn cells<'a>(&'a mut self) -> impl Fn(Column) -> &'a [Cell<f64>] {
-        let (stride, len) = (self.stride * PACK, self.len);
-        let cells = Cell::from_mut(bytemuck::cast_slice_mut(&mut self.packs)).as_slice_of_cells();
-        move |column| &cells[column.0 as usize * stride..][..len]
+        let len = self.len;
+        let (numbers, stride) = self.numbers();
+        let cells = Cell::from_mut(numbers).as_slice_of_cells();
+        move |column| &cells[column.start(stride)..][..len]
     }
 
     /// Columns as whole packs. The last pack may end in lanes that mean nothing.
@@ -187,16 +188,17 @@ impl Tile {
         let cells = as_cells(&mut self.packs);
         let mut packs = [cells; N];
         for (packs, column) in packs.iter_mut().zip(columns) {
-            *packs = &cells[column.0 as usize * stride..][..count];
+            *packs = &cells[column.start(stride)..][..count];
         }
         packs
     }
 
     #[inline(always)]
     pub fn counts(&mut self, lane: usize) -> NodeCounts<'_> {
+        let (numbers, stride) = self.numbers();
         NodeCounts {
-            cells: &mut bytemuck::cast_slice_mut(&mut self.packs)[lane..],
-            stride: self.stride * PACK,
+            cells: &mut numbers[lane..],
+            stride,
         }
     }
 
