@@ -4,7 +4,7 @@ import typing as _typing
 from importlib import import_module as _import_module
 
 from siminf_rs._core import __version__
-from siminf_rs._errors import InputError, SimulationError
+from siminf_rs._errors import InputError, SimInfWarning, SimulationError
 
 if _typing.TYPE_CHECKING:
     from siminf_rs import datasets
@@ -44,6 +44,7 @@ __all__ = [
     "SISe3_sp",
     "SISe_sp",
     "Schedule",
+    "SimInfWarning",
     "Simulation",
     "SimulationError",
     "__version__",

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siminf_rs import _core
-from siminf_rs._errors import InputError
+from siminf_rs._errors import InputError, SimInfWarning
 
 Floats: TypeAlias = NDArray[np.float64]
 _Option = TypeVar("_Option", bound=str)
@@ -155,4 +155,4 @@ def warn(message: str) -> None:
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("siminf_rs."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, SimInfWarning, stacklevel=level)

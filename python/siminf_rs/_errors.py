@@ -1,4 +1,4 @@
-"""The two errors that users meet."""
+"""The errors and the warning that users meet."""
 
 
 class InputError(ValueError):
@@ -9,5 +9,15 @@ class InputError(ValueError):
 
 class SimulationError(RuntimeError):
     """Trouble during a run. The message gives the node, the time and the counts."""
+
+    __module__ = "siminf_rs"
+
+
+class SimInfWarning(UserWarning):
+    """The class of all the package's warnings, by which they can be filtered.
+
+    Example:
+        `warnings.simplefilter("error", si.SimInfWarning)` turns each into an exception.
+    """
 
     __module__ = "siminf_rs"

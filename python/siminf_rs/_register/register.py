@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -11,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siminf_rs import _core
-from siminf_rs._arguments import counted
+from siminf_rs._arguments import counted, warn
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.events import ENTER, EVENT_NAMES, INT_TRANS
 from siminf_rs._register.records import NOWHERE, named, read_records
@@ -52,11 +51,10 @@ class Register:
         )
         if unproven := self._chains["unproven"]:
             ids = ", ".join(map(repr, self._records.animal_ids[unproven[:5]].tolist()))
-            warnings.warn(
+            warn(
                 f"{len(unproven):,} animal(s), such as {ids}, have too many moves in circles on "
                 "one day for a full search: the chains kept link up, but may not be the longest. "
-                "Do several animals share an id?",
-                stacklevel=2,
+                "Do several animals share an id?"
             )
 
     def __repr__(self) -> str:
