@@ -121,6 +121,43 @@ def test_no_leap_jumps_a_threshold():
     assert (leap(model, 2000)[:, 0, 1] == 123_456).all()
 
 
+WINDOWS = [
+    "(X >= 3000 and X < 3400)",
+    "(abs(X - 3199.5) < 200)",
+    "(floor(X / 400) == 8)",
+    "(X % 4000 < 200 and X > 200 and X < 9000)",
+    "ifelse(X < 3000, 0, X < 3400 ? 1 : 0)",
+    "max(0, 1 - abs(X - 3200) / 400)",
+    "exp(-((X - 3200) / 400)^2 * pi)",
+    "(X + Z >= 3000 and X + Z < 3400)",
+    "(X >= 3000 and X < 3400 and W > 10)",
+]
+
+
+@pytest.mark.parametrize("tolerance", [0.1, 0.001])
+@pytest.mark.parametrize("base", [0, 2])
+@pytest.mark.parametrize("window", WINDOWS)
+def test_no_leap_passes_over_a_range_in_which_a_rate_differs(window, base, tolerance):
+    """Each window is worth 400 counts, of which X passes 20,000 in the step."""
+    second = "Z" if "Z" in window else "X"
+    lines = ["@ -> 1e4 -> X", f"@ -> 1e4 -> {second}", "@ -> 2e4 -> W"]
+    model = one_node([*lines, f"@ -> {base} + 250 * {window} -> Y"], X=0, Z=0, W=0, Y=0)
+    fired = leap(model, 300, tolerance=tolerance)[:, 0, 3]
+    assert abs(fired.mean() - (5 + base)) < 5 * np.sqrt((5 + base) / 300)
+
+
+def test_no_leap_passes_over_a_range_on_the_way_down_or_over_one_value():
+    lines = ["X -> 1e5 -> @", "@ -> 2e5 * (X == 950000) -> Y"]
+    fired = leap(one_node(lines, X=10**6, Y=0), 5000)[:, 0, 1]
+    assert fit_to_distribution(fired, stats.nbinom(1, 1 / 3)) > RARE
+
+
+def test_a_small_bump_in_a_rate_is_met_at_a_small_tolerance():
+    lines = ["@ -> 1e6 -> X", "@ -> 1e7 * (1 + 0.04 * (X > 3e5 and X < 5e5)) -> Y"]
+    fired = leap(one_node(lines, X=0, Y=0), 20, tolerance=0.01)[:, 0, 1]
+    assert abs(fired.mean() - 1.008e7) < 5 * np.sqrt(1.1e7 / 20)
+
+
 def test_several_reactants_have_the_law_of_the_exact_solver():
     transitions = [
         "A + B -> 1e-4 * A * B -> C",

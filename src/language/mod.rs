@@ -3,6 +3,7 @@
 mod block;
 mod code;
 mod equations;
+mod interval;
 mod lexer;
 mod observation;
 mod op;
@@ -15,6 +16,7 @@ mod terms;
 pub use block::{MAX_WIDTH, Program, Register, Registers};
 pub use code::{Code, Instruction, Leaf};
 pub use equations::{Definition, Equations, Seeding, Transition};
+pub use interval::Interval;
 pub use observation::{Law, Observation};
 pub use op::Op;
 pub use scope::{Compiler, Reads};

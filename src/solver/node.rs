@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Binding, Column, Firing, Span, Tile};
 use crate::events::MAX_COUNT;
-use crate::language::{Code, Input, Instruction};
+use crate::language::{Code, Input, Instruction, Interval};
 use crate::model::Model;
 
 /// The most entries to keep in all lists of what a change affects. Past it, a change that has no
@@ -128,6 +128,28 @@ impl Rates {
     }
 }
 
+/// Bounds on a lane's rates while its counts roam over ranges. [`Node::pin`] fills it.
+#[derive(Default)]
+pub struct RateBounds(Vec<Interval>);
+
+impl RateBounds {
+    /// The rates follow only at the next [`Self::update`].
+    #[inline(always)]
+    pub fn set_count(&mut self, rates: &Rates, compartment: usize, range: Interval) {
+        self.0[rates.code.input_slot(compartment)] = range;
+    }
+
+    #[inline(always)]
+    pub fn update(&mut self, affected: &Affected) {
+        Interval::run(&affected.instructions, &mut self.0);
+    }
+
+    #[inline(always)]
+    pub fn rate(&self, rates: &Rates, transition: usize) -> Interval {
+        self.0[rates.code.outputs[transition] as usize]
+    }
+}
+
 /// A lane whose counts are out of its tile, between [`Self::load`] and [`Self::store`].
 ///
 /// A method that returns `None` has reported a fault, and the lane must be left as it is.
@@ -202,6 +224,23 @@ impl<'a> Node<'a> {
     #[inline(always)]
     pub fn update(&mut self, affected: &Affected) {
         Code::run(&affected.instructions, &mut self.slots);
+    }
+
+    /// Makes `bounds` those of the present state, in which nothing has room to move.
+    pub fn pin(&self, bounds: &mut RateBounds) {
+        bounds.0.clear();
+        bounds
+            .0
+            .extend(self.slots.iter().copied().map(Interval::point));
+    }
+
+    /// Undoes what a range of one count, which has `affected`, did to `bounds`.
+    #[inline]
+    pub fn pin_count(&self, bounds: &mut RateBounds, compartment: usize, affected: &Affected) {
+        let results = affected.instructions.iter().map(|i| i.result as usize);
+        for slot in results.chain([self.rates.code.input_slot(compartment)]) {
+            bounds.0[slot] = Interval::point(self.slots[slot]);
+        }
     }
 
     /// The sum of the rates, which must all be sound.

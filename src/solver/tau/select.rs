@@ -3,12 +3,14 @@
 //! Cao, Gillespie and Petzold (2006) give each count a bound on its change, `tolerance * x / g`
 //! with `g` the order of the rates that read it, and keep the mean and the deviation of the change
 //! within that bound. A rate here is any expression, so the bound, which we call the count's
-//! *reach*, is found by moving the count and looking at the rates.
+//! *reach*, is found from bounds on the rates over a whole range of the count. A rate may differ
+//! only inside a range, so it would not do to look at its ends.
 
 use crate::events::MAX_COUNT;
-use crate::solver::node::{Node, Rates};
+use crate::language::Interval;
+use crate::solver::node::{Affected, Node, RateBounds, Rates};
 
-/// A count is tried this many times as far out as its reach, so that chance does not carry a leap
+/// The rates are bounded this many times as far out as its reach, so that chance does not carry a leap
 /// over a threshold such as `X < capacity`.
 const MARGIN: f64 = 8.0;
 /// A transition is critical unless each count that it changes has room for this many firings.
@@ -17,7 +19,12 @@ const LEAST_FIRINGS: f64 = 2.0;
 /// So gains and losses are each held to this many reaches, and the variance is off by at most about
 /// this many times the tolerance.
 const TURNOVER: f64 = 2.0;
-/// With more than this, a count could not be tried [`MARGIN`] reaches down.
+/// Bounds are wider than the truth where a count stands twice in a rate, as in `S * I / (S + I)`.
+/// So they may be this many times as far from a rate as its foreseen value may.
+const LOOSENESS: f64 = 2.0;
+/// Chance is taken to carry a count no more than so many standard deviations, and firings beyond.
+const DEVIATIONS: f64 = 5.0;
+/// With more than this, a count could not go [`MARGIN`] reaches down.
 const MAX_TOLERANCE: f64 = 0.1;
 
 /// What some transitions do to a count in a unit of time.
@@ -30,6 +37,17 @@ struct Flow {
     stride: f64,
 }
 
+impl Flow {
+    /// The part of `low..=high` that it can take a count to.
+    #[inline(always)]
+    fn range(&self, count: f64, low: f64, high: f64) -> Interval {
+        Interval {
+            low: if self.loss > 0.0 { low.max(0.0) } else { count },
+            high: if self.gain > 0.0 { high } else { count },
+        }
+    }
+}
+
 pub struct Selection {
     tolerance: f64,
     /// Each transition's rate at the leap's start, and as foreseen for its end.
@@ -40,6 +58,7 @@ pub struct Selection {
     counts: Vec<f64>,
     flows: Vec<Flow>,
     reaches: Vec<f64>,
+    bounds: RateBounds,
 }
 
 /// The change of a rate relative to its size. Leaving 0 or turning unsound is an infinite one.
@@ -63,6 +82,7 @@ impl Selection {
             counts: vec![0.0; compartments],
             flows: vec![Flow::default(); compartments],
             reaches: vec![0.0; compartments],
+            bounds: RateBounds::default(),
         }
     }
 
@@ -76,6 +96,7 @@ impl Selection {
         }
         self.critical.fill(false);
         self.sum_flows(rates);
+        node.pin(&mut self.bounds);
         for index in 0..self.counts.len() {
             self.reaches[index] = self.reach(node, index, horizon);
         }
@@ -105,7 +126,10 @@ impl Selection {
         let mut length = bounds.fold(horizon, f64::min);
         // The reaches were found one count at a time, and a rate may add up several.
         while leaping * length >= worth {
-            let change = self.foresee(node, length);
+            let mut change = self.foresee(node, length);
+            if change <= self.tolerance {
+                change = self.change_on_the_way(rates, length);
+            }
             if change <= self.tolerance {
                 return Some(length);
             }
@@ -135,7 +159,7 @@ impl Selection {
     }
 
     /// How far a count may move, up to as far as it could get within `horizon`.
-    fn reach(&self, node: &mut Node, index: usize, horizon: f64) -> f64 {
+    fn reach(&mut self, node: &Node, index: usize, horizon: f64) -> f64 {
         let (flow, count) = (self.flows[index], self.counts[index]);
         let mut reach = (flow.gain.max(flow.loss) * horizon).max(2.0 * LEAST_FIRINGS * flow.stride);
         if flow.loss > 0.0 {
@@ -151,19 +175,9 @@ impl Selection {
         let allowed = MARGIN * self.tolerance;
         let found = loop {
             let distance = (MARGIN * reach).floor();
-            let mut change = 0f64;
-            for (moves, by) in [(flow.gain, distance), (flow.loss, -distance)] {
-                if moves > 0.0 {
-                    node.counts_mut()[index] = count + by;
-                    node.update(affected);
-                    for transition in affected.transitions.iter().map(|&t| t as usize) {
-                        change = change.max(relative_change(
-                            self.start[transition],
-                            node.rate(transition),
-                        ));
-                    }
-                }
-            }
+            let range = flow.range(count, count - distance, count + distance);
+            self.bounds.set_count(node.rates, index, range);
+            let change = self.most_change(node.rates, affected);
             // Close to what is allowed, the change is taken to be in proportion to the distance.
             if change <= (1.5 * allowed).min(0.9) {
                 break reach * (allowed / change).min(1.0);
@@ -173,9 +187,45 @@ impl Selection {
                 break 0.0;
             }
         };
-        node.counts_mut()[index] = count;
-        node.update(affected);
+        node.pin_count(&mut self.bounds, index, affected);
         found
+    }
+
+    /// The most that the `affected` rates can change within the counts' ranges.
+    #[inline]
+    fn most_change(&mut self, rates: &Rates, affected: &Affected) -> f64 {
+        self.bounds.update(affected);
+        affected.transitions.iter().fold(0.0, |most, &transition| {
+            let Interval { low, high } = self.bounds.rate(rates, transition as usize);
+            let start = self.start[transition as usize];
+            let furthest = if start - low > high - start || low < 0.0 {
+                low
+            } else {
+                high
+            };
+            most.max(relative_change(start, furthest))
+        })
+    }
+
+    /// How far the rates can stray during a leap, on the scale of the tolerance: along the expected
+    /// way, and with [`MARGIN`] times the allowance wherever chance may take the counts.
+    fn change_on_the_way(&mut self, rates: &Rates, length: f64) -> f64 {
+        let by_chance = self.change_within(rates, length, DEVIATIONS) / LOOSENESS;
+        if by_chance <= self.tolerance {
+            return by_chance;
+        }
+        (self.change_within(rates, length, 0.0) / LOOSENESS).max(by_chance / MARGIN)
+    }
+
+    /// The most that a rate can change while all counts are within `deviations` of their way.
+    fn change_within(&mut self, rates: &Rates, length: f64, deviations: f64) -> f64 {
+        for (index, (flow, &count)) in self.flows.iter().zip(&self.counts).enumerate() {
+            let end = count + (flow.gain - flow.loss) * length;
+            let spread = deviations * ((flow.variance * length).sqrt() + flow.stride);
+            let range = flow.range(count, count.min(end) - spread, count.max(end) + spread);
+            self.bounds.set_count(rates, index, range);
+        }
+        self.most_change(rates, rates.everything())
     }
 
     /// Works out the rates where a leap is expected to end, and returns their largest change.
