@@ -79,6 +79,7 @@ impl Sketch<'_> {
             graph: None,
             events: Arc::new(self.events(texts(&["S", "I"]), grid)),
             rows: rows.into(),
+            substeps: 1,
             transfers: Transfers::Sequential,
             rules: Arc::new([]),
         })

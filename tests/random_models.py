@@ -1,6 +1,7 @@
 """Seeded random models, as arguments that both `build` and the reference simulator take."""
 
 import random
+import warnings
 
 from reference import EVENT_ORDER
 
@@ -47,7 +48,10 @@ def build(arguments):
         name: si.Schedule(value) if isinstance(value, dict) else value
         for name, value in arguments["gdata"].items()
     }
-    return si.Model(**arguments | {"gdata": gdata})
+    # Chance leads a model into traps, such as several proportions out of one node.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", si.SimInfWarning)
+        return si.Model(**arguments | {"gdata": gdata})
 
 
 def random_model(seed, *, nodes=3, steps=4, events=12, transitions=4, **traits):

@@ -64,6 +64,7 @@ class Reference:
     def __init__(self, *, transitions, compartments, u0, tspan, **optional):
         self.compartments, self.u0, self.tspan = compartments, rows_of(u0), list(tspan)
         self.dt = optional.pop("dt", 1)
+        self.substeps = optional.pop("substeps", 1)
         self.gdata = optional.pop("gdata", {})
         self.ldata = rows_of(optional.pop("ldata", {})) or [{} for _ in self.u0]
         self.v0 = rows_of(optional.pop("v0", {})) or [{} for _ in self.u0]
@@ -114,10 +115,13 @@ class Run:
         model = self.model
         recorded = [model.step_of(time) for time in model.tspan]
         for step in range(recorded[-1] + 1):
-            self.t = model.tspan[0] + step * model.dt
-            sums = self.freeze_sums()
-            for node in self.nodes:
-                self.fire_transitions(node, sums[node])
+            start, self.dt = model.tspan[0] + step * model.dt, model.dt / model.substeps
+            for substep in range(model.substeps):
+                self.t = start + substep * self.dt
+                sums = self.freeze_sums()
+                for node in self.nodes:
+                    self.fire_transitions(node, sums[node])
+            self.t, self.dt = start, model.dt
             self.apply_events([e for e in model.events if max(model.step_of(e["time"]), 0) == step])
             self.update_states()
             if step in recorded:
@@ -126,7 +130,7 @@ class Run:
 
     def scope(self, node, counts, sums):
         model = self.model
-        values = {"t": self.t, "dt": model.dt, **model.ldata[node], **self.v[node], **counts}
+        values = {"t": self.t, "dt": self.dt, **model.ldata[node], **self.v[node], **counts}
         for name, value in model.gdata.items():
             is_schedule = isinstance(value, dict)
             values[name] = value[max(t for t in value if t <= self.t)] if is_schedule else value
@@ -166,7 +170,7 @@ class Run:
             rates = [transition.rate(scope) for transition in transitions]
             assert all(0 <= rate < math.inf for rate in rates)
             elapsed += self.random.expovariate(sum(rates)) if any(rates) else math.inf
-            if elapsed >= self.model.dt:
+            if elapsed >= self.dt:
                 return
             (transition,) = self.random.choices(transitions, rates)
             self.firings[node][transition.name] += 1

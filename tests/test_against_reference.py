@@ -24,8 +24,8 @@ def side_by_side(trajectory):
 
 
 @functools.cache
-def reference_sample(seed, uncoupled):
-    arguments = random_model(seed, uncoupled=uncoupled)
+def reference_sample(seed, uncoupled, substeps=1):
+    arguments = random_model(seed, uncoupled=uncoupled) | {"substeps": substeps}
     reference = Reference(**arguments)
     return arguments, np.array([side_by_side(reference.run(run, "clip")) for run in range(600)])
 
@@ -69,6 +69,13 @@ def test_random_outcomes_have_the_law_of_the_reference(seed, solver):
 @pytest.mark.parametrize("seed", range(3, 8))
 def test_coupled_nodes_have_the_law_of_the_reference(seed, solver):
     arguments, expected = reference_sample(seed, uncoupled=False)
+    assert fit_to_sample(run_engine(arguments, replicates=4000, **solver)[0], expected) > RARE
+
+
+@each_stepwise_solver
+@pytest.mark.parametrize("seed", [3, 4])
+def test_substeps_have_the_law_of_the_reference(seed, solver):
+    arguments, expected = reference_sample(seed, uncoupled=False, substeps=2)
     assert fit_to_sample(run_engine(arguments, replicates=4000, **solver)[0], expected) > RARE
 
 

@@ -55,3 +55,27 @@ def test_an_idle_node_wakes_when_an_event_fills_it(solver):
     infected = model.run(seed=1, replicates=2000, **solver)["I"]
     assert np.all(infected[:, 1] == [0, 30])
     assert fit_to_distribution(infected[:, 2, 1], stats.binom(30, np.exp(-0.5))) > RARE
+
+
+@each_solver
+@pytest.mark.parametrize("tiny", [1e-299, 1e-305, 1e-307, 1e-308, 3e-309, 1e-310, 5e-324])
+@pytest.mark.parametrize("first", [0, 0.5])
+def test_a_rate_that_passes_through_next_to_nothing_fires_no_earlier(first, tiny, solver):
+    rate = si.Schedule({0: first, 1: tiny, 2: 2 * tiny, 3: 1})
+    model = si.Model(["@ -> rate -> X"], ["X"], u0={"X": 0}, tspan=[0, 3], gdata={"rate": rate})
+    counts = model.run(seed=1, replicates=20_000, **solver)["X"][:, -1]
+    assert fit_to_distribution(counts, stats.poisson(first + 1)) > RARE
+
+
+@each_solver
+def test_a_pulse_whose_tail_underflows_has_its_integral(solver):
+    model = si.Model(["@ -> exp(-(t - 200)^2 / 32) / 10 -> X"], ["X"], u0={"X": 0}, tspan=[0, 230])
+    counts = model.run(seed=1, replicates=20_000, **solver)["X"][:, -1]
+    assert fit_to_distribution(counts, stats.poisson(np.sqrt(32 * np.pi) / 10)) > RARE
+
+
+def test_a_quotient_over_edges_is_that_of_a_division():
+    sizes = np.arange(1, 200)
+    edges = {"node": sizes, "neighbor": sizes, "w": sizes}
+    model = si.Model([], ["I"], u0={"I": sizes}, tspan=[1], edges=edges)
+    assert (model.run(record={"x": "neighbors(I / edge.w)"})["x"] == 1).all()

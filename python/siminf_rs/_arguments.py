@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import os
 import sys
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -18,6 +19,7 @@ from siminf_rs import _core
 from siminf_rs._errors import InputError, SimInfWarning
 
 Floats: TypeAlias = NDArray[np.float64]
+SeedLike: TypeAlias = "int | np.random.Generator | np.random.SeedSequence | None"
 _Option = TypeVar("_Option", bound=str)
 
 NUMBER = (float, int, np.floating, np.integer)
@@ -52,6 +54,21 @@ def whole_number(value: object, what: str, lowest: int, highest: int) -> int:
             return whole
     raise InputError(
         f"{what} must be a whole number from {lowest} to {highest:,}, not {shown(value)}"
+    )
+
+
+def read_seed(seed: object) -> int:
+    """The user's seed as a number. One that is drawn fits a signed 64-bit column."""
+    if seed is None:
+        return int.from_bytes(os.urandom(8), "little") >> 1
+    if isinstance(seed, NUMBER):
+        return whole_number(seed, "seed", 0, 2**64 - 1)
+    if isinstance(seed, np.random.SeedSequence):
+        seed = np.random.default_rng(seed)
+    if isinstance(seed, np.random.Generator):
+        return int(seed.integers(2**63))
+    raise InputError(
+        f"seed must be a whole number, or numpy's Generator or SeedSequence, not {shown(seed)}"
     )
 
 

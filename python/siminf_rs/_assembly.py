@@ -27,10 +27,18 @@ from siminf_rs._parts import (
     equation_names,
     with_parameters,
 )
+from siminf_rs._traps import warn_of_traps
 
 _OPTIONAL = ("init", "gdata", "ldata", "v0", "post_step", "events", "E", "N", "edges", "processes")
-DEFAULTS = dict.fromkeys(_OPTIONAL) | {"dt": 1, "enter": "weighted", "transfers": "sequential"}
+DEFAULTS = dict.fromkeys(_OPTIONAL) | {
+    "dt": 1,
+    "substeps": 1,
+    "enter": "weighted",
+    "transfers": "sequential",
+}
 KEYWORDS = frozenset(["transitions", "compartments", "u0", "tspan", *DEFAULTS])
+# A released model may have values of these names, which then win over the keywords in `replace`.
+YIELDING_KEYWORDS = frozenset(["substeps"])
 
 
 def create(
@@ -41,11 +49,19 @@ def create(
     `changes` are a built-in's other keywords, which replace values that its processes bring.
     """
     parts = _assemble(None, DEFAULTS | dict(arguments), limits, changes or ())
-    return change(parts, changes) if changes else parts
+    parts = _changed(parts, changes) if changes else parts
+    warn_of_traps(parts)
+    return parts
 
 
 def change(old: Parts, arguments: Mapping[str, Any]) -> Parts:
     """A changed copy, which shares whatever the change does not touch."""
+    parts = _changed(old, arguments)
+    warn_of_traps(parts, old)
+    return parts
+
+
+def _changed(old: Parts, arguments: Mapping[str, Any]) -> Parts:
     if arguments.keys() <= old.values.parameters.keys() and KEYWORDS.isdisjoint(arguments):
         return with_parameters(old, arguments)
     limits = old.inputs.limits
@@ -73,11 +89,12 @@ def _assemble(
     before = None if old is None else old.inputs
     merger = Merger(Processes() if before is None else before.processes, given)
     text = _text(before, given, merger, limits)
-    clock = _clock(before, given)
+    held = [] if old is None else old.values.names()
+    keywords = KEYWORDS - YIELDING_KEYWORDS.intersection(held)
+    clock = _clock(before, {name: given[name] for name in keywords.intersection(given)})
     nodes = _nodes(before, given, text.compartments, merger)
     spatial = {"distance"} if limits.spatial else set()
-    named = {name: given[name] for name in given if name not in KEYWORDS | spatial}
-    held = [] if old is None else old.values.names()
+    named = {name: given[name] for name in given if name not in keywords | spatial}
     all_text = merger.with_conditions(text)
     given = {**given, **match_value_tables(given, all_text, clock, held, named)}
     labels = grouping_names(all_text)
@@ -133,11 +150,12 @@ def _text(
 
 
 def _clock(before: Inputs | None, given: Mapping[str, Any]) -> Clock:
-    if before is None:
-        return read_clock(given["tspan"], given["dt"])
-    if "tspan" not in given and "dt" not in given:
-        return before.clock
-    return read_clock(given.get("tspan", before.clock.times), given.get("dt", before.clock.dt))
+    if before is not None:
+        clock = before.clock
+        if given.keys().isdisjoint(("tspan", "dt", "substeps")):
+            return clock
+        given = {"tspan": clock.times, "dt": clock.dt, "substeps": clock.substeps, **given}
+    return read_clock(given["tspan"], given["dt"], given["substeps"])
 
 
 def _nodes(
@@ -194,7 +212,7 @@ def _rules(
         matrix("E"),
         matrix("N"),
         one_of(options["enter"], "enter", ("weighted", "first")),
-        one_of(options["transfers"], "transfers", ("sequential", "simultaneous")),
+        one_of(options["transfers"], "transfers", ("sequential", "simultaneous", "multinomial")),
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from siminf_rs._assembly import KEYWORDS, check_keywords, create
+from siminf_rs._assembly import KEYWORDS, YIELDING_KEYWORDS, check_keywords, create
 from siminf_rs._inputs.limits import YEAR, Limits
 from siminf_rs._inputs.schedule import Schedule
 from siminf_rs._inputs.text import named_expressions
@@ -98,7 +98,8 @@ def _built_in(name: str, definition: Mapping[str, Any], arguments: dict[str, Any
     )
     if keywords.get("processes") is None:
         check_keywords(keywords, names, limits)
-    changes = {name: keywords.pop(name) for name in list(keywords) if name not in KEYWORDS}
+    sure = KEYWORDS - YIELDING_KEYWORDS
+    changes = {name: keywords.pop(name) for name in list(keywords) if name not in sure}
     if "phi" in names:
         own = named_expressions(keywords.get("post_step") or {}, "post_step")
         keywords["post_step"] = {"phi": _COUPLED_PHI if limits.spatial else _PHI, **dict(own)}

@@ -156,12 +156,22 @@ class Model:
         events: EventTable,
         tspan: _Floats,
         dt: float,
-        transfers: Literal["sequential", "simultaneous"],
+        substeps: int,
+        transfers: str,
         rules: Sequence[_Rule] = (),
     ) -> Model:
-        """Refuses a schedule that has no value at the start, and a bad `tspan` as `check_tspan`."""
+        """Refuses a schedule that has no value at the start, and a bad `tspan` as `check_tspan`.
+
+        Raises `BadRows` for multinomial shares that add up to more than 1.
+        """
     def with_parameters(self, values: dict[int, _Value]) -> Model:
         """A copy that shares all else."""
+    def fast_changing_rate(self) -> str | None:
+        """The first transition whose rate changes greatly within a substep."""
+    def is_contact_network(self) -> bool:
+        """Whether the nodes are individuals whose rates read their neighbours' counts."""
+    def successive_shares(self) -> list[int] | None:
+        """Rows of simultaneous transfers that look like shares of one count, and are not."""
 
 def check_tspan(tspan: _Floats, dt: float) -> None:
     """Refuse a bad `dt`, and times that are not finite, do not increase or are off the grid."""
@@ -187,6 +197,12 @@ class Settings:
         # To sum over nodes: the group of each of the model's nodes, and the number of groups.
         groups: tuple[_Indices, int] | None = None,
     ) -> Settings: ...
+    @property
+    def plain_path(self) -> bool:
+        """Whether `SIMINF_SHORT_CUTS=0` has turned off every short cut, as tests do."""
+
+def stream_seed(seed: int, origin: int | None, start: float) -> int:
+    """The seed of the streams of a run from `start`. `origin` is `t = 0`, in days since 1970."""
 
 class _Shortfalls(TypedDict):
     replicate: _Totals
@@ -228,7 +244,10 @@ def run(
     """
 
 def parse_observation(text: str) -> tuple[str, bool, list[str]]:
-    """A line of `observe`: its column, whether its law is discrete, and the names that it reads."""
+    """A line of `observe`: its column, whether its law is discrete, and the names that it reads.
+
+    A name that only `over(...)` counts is not among them.
+    """
 
 @final
 class Observations:
@@ -243,6 +262,8 @@ class Observations:
         observed: Sequence[tuple[str, _Floats]],  # each line of `observe`, with its column
         covariates: Sequence[tuple[int, _Floats]],  # per-node parameters that stand for columns
     ) -> Observations: ...
+    def check(self, model: Model) -> list[int]:
+        """The rows whose `over(...)` starts before the run. `BadRows` for a bad length."""
 
 class _Estimate(TypedDict):
     """A value for each time, up to the first at which all particles are impossible."""

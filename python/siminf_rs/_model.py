@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from siminf_rs._arguments import abridged, counted, without_warnings
+from siminf_rs._arguments import SeedLike, abridged, counted, without_warnings
 from siminf_rs._assembly import change, create
 from siminf_rs._inputs.events import trading_partners
 from siminf_rs._inputs.limits import Limits
@@ -21,6 +21,7 @@ from siminf_rs._running.outcome import make_result
 from siminf_rs._running.plan import plan_run
 from siminf_rs._running.progress import Progress
 from siminf_rs._running.replicates import run_replicates
+from siminf_rs._traps import warn_of_solver
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,8 +57,11 @@ class Model:
             graph or a matrix.
         processes: `Rule`s, `Exogenous` infections and other `Process`es, merged into the model.
         dt: The length of a step.
+        substeps: The equal parts in which a step's transitions run. Rates read `t`, schedules,
+            `neighbors` and `total` anew in each. Events, rules and rows keep to the step.
         enter: Whether newcomers are spread by weight, or all go to the `"first"` compartment.
         transfers: With `"simultaneous"`, all of a step's departures come before any arrival.
+            With `"multinomial"` too, and proportions out of one node are shares of one count.
 
     Raises:
         InputError: If an argument cannot be used. The message says where and why.
@@ -84,8 +88,9 @@ class Model:
         edges: Any = None,
         processes: Sequence[Process] | None = None,
         dt: float = 1,
+        substeps: int = 1,
         enter: Literal["weighted", "first"] = "weighted",
-        transfers: Literal["sequential", "simultaneous"] = "sequential",
+        transfers: Literal["sequential", "simultaneous", "multinomial"] = "sequential",
     ) -> None:
         arguments = {name: value for name, value in locals().items() if name != "self"}
         self._parts = create(arguments, Limits())
@@ -110,7 +115,7 @@ class Model:
     def run(
         self,
         *,
-        seed: int | None = None,
+        seed: SeedLike = None,
         replicates: int | None = None,
         threads: int | None = None,
         solver: str = "ssa",
@@ -128,8 +133,8 @@ class Model:
         """Simulate.
 
         Args:
-            seed: One seed gives one result, on any number of threads. Without one, one is drawn
-                and kept in `result.seed`.
+            seed: One seed gives one result, on any number of threads. From a numpy `Generator` or
+                `SeedSequence`, or without one, a number is drawn and kept in `result.seed`.
             replicates: How many independent runs. It gives the result a leading axis.
             threads: By default, one for each core.
             solver: The method within a step.
@@ -168,6 +173,7 @@ class Model:
             on_shortfall=on_shortfall,
             log=log,
         )
+        warn_of_solver(parts, solver)
         with Progress(progress, "Simulating") as report:
             if client is None:
                 output = run_replicates(parts, plan, 0, plan.replicates, report)
@@ -180,7 +186,7 @@ class Model:
     def start(
         self,
         *,
-        seed: int | None = None,
+        seed: SeedLike = None,
         threads: int | None = None,
         solver: str = "ssa",
         tolerance: float | None = None,
@@ -196,7 +202,9 @@ class Model:
         options = {k: v for k, v in locals().items() if k not in ("self", "progress")}
         from siminf_rs._live.simulation import Simulation
 
-        return Simulation._start(self._parts, plan_run(self._parts, **options), 0, progress)
+        plan = plan_run(self._parts, **options)
+        warn_of_solver(self._parts, solver)
+        return Simulation._start(self._parts, plan, 0, progress)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to a file, which `load` opens in this release and every later one.
@@ -309,6 +317,11 @@ class Model:
     def dt(self) -> float:
         """The length of a step."""
         return self._parts.inputs.clock.dt
+
+    @property
+    def substeps(self) -> int:
+        """The equal parts in which a step's transitions run."""
+        return self._parts.inputs.clock.substeps
 
     @property
     def enter(self) -> str:

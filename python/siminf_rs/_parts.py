@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from siminf_rs import _core
-from siminf_rs._arguments import Floats
+from siminf_rs._arguments import Floats, abridged, shown
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.clock import Clock
 from siminf_rs._inputs.edges import Edges
@@ -35,7 +35,7 @@ class EventRules:
     E: Matrix
     N: Matrix
     enter: Literal["weighted", "first"]
-    transfers: Literal["sequential", "simultaneous"]
+    transfers: Literal["sequential", "simultaneous", "multinomial"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +57,16 @@ class Inputs:
 
     def event_frame(self, rows: Any = slice(None)) -> pd.DataFrame:
         return event_frame(self.events, self.nodes, self.clock, self.rules.E, self.rules.N, rows)
+
+    def describe_shares(self, rows: Sequence[int]) -> str:
+        """Where some transfers stand that leave one node at one time, for a message."""
+        columns = self.events.table.columns()
+        node, time = self.nodes.ids[columns["node"][rows[0]]], columns["time"][rows[0]]
+        shares = abridged([f"{share:.10g}" for share in columns["proportion"][list(rows)]])
+        return (
+            f"events, rows {abridged([str(row + 1) for row in rows])} (the proportions {shares} "
+            f"out of node {shown(node)} at time {self.clock.spell(time)})"
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,19 +102,24 @@ def build(inputs: Inputs, values: Values, equations: _core.Equations | None = No
         equations = _core.Equations(
             **equation_names(inputs.text, values, inputs.edges, inputs.processes)
         )
-    core = _core.Model(
-        equations,
-        u0=inputs.nodes.u0,
-        v0=values.v0(len(inputs.nodes)),
-        parameters=[for_core(v, name, inputs.clock) for name, v in values.parameters.items()],
-        labels=[label.codes for label in values.labels.values()],
-        graph=None if inputs.edges is None else inputs.edges.graph,
-        events=inputs.events.table,
-        tspan=inputs.clock.tspan,
-        dt=inputs.clock.dt,
-        transfers=inputs.rules.transfers,
-        rules=core_rules(inputs.processes, inputs.orders()),
-    )
+    try:
+        core = _core.Model(
+            equations,
+            u0=inputs.nodes.u0,
+            v0=values.v0(len(inputs.nodes)),
+            parameters=[for_core(v, name, inputs.clock) for name, v in values.parameters.items()],
+            labels=[label.codes for label in values.labels.values()],
+            graph=None if inputs.edges is None else inputs.edges.graph,
+            events=inputs.events.table,
+            tspan=inputs.clock.tspan,
+            dt=inputs.clock.dt,
+            substeps=inputs.clock.substeps,
+            transfers=inputs.rules.transfers,
+            rules=core_rules(inputs.processes, inputs.orders()),
+        )
+    except _core.BadRows as error:
+        rows, _, cause = error.args
+        raise InputError(f"{inputs.describe_shares(rows.tolist())}: {cause}") from None
     parts = Parts(inputs, values, equations, core)
     if inputs.processes.sources:
         _check_sources(parts)

@@ -1,4 +1,6 @@
-//! The times at which steps start.
+//! The times at which steps and their substeps start.
+
+use std::ops::Range;
 
 use crate::error::{Result, refuse};
 
@@ -6,11 +8,22 @@ use crate::error::{Result, refuse};
 const TOLERANCE: f64 = 1e-6;
 /// Past this, a 64-bit clock is too coarse to tell times apart within a step.
 const MAX_STEPS: f64 = 1e9;
+/// With more, a substep would come near [`TOLERANCE`].
+pub const MAX_SUBSTEPS: u32 = 100_000;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Grid {
     pub start: f64,
     pub dt: f64,
+    /// The equal parts in which a step's transitions run.
+    pub substeps: u32,
+}
+
+/// What `t` and `dt` are to an expression: those of a step or, in a rate, of a substep.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Period {
+    pub time: f64,
+    pub length: f64,
 }
 
 impl Grid {
@@ -21,7 +34,11 @@ impl Grid {
         if !start.is_finite() {
             refuse!("tspan starts at {start}, which is not a finite time");
         }
-        Ok(Self { start, dt })
+        Ok(Self {
+            start,
+            dt,
+            substeps: 1,
+        })
     }
 
     /// The grid on which `tspan` starts, and the step of each of its times.
@@ -49,7 +66,7 @@ impl Grid {
 
     /// Why a time that is off the grid cannot be used.
     pub fn missed(&self) -> String {
-        let Self { start, dt } = self;
+        let Self { start, dt, .. } = self;
         format!("not the start of a step; steps start at {start} + k * {dt}, so round it or set dt")
     }
 
@@ -77,12 +94,33 @@ impl Grid {
         near - i64::from(self.elapsed(near) > elapsed)
     }
 
-    /// How long the run has lasted at `time`. A rounding error away from a step's start is there.
+    /// How long the run has lasted when the substep that holds `elapsed` starts, and when it ends.
+    pub fn substep_at(&self, elapsed: f64) -> Range<f64> {
+        let step = self.step_at(elapsed);
+        let (start, end) = (self.elapsed(step), self.elapsed(step + 1));
+        if self.substeps == 1 {
+            return start..end;
+        }
+        let (count, length) = (f64::from(self.substeps), self.substep_length());
+        let boundary = |k: f64| if k < count { start + k * length } else { end };
+        let near = ((elapsed - start) / length).round();
+        let k = near - f64::from(boundary(near) > elapsed);
+        boundary(k)..boundary(k + 1.0)
+    }
+
+    pub fn substep_length(&self) -> f64 {
+        self.dt / f64::from(self.substeps)
+    }
+
+    /// How long the run has lasted at `time`. A rounding error away from a substep's start is there.
     pub fn elapsed_at(&self, time: f64) -> f64 {
         let elapsed = time - self.start;
-        let boundary = self.elapsed((elapsed / self.dt).round() as i64);
+        if (elapsed / self.dt).abs() > 2.0 * MAX_STEPS || elapsed.is_nan() {
+            return elapsed;
+        }
+        let boundary = self.substep_at(elapsed + self.substep_length() / 2.0).start;
         let noise = 1e-9 * self.dt + 4.0 * f64::EPSILON * time.abs();
-        match elapsed.is_finite() && (elapsed - boundary).abs() <= noise {
+        match (elapsed - boundary).abs() <= noise {
             true => boundary,
             false => elapsed,
         }
@@ -103,6 +141,21 @@ impl Grid {
     /// The value of `t` in `step`.
     pub fn time(&self, step: i64) -> f64 {
         self.time_at(self.elapsed(step))
+    }
+
+    pub fn step_period(&self, step: i64) -> Period {
+        Period {
+            time: self.time(step),
+            length: self.dt,
+        }
+    }
+
+    /// The period of the substep that holds `elapsed`.
+    pub fn substep_period(&self, elapsed: f64) -> Period {
+        Period {
+            time: self.time_at(self.substep_at(elapsed).start),
+            length: self.substep_length(),
+        }
     }
 
     /// What to add to a step's time so that it does not fall a rounding error short of a date.
@@ -126,6 +179,26 @@ mod tests {
                 assert_eq!(grid.elapsed_at(written), grid.elapsed(step));
                 assert_eq!(grid.step_at(grid.elapsed(step)), step);
                 assert_eq!(grid.step_at(grid.elapsed(step + 1).next_down()), step);
+            }
+        }
+    }
+
+    #[test]
+    fn substeps_fill_their_steps_and_start_at_the_times_that_users_write() {
+        for (dt, substeps) in [(1.0, 10), (0.3, 3), (7.0, 70)] {
+            let grid = Grid {
+                substeps,
+                ..Grid::new(1.0, dt).unwrap()
+            };
+            let mut elapsed = 0.0;
+            for k in 0..20_000 {
+                let (substep, written) = (grid.substep_at(elapsed), f64::from(10 + k) / 10.0);
+                assert_eq!(substep.start, elapsed);
+                assert_eq!(grid.substep_at(substep.end.next_down()), substep);
+                assert_eq!(grid.step_at(elapsed), i64::from(k / substeps));
+                assert_eq!(grid.elapsed_at(written), elapsed);
+                assert_eq!(grid.substep_period(elapsed).time, written);
+                elapsed = substep.end;
             }
         }
     }

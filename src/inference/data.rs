@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use rustc_hash::FxHashMap;
+
 use crate::error::{Result, refuse};
 use crate::events::MAX_COUNT;
 use crate::language::{Compiler, Law, Observation, TermId};
@@ -49,7 +51,7 @@ pub struct Data {
 }
 
 impl Data {
-    pub(super) fn check(&self, model: &Model) -> Result<()> {
+    pub fn check(&self, model: &Model) -> Result<()> {
         let rows = self.stops.last().map_or(0, |stop| stop.rows.end);
         let in_order = |a: &Stop, b: &Stop| a.step < b.step && a.rows.end == b.rows.start;
         let has_nodes = |nodes: &Vec<u32>| {
@@ -61,6 +63,7 @@ impl Data {
         };
         let fits = self.stops.first().is_some_and(|stop| stop.step >= 0)
             && self.stops.is_sorted_by(in_order)
+            && self.stops.iter().all(|stop| !stop.rows.is_empty())
             && self.nodes.iter().all(has_nodes)
             && self.observed.iter().all(|o| o.values.len() == rows)
             && self.covariates.iter().all(has_column);
@@ -78,7 +81,7 @@ impl Data {
     /// The two arguments of each law.
     pub(super) fn arguments(&self, model: &Model, compiler: &mut Compiler) -> Result<Vec<TermId>> {
         let local = |index: usize| {
-            let is_column = self.covariates.iter().any(|(other, _)| *other == index);
+            let is_column = self.covariate(index).is_some();
             let differs = matches!(model.parameters[index], Parameter::PerNode(_)) && !is_column;
             differs.then(|| model.equations.definition.parameters[index].as_str())
         };
@@ -93,13 +96,35 @@ impl Data {
         Ok(arguments)
     }
 
-    /// A covariate's value in each node at a stop: NaN in those that have no row.
-    pub(super) fn by_node(&self, values: &[f64], stop: &Stop, nodes: usize) -> Vec<f64> {
+    /// The column that a parameter stands for, if any.
+    pub(super) fn covariate(&self, parameter: usize) -> Option<&[f64]> {
+        let found = self
+            .covariates
+            .iter()
+            .find(|(index, _)| *index == parameter);
+        found.map(|(_, values)| &values[..])
+    }
+
+    /// A stop's rows in rounds that have at most one row for a node, as a node holds one value of
+    /// each column at a time.
+    pub(super) fn rounds(&self, stop: &Stop) -> Vec<Vec<usize>> {
+        let (mut rounds, mut seen) = (Vec::new(), FxHashMap::<u32, usize>::default());
+        for row in stop.rows.clone() {
+            let round = seen.entry(self.node(row)).or_default();
+            rounds.resize_with(rounds.len().max(*round + 1), Vec::new);
+            rounds[*round].push(row);
+            *round += 1;
+        }
+        rounds
+    }
+
+    /// A covariate's value in each node in a round: NaN in those that have no row.
+    pub(super) fn by_node(&self, values: &[f64], round: &[usize], nodes: usize) -> Vec<f64> {
         if self.nodes.is_none() {
-            return vec![values[stop.rows.start]; nodes];
+            return vec![values[round[0]]; nodes];
         }
         let mut by_node = vec![f64::NAN; nodes];
-        for row in stop.rows.clone() {
+        for &row in round {
             by_node[self.node(row) as usize] = values[row];
         }
         by_node

@@ -8,11 +8,12 @@ use std::time::Duration;
 use super::data::{Data, Stop};
 use super::density::{Density, expected, objection};
 use super::weights::{Memo, Weights, exponentiate};
+use super::windows::{WindowCounts, Windows};
 use crate::error::{Fault, Result, refuse};
 use crate::language::{Compiler, Input, TermId};
 use crate::model::Model;
 use crate::random::{Purpose, Stream};
-use crate::simulation::{Particles, Readings, Settings};
+use crate::simulation::{Particles, Readings, Settings, Team};
 use crate::solver::{Poll, Watch, Workspace};
 
 /// The most particles that a thread weighs at once.
@@ -49,8 +50,20 @@ pub struct Estimate {
 pub struct Lineage {
     /// As (stop, name, node), with the names of [`Weigh`].
     pub states: Vec<f64>,
-    /// The mean of each law, as (row, law).
+    /// The mean of each law, as (row, law). It means nothing where a cell is empty.
     pub expected: Vec<f64>,
+}
+
+/// The particles, with their firings in the windows of `over(...)`.
+struct Swarm<'a> {
+    particles: Particles,
+    counts: WindowCounts<'a>,
+}
+
+impl Swarm<'_> {
+    fn advance(&mut self, stop: &Stop, watch: &Watch) -> Result<()> {
+        self.counts.advance(&mut self.particles, stop.step, watch)
+    }
 }
 
 impl Filter<'_> {
@@ -59,12 +72,13 @@ impl Filter<'_> {
         let (stops, count) = (&self.data.stops, self.particles);
         let work = (self.last_step() + 1) as f64 * count as f64;
         let watch = &Watch::new(poll, work, Duration::ZERO);
-        let mut particles = self.start(0..count, self.weigh.is_some(), watch)?;
+        let windows = &Windows::new(self.data, self.model)?;
+        let mut swarm = self.start(0..count, self.weigh.is_some(), windows, watch)?;
         let (mut estimate, mut ancestry) = (Estimate::default(), Vec::new());
         let (mut weights, mut last_counts) = (vec![0.0; count], Vec::new());
         for (index, stop) in stops.iter().enumerate() {
-            self.advance(&mut particles, stop, watch)?;
-            let top = self.weigh(&mut particles, index, &mut weights, watch)?;
+            swarm.advance(stop, watch)?;
+            let top = self.weigh(&mut swarm, index, &mut weights, watch)?;
             if top == f64::NEG_INFINITY {
                 estimate.terms.push(top);
                 estimate.effective_sizes.push(0.0);
@@ -77,16 +91,17 @@ impl Filter<'_> {
             let mut parents = Vec::new();
             if index + 1 == stops.len() && self.traces {
                 parents = weights.resample(1, uniform);
-                last_counts = particles.read(watch)?.0.counts(parents[0] as usize);
+                last_counts = swarm.particles.read(watch)?.0.counts(parents[0] as usize);
             } else if index + 1 < stops.len() && stop.is_observed {
                 parents = weights.resample(count, uniform);
-                particles.resample(&parents, seed, watch);
+                swarm.particles.resample(&parents, seed, watch);
+                swarm.counts.resample(&parents);
             }
             ancestry.extend(self.traces.then_some(parents));
         }
-        drop(particles);
+        drop(swarm);
         if self.traces {
-            estimate.lineage = Some(self.trace(&ancestry, &last_counts, watch)?);
+            estimate.lineage = Some(self.trace(&ancestry, &last_counts, windows, watch)?);
         }
         Ok(estimate)
     }
@@ -109,42 +124,60 @@ impl Filter<'_> {
         counts.chain(states).chain(tallies)
     }
 
-    /// Particles that read the laws' arguments and then, `with_state`, each name of the state.
-    fn start(
+    /// Particles that read the laws' arguments, then what the windows need and then, `with_state`,
+    /// each name of the state.
+    fn start<'w>(
         &self,
         held: std::ops::Range<usize>,
         with_state: bool,
+        windows: &'w Windows,
         watch: &Watch,
-    ) -> Result<Particles> {
-        let names = || self.state_names().filter(move |_| with_state);
+    ) -> Result<Swarm<'w>> {
+        let (names, nodes) = (
+            || self.state_names().filter(move |_| with_state),
+            self.model.nodes(),
+        );
         let reading = |compiler: &mut Compiler| -> Result<Vec<TermId>> {
             let mut terms = self.data.arguments(self.model, compiler)?;
+            terms.extend(Windows::terms(&terms, &mut compiler.terms));
             terms.extend(names().map(|input| compiler.terms.input(input)));
             Ok(terms)
         };
         let generations = 4 + usize::from(self.traces) * self.data.stops.len();
-        let extra_bytes = 4 * generations + 16 * names().count() * self.model.nodes();
-        Particles::new(
+        let extra_bytes =
+            4 * generations + 16 * (names().count() * nodes + windows.most_open(nodes));
+        let particles = Particles::new(
             self.model,
             self.settings,
             (held, self.particles),
             self.last_step(),
             (&reading, extra_bytes),
             watch,
-        )
+        )?;
+        Ok(Swarm {
+            particles,
+            counts: WindowCounts::new(windows, nodes, 2 * self.data.observed.len()),
+        })
     }
 
-    fn advance(&self, particles: &mut Particles, stop: &Stop, watch: &Watch) -> Result<()> {
+    /// Works out the laws' arguments for a round of rows.
+    fn read<'s>(
+        &self,
+        swarm: &'s mut Swarm,
+        round: &[usize],
+        watch: &Watch,
+    ) -> Result<(Readings<'s>, &'s mut Team)> {
         for (parameter, values) in &self.data.covariates {
-            let values = self.data.by_node(values, stop, self.model.nodes());
-            particles.set_covariate(*parameter, &values);
+            let values = self.data.by_node(values, round, self.model.nodes());
+            swarm.particles.set_covariate(*parameter, &values);
         }
-        particles.advance_through(stop.step, watch)
+        swarm.counts.show(&mut swarm.particles, round);
+        swarm.particles.read(watch)
     }
 
     fn state(&self, readings: Readings) -> Vec<f64> {
-        let (first, mut state) = (2 * self.data.observed.len(), Vec::new());
-        for term in first..first + self.state_names().count() {
+        let (end, mut state) = (readings.terms(), Vec::new());
+        for term in end - self.state_names().count()..end {
             readings.all(term).for_each(|value| state.push(value));
         }
         state
@@ -153,7 +186,7 @@ impl Filter<'_> {
     /// Returns the largest log weight, and leaves each weight as a share of that one.
     fn weigh(
         &self,
-        particles: &mut Particles,
+        swarm: &mut Swarm,
         index: usize,
         weights: &mut [f64],
         watch: &Watch,
@@ -163,35 +196,44 @@ impl Filter<'_> {
             weights.fill(1.0);
             return Ok(0.0);
         }
-        let (readings, team) = particles.read(watch)?;
-        let size = weights.len().div_ceil(team.threads).min(CHUNK);
+        let size = weights
+            .len()
+            .div_ceil(swarm.particles.team().threads)
+            .min(CHUNK);
         if let Some(weigh) = self.weigh {
-            let logs = weigh(index, self.state(readings))?;
+            let logs = weigh(index, self.state(swarm.particles.read(watch)?.0))?;
             if logs.len() != weights.len() || !logs.iter().all(|&log| log < f64::INFINITY) {
                 refuse!("observe must give each particle a number or -inf");
             }
             weights.copy_from_slice(&logs);
         } else {
-            let mut chunks: Vec<_> = weights.chunks_mut(size).enumerate().collect();
-            team.for_each(&mut chunks, watch, |(chunk, logs), workspace| {
-                self.log_weights(readings, stop, *chunk * size, logs, workspace, watch);
-            });
-            if watch.asked_to_stop() {
-                return Err(crate::error::Error::Interrupted);
-            } else if let Some(particle) = weights.iter().position(|log| log.is_nan()) {
-                return Err(self.fault(readings, stop, particle).into());
+            for (number, round) in self.data.rounds(stop).iter().enumerate() {
+                let (readings, team) = self.read(swarm, round, watch)?;
+                let mut chunks: Vec<_> = weights.chunks_mut(size).enumerate().collect();
+                team.for_each(&mut chunks, watch, |(chunk, logs), workspace| {
+                    if number == 0 {
+                        logs.fill(0.0);
+                    }
+                    self.add_densities(readings, round, *chunk * size, logs, workspace, watch);
+                });
+                if watch.asked_to_stop() {
+                    return Err(crate::error::Error::Interrupted);
+                } else if let Some(particle) = weights.iter().position(|log| log.is_nan()) {
+                    return Err(self.fault(readings, round, particle).into());
+                }
             }
         }
         let larger = |top: f64, &log: &f64| if log > top { log } else { top };
         let top = weights.iter().fold(f64::NEG_INFINITY, larger);
         let mut chunks: Vec<_> = weights.chunks_mut(size).collect();
+        let team = swarm.particles.team();
         team.for_each(&mut chunks, watch, |logs, _| exponentiate(logs, top));
         Ok(top)
     }
 
-    /// A stop's observations: the number of the law, the node, and the value under that law.
-    fn observations(&self, stop: &Stop) -> impl Iterator<Item = (usize, u32, Density)> {
-        stop.rows.clone().flat_map(move |row| {
+    /// A round's observations: the number of the law, the node, and the value under that law.
+    fn observations(&self, round: &[usize]) -> impl Iterator<Item = (usize, u32, Density)> {
+        round.iter().flat_map(move |&row| {
             let laws = self.data.observed.iter().enumerate();
             laws.filter(move |(_, o)| !o.values[row].is_nan())
                 .map(move |(index, o)| {
@@ -201,19 +243,18 @@ impl Filter<'_> {
         })
     }
 
-    /// The log weights of the particles from `first` on.
-    fn log_weights(
+    /// Adds a round's log densities to the log weights of the particles from `first` on.
+    fn add_densities(
         &self,
         readings: Readings,
-        stop: &Stop,
+        round: &[usize],
         first: usize,
         logs: &mut [f64],
         workspace: &mut Workspace,
         watch: &Watch,
     ) {
-        logs.fill(0.0);
         workspace.sums.resize(2 * logs.len(), 0.0);
-        for (law, node, density) in self.observations(stop) {
+        for (law, node, density) in self.observations(round) {
             let (firsts, seconds) = workspace.sums.split_at_mut(logs.len());
             readings.in_node(2 * law, node, first, firsts);
             readings.in_node(2 * law + 1, node, first, seconds);
@@ -236,8 +277,8 @@ impl Filter<'_> {
     }
 
     /// The first law that cannot take a particle's arguments.
-    fn fault(&self, readings: Readings, stop: &Stop, particle: usize) -> Fault {
-        let mut faults = self.observations(stop).filter_map(|(law, node, density)| {
+    fn fault(&self, readings: Readings, round: &[usize], particle: usize) -> Fault {
+        let mut faults = self.observations(round).filter_map(|(law, node, density)| {
             let [a, b] = Self::arguments(readings, law, node, particle);
             let observed = &self.data.observed[law];
             density.ln(a, b).is_nan().then(|| {
@@ -249,29 +290,47 @@ impl Filter<'_> {
     }
 
     /// Runs one particle's ancestors again. `ancestry` has the parents that each stop drew, if any.
-    fn trace(&self, ancestry: &[Vec<u32>], last_counts: &[f64], watch: &Watch) -> Result<Lineage> {
+    fn trace(
+        &self,
+        ancestry: &[Vec<u32>],
+        last_counts: &[f64],
+        windows: &Windows,
+        watch: &Watch,
+    ) -> Result<Lineage> {
         let mut places = vec![0; ancestry.len() + 1];
         for (index, parents) in ancestry.iter().enumerate().rev() {
             let child = places[index + 1];
             places[index] = parents.get(child).map_or(child, |&parent| parent as usize);
         }
-        let mut particle = self.start(places[0]..places[0] + 1, true, watch)?;
-        let mut lineage = Lineage::default();
+        let mut swarm = self.start(places[0]..places[0] + 1, true, windows, watch)?;
+        let (laws, rows) = (
+            &self.data.observed,
+            self.data.stops.last().map_or(0, |stop| stop.rows.end),
+        );
+        let mut lineage = Lineage {
+            states: Vec::new(),
+            expected: vec![0.0; rows * laws.len()],
+        };
         for (index, stop) in self.data.stops.iter().enumerate() {
-            self.advance(&mut particle, stop, watch)?;
-            let (readings, _) = particle.read(watch)?;
-            lineage.states.extend(self.state(readings));
-            for row in stop.rows.clone() {
-                for (law, observed) in self.data.observed.iter().enumerate() {
-                    let [a, b] = Self::arguments(readings, law, self.data.node(row), 0);
-                    lineage.expected.push(expected(observed.law, a, b));
+            swarm.advance(stop, watch)?;
+            for round in self.data.rounds(stop) {
+                let (readings, _) = self.read(&mut swarm, &round, watch)?;
+                for row in round {
+                    for (law, observed) in laws.iter().enumerate() {
+                        let [a, b] = Self::arguments(readings, law, self.data.node(row), 0);
+                        lineage.expected[row * laws.len() + law] = expected(observed.law, a, b);
+                    }
                 }
             }
+            let (readings, _) = swarm.particles.read(watch)?;
+            lineage.states.extend(self.state(readings));
             if index + 1 == ancestry.len() {
                 let is_same = readings.counts(0) == last_counts;
                 assert!(is_same, "a particle's ancestors ran differently alone");
             } else if stop.is_observed {
-                particle.follow(places[index + 1], self.draws_at(stop).1, watch);
+                swarm
+                    .particles
+                    .follow(places[index + 1], self.draws_at(stop).1, watch);
             }
         }
         Ok(lineage)

@@ -91,6 +91,10 @@ impl Equations {
         &self.scope.tallies
     }
 
+    pub fn terms(&self) -> &Terms {
+        &self.terms
+    }
+
     /// A copy of the terms, to which a run adds what it records.
     pub fn compiler(&self) -> Compiler<'_> {
         Compiler {

@@ -72,7 +72,7 @@ impl<'a> Observation<'a> {
         })
     }
 
-    /// The names that the law's arguments read.
+    /// The names that the law's arguments read, but for those that `over` counts.
     pub fn names(&self) -> impl Iterator<Item = &'a str> {
         let steps = self.arguments.iter().flatten();
         steps.filter_map(|step| match step {
@@ -84,7 +84,7 @@ impl<'a> Observation<'a> {
     /// The law's arguments in a node. A law that has only one gets it twice.
     pub fn in_node(&self, compiler: &mut Compiler) -> Result<[TermId; 2]> {
         let Compiler { scope, terms } = compiler;
-        let mut resolve = |syntax| scope.resolve(terms, self.source, syntax, Reads::Tallies);
+        let mut resolve = |syntax| scope.resolve(terms, self.source, syntax, Reads::Windows);
         let last = self.arguments.len() - 1;
         Ok([
             resolve(&self.arguments[0])?,
@@ -119,9 +119,8 @@ fn summed<'n>(
     let mut sums = FxHashMap::default();
     for id in terms.reachable(&roots, |id| !matches!(terms[id], Term::Apply(..))) {
         let sum = match terms[id] {
-            Term::Input(Input::Count(_) | Input::State(_) | Input::Tally(_)) => {
-                terms.add(Term::Total(id, None))
-            }
+            Term::Input(Input::Count(_) | Input::State(_) | Input::Tally(_))
+            | Term::Over { .. } => terms.add(Term::Total(id, None)),
             Term::Input(Input::Parameter(index)) => match local(index) {
                 Some(name) => return Err(format!("'{name}'")),
                 None => id,

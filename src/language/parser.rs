@@ -53,6 +53,8 @@ pub enum Syntax<'a> {
     Total {
         by: Option<Word<'a>>,
     },
+    /// The firings under a name, in the length of time that is on top.
+    Over(Word<'a>),
 }
 
 pub type Expression<'a> = Vec<Syntax<'a>>;
@@ -341,6 +343,8 @@ impl<'a> Parser<'a> {
             self.output.push(Syntax::Name(word));
         } else if matches!(word.name, "neighbors" | "total") {
             self.aggregate(word)?;
+        } else if word.name == "over" {
+            self.over()?;
         } else {
             return self.call(word);
         }
@@ -384,6 +388,16 @@ impl<'a> Parser<'a> {
             true => Syntax::Neighbors { at: function.at },
             false => Syntax::Total { by },
         });
+        self.expect(")", "an operator or ')'")
+    }
+
+    fn over(&mut self) -> Result<()> {
+        let name = self.word("a transition's name, as in over(infection, 7)")?;
+        self.expect(",", "',' and a length of time, as in over(infection, 7)")?;
+        let outside = std::mem::replace(&mut self.on_edge, false);
+        self.expression(Binding::Conditional)?;
+        self.on_edge = outside;
+        self.output.push(Syntax::Over(name));
         self.expect(")", "an operator or ')'")
     }
 

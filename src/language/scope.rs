@@ -82,6 +82,24 @@ impl Scope {
         Err(source.error(at, cause))
     }
 
+    fn windowed_tally(
+        &self,
+        source: Source,
+        Word { name, at }: Word,
+        reads: Reads,
+    ) -> Result<usize> {
+        let known = self.tallies.iter().map(String::as_str);
+        let cause = match known.clone().position(|known| known == name) {
+            _ if reads != Reads::Windows => "over(...) has a meaning only in observe".into(),
+            Some(tally) => return Ok(tally),
+            None => format!(
+                "over(...) counts firings, and no transition or rule is named '{name}'{}",
+                nearest(name, known)
+            ),
+        };
+        Err(source.error(at, cause))
+    }
+
     fn edge_property(&self, source: Source, Word { name, at }: Word) -> Result<usize> {
         let known = self.edge_properties.iter().flatten().map(String::as_str);
         known
@@ -100,8 +118,16 @@ pub enum Reads {
     Node,
     /// A transition's name is its count since the last row.
     Tallies,
+    /// The same, and `over(...)`.
+    Windows,
     /// The expression is about an edge, as inside `neighbors`.
     Edge,
+}
+
+impl Reads {
+    fn has_tallies(self) -> bool {
+        matches!(self, Self::Tallies | Self::Windows)
+    }
 }
 
 /// Adds expressions to a model's terms.
@@ -123,7 +149,7 @@ impl Scope {
     fn term(&self, terms: &mut Terms, source: Source, word: Word, reads: Reads) -> Result<TermId> {
         let Word { name, at } = word;
         let tally = || self.tallies.iter().position(|known| known == name);
-        if let Some(tally) = (reads == Reads::Tallies).then(tally).flatten() {
+        if let Some(tally) = reads.has_tallies().then(tally).flatten() {
             return Ok(terms.input(Input::Tally(tally)));
         }
         let cause = match self.meanings.get(name) {
@@ -137,7 +163,7 @@ impl Scope {
                 format!("'{name}' counts firings, which can only be recorded or observed")
             }
             None => {
-                let tallies = self.tallies.iter().filter(|_| reads == Reads::Tallies);
+                let tallies = self.tallies.iter().filter(|_| reads.has_tallies());
                 let known = self.names(|_| true).chain(tallies.map(String::as_str));
                 format!("unknown name '{name}'{}", nearest(name, known))
             }
@@ -175,6 +201,10 @@ impl Scope {
                     let label = by.map(|word| self.label(source, word)).transpose()?;
                     terms.add(Term::Total(pop(&mut stack), label))
                 }
+                Syntax::Over(word) => terms.add(Term::Over {
+                    tally: self.windowed_tally(source, word, reads)?,
+                    length: pop(&mut stack),
+                }),
             };
             stack.push(id);
         }

@@ -40,12 +40,18 @@ pub enum Term {
     Neighbors(TermId),
     /// The sum of a node's term over all nodes, or over those that share a label.
     Total(TermId, Option<usize>),
+    /// A tally's firings in a length of time that ends now. The particle filter fills it in, and
+    /// works out the length by itself.
+    Over {
+        tally: usize,
+        length: TermId,
+    },
 }
 
 impl Term {
     pub fn arguments(&self) -> &[TermId] {
         match self {
-            Self::Number(_) | Self::Input(_) => &[],
+            Self::Number(_) | Self::Input(_) | Self::Over { .. } => &[],
             Self::Apply(op, arguments) => &arguments[..op.arity()],
             Self::OfNeighbor(inner) | Self::Neighbors(inner) | Self::Total(inner, _) => {
                 std::slice::from_ref(inner)

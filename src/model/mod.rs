@@ -6,6 +6,7 @@ mod pages;
 mod parameter;
 mod rule;
 mod source;
+mod traps;
 mod wiring;
 
 use std::sync::Arc;
@@ -19,14 +20,16 @@ pub use source::intake;
 pub use wiring::{EdgeList, Links, Wiring};
 
 use crate::error::{Result, refuse};
-use crate::events::{EventTable, Grid};
+use crate::events::{EventTable, Grid, MAX_SUBSTEPS, Shares};
 use crate::language::Equations;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub enum Transfers {
     Sequential,
     /// All of a step's departures come before any arrival.
     Simultaneous,
+    /// The same, and proportions of one count are drawn together.
+    Multinomial(Arc<Shares>),
 }
 
 /// What a [`Model`] is made of. The large parts are shared between copies.
@@ -43,6 +46,8 @@ pub struct Parts {
     pub events: Arc<EventTable>,
     /// The steps to record, from [`Grid::of_tspan`].
     pub rows: Arc<[i64]>,
+    /// See [`Grid::substeps`].
+    pub substeps: u32,
     pub transfers: Transfers,
     /// Rule `i` is counted under the `i`th of the equations' counters.
     pub rules: Arc<[Rule]>,
@@ -66,6 +71,9 @@ impl Model {
         let (nodes, names) = (model.nodes(), &model.equations.definition);
         if !(1..=i32::MAX as usize).contains(&nodes) {
             refuse!("u0 has {nodes} rows, but a model has from 1 to 2^31 - 1 nodes");
+        }
+        if !(1..=MAX_SUBSTEPS).contains(&model.substeps) {
+            refuse!("substeps must be from 1 to the limit of {MAX_SUBSTEPS}");
         }
         let edges = model
             .graph
@@ -154,7 +162,10 @@ impl Model {
     }
 
     pub fn grid(&self) -> Grid {
-        self.events.grid
+        Grid {
+            substeps: self.substeps,
+            ..self.events.grid
+        }
     }
 
     pub fn compartments(&self) -> &[String] {

@@ -10,7 +10,7 @@ use super::errors::{guarded, interruptible};
 use super::model::Model;
 use super::run::Settings;
 use crate::error::Error;
-use crate::inference::{Data, Filter, Observed, Stop, Weigh};
+use crate::inference::{Data, Filter, Observed, Stop, Weigh, Windows};
 use crate::language::Observation;
 
 /// The column, whether the law is discrete, and the names that its arguments read.
@@ -49,6 +49,14 @@ impl Observations {
             observed: observed.collect::<Result<_, _>>()?,
             covariates: (covariates.map(|(i, values)| (*i, values.as_array().to_vec()))).collect(),
         }))
+    }
+
+    /// Checks the laws against a model, and gives the rows whose `over(...)` starts before its run.
+    fn check(&self, model: &Model) -> PyResult<Vec<u32>> {
+        guarded(|| {
+            self.0.check(&model.0)?;
+            Ok(Windows::new(&self.0, &model.0)?.early_rows)
+        })
     }
 }
 

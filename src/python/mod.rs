@@ -29,7 +29,7 @@ mod _core {
     #[pymodule_export]
     use super::register::find_chains;
     #[pymodule_export]
-    use super::run::{Settings, run};
+    use super::run::{Settings, run, stream_seed};
     #[pymodule_export]
     use super::simulation::{Simulation, check_fits};
 

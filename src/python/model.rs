@@ -10,7 +10,7 @@ use pyo3::types::{PyFloat, PyTuple};
 use super::errors::{InputError, guarded};
 use super::events::EventTable;
 use super::language::Equations;
-use crate::events::Grid;
+use crate::events::{Grid, Shares};
 use crate::model::{self, Groups, Parameter, Parts, Rule, Schedule, Transfers};
 
 impl<'py> FromPyObject<'_, 'py> for Parameter {
@@ -89,7 +89,7 @@ pub struct Model(pub model::Model);
 #[pymethods]
 impl Model {
     #[new]
-    #[pyo3(signature = (equations, *, u0, v0, parameters, labels, graph, events, tspan, dt, transfers, rules = Vec::new()))]
+    #[pyo3(signature = (equations, *, u0, v0, parameters, labels, graph, events, tspan, dt, substeps, transfers, rules = Vec::new()))]
     #[allow(clippy::too_many_arguments)]
     fn new(
         equations: &Equations,
@@ -101,16 +101,18 @@ impl Model {
         events: &EventTable,
         tspan: PyReadonlyArray1<f64>,
         dt: f64,
+        substeps: u32,
         transfers: &str,
         rules: Vec<Rule>,
     ) -> PyResult<Self> {
         let transfers = match transfers {
             "sequential" => Transfers::Sequential,
             "simultaneous" => Transfers::Simultaneous,
+            "multinomial" => Transfers::Multinomial(Arc::new(Shares::new(&events.0)?)),
             _ => {
-                return Err(InputError::new_err(
-                    "transfers must be \"sequential\" or \"simultaneous\"",
-                ));
+                return Err(InputError::new_err(format!(
+                    "unknown transfers '{transfers}'"
+                )));
             }
         };
         let (grid, rows) = Grid::of_tspan(tspan.as_slice()?, dt)?;
@@ -131,6 +133,7 @@ impl Model {
             graph: graph.map(|graph| Arc::clone(&graph.0)),
             events: Arc::clone(&events.0),
             rows: rows.into(),
+            substeps,
             transfers,
             rules: rules.into(),
         };
@@ -139,5 +142,17 @@ impl Model {
 
     fn with_parameters(&self, values: HashMap<usize, Parameter>) -> PyResult<Self> {
         guarded(|| self.0.with_parameters(values).map(Self))
+    }
+
+    fn fast_changing_rate(&self) -> PyResult<Option<&str>> {
+        guarded(|| Ok(self.0.fast_changing_rate()))
+    }
+
+    fn is_contact_network(&self) -> bool {
+        self.0.is_contact_network()
+    }
+
+    fn successive_shares(&self) -> Option<Vec<u32>> {
+        self.0.successive_shares()
     }
 }

@@ -45,7 +45,14 @@ impl Settings {
             nodes: nodes.map(|nodes| nodes.as_array().to_vec()),
             groups: groups.transpose()?,
             triggers: Vec::new(),
+            // Read here, where the GIL keeps Python from changing the environment meanwhile.
+            plain_path: std::env::var_os("SIMINF_SHORT_CUTS").is_some_and(|value| value == "0"),
         }))
+    }
+
+    #[getter]
+    fn plain_path(&self) -> bool {
+        self.0.plain_path
     }
 }
 
@@ -70,4 +77,10 @@ pub fn run<'py>(
         simulation::run(model, settings.0.clone(), replicates, &sweep, poll)
     })?;
     into_dict(py, output, model, settings.0.log)
+}
+
+/// The seed of the streams of a run that starts at `start`, with `t = 0` on the day `origin`.
+#[pyfunction]
+pub fn stream_seed(seed: u64, origin: Option<i64>, start: f64) -> u64 {
+    crate::random::seed_at(seed, origin, start)
 }

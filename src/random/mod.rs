@@ -26,7 +26,7 @@ pub use factorial::ln_factorial;
 pub use hypergeometric::{hypergeometric, multivariate_hypergeometric};
 pub use multinomial::multinomial;
 pub use poisson::poisson;
-pub use stream::{Purpose, Stream, fingerprint, fingerprint_text};
+pub use stream::{Purpose, Stream, fingerprint, fingerprint_text, seed_at};
 pub use wallenius::wallenius;
 
 /// A count as a float. Before AVX-512, x86 has an instruction for this only if it is signed.

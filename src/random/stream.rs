@@ -42,6 +42,14 @@ pub fn fingerprint_text(text: &str) -> u64 {
     fingerprint(text.bytes().map(u64::from))
 }
 
+/// The seed from which a run's streams derive. It depends on when the run starts, so that pieces
+/// of a run that share a seed do not repeat each other's draws. With dates, `origin` is the day
+/// that is `t = 0`, as `start` alone is the same in every year.
+pub fn seed_at(seed: u64, origin: Option<i64>, start: f64) -> u64 {
+    let words = [seed, (start + 0.0).to_bits()].into_iter();
+    fingerprint(words.chain(origin.map(|day| day as u64)))
+}
+
 impl Stream {
     /// The stream that `key` names, such as `[replicate, node]`, under a seed.
     #[inline]

@@ -1,10 +1,10 @@
 //! Handing a span of time to the solver, on all threads.
 
+use super::Simulation;
 use super::coupling::Context;
 use super::scheduled::Processor;
 use super::step::due_in;
 use super::team::Team;
-use super::{Phase, Simulation};
 use crate::error::Result;
 use crate::model::Links;
 use crate::solver::{Cache, Dynamics, Halt, Lanes, Network, Span, Stage, Tile, Watch, Workspace};
@@ -29,6 +29,12 @@ fn flow_on_graph(
 }
 
 impl Simulation {
+    /// Whether the sums that the rates hold are to be taken before the next firing.
+    pub(super) fn holds_anew(&self) -> bool {
+        let elapsed = self.clock.elapsed;
+        !self.plan.held.is_idle() && self.model.grid().substep_at(elapsed).start == elapsed
+    }
+
     /// Fires transitions up to `to` or a trigger, and then perhaps a step's first local events.
     pub(super) fn flow(
         &mut self,
@@ -36,20 +42,24 @@ impl Simulation {
         events_of: Option<i64>,
         watch: &Watch,
     ) -> Result<Option<Halt>> {
-        let holds_anew = self.clock.phase == Phase::Opening && !self.plan.held.is_idle();
+        let holds_anew = self.holds_anew();
+        if !self.plan.binding.short_cuts {
+            self.lanes.mark_stale();
+            self.caches.clear();
+        }
         let (model, plan) = (&self.model, &*self.plan);
         let (lanes, team) = (&mut self.lanes, &mut self.team);
         let span = Span {
             from: self.clock.elapsed,
             to,
             model,
-            values: &self.values,
+            values: &self.uniforms.of_substep,
             watch,
             log: self.journal.on,
         };
         let context = Context {
             model,
-            values: &self.values,
+            values: &self.uniforms.of_substep,
             published: &self.published,
             watch,
         };
@@ -73,6 +83,7 @@ impl Simulation {
                 .rows
                 .partition_point(|&row| grid.elapsed(row + 1) <= time)
         };
+        // A row that ends with the span is left to the closing of its step.
         let passed_rows = match plan.records_in_passing {
             true => rows_ending_by(span.from)..rows_ending_by(to.next_down()),
             false => 0..0,

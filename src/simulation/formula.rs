@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 use super::coupling::{Context, Total};
 use super::neighbors::{NeighborSums, NodeTerms};
 use super::team::Team;
+use crate::events::Period;
 use crate::language::{Program, Term, TermId};
 use crate::model::Model;
 use crate::solver::{Binding, Column, Lanes, Tile, Workspace};
@@ -103,6 +104,8 @@ pub struct Formula {
 pub struct Formulas<'a> {
     pub model: &'a Model,
     pub binding: &'a mut Binding,
+    /// The first in which the next formula is read. Values for each edge take its `dt`.
+    pub period: Period,
     /// The most lanes in a tile.
     pub lanes: usize,
     /// How many published columns they need.
@@ -157,7 +160,14 @@ impl Formulas<'_> {
                     }
                     Term::Neighbors(term) => {
                         self.reads_edges = true;
-                        sums.add(term, result, self.model, self.binding, &mut wanted);
+                        sums.add(
+                            term,
+                            result,
+                            self.model,
+                            self.period,
+                            self.binding,
+                            &mut wanted,
+                        );
                     }
                     _ => {}
                 }

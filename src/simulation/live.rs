@@ -4,6 +4,7 @@ use std::mem::discriminant;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::coupling::Context;
 use super::log::{BATCH, Entry, Origin};
 use super::output::{Array, Output};
 use super::plan::Plan;
@@ -11,6 +12,7 @@ use super::queue::{Deed, Handle, Post, Repeat};
 use super::settings::Settings;
 use super::start::Tiling;
 use super::step::{Parts, Pause};
+use super::uniforms::Uniforms;
 use super::{Clock, Simulation};
 use crate::error::{Error, Fault, Result, refuse};
 use crate::events::EventKind;
@@ -303,8 +305,7 @@ impl Simulation {
     }
 
     pub(super) fn notice_parameters(&mut self) {
-        let time = self.model.grid().time(self.clock.step);
-        self.values = self.plan.binding.uniform_values(&self.model, time);
+        self.uniforms = Uniforms::new(&self.model, &self.plan, self.clock);
         self.lanes.mark_stale();
         self.journal.expect_change();
     }
@@ -331,8 +332,13 @@ impl Simulation {
         if self.plan.holders.len() > plan.holders.len() {
             // A new trigger's totals are taken now, and the others keep their values.
             let watch = Watch::new(&|_| true, 1.0, Duration::ZERO);
-            let parts = self.parts(&watch);
-            (parts.plan.held).evaluate(parts.lanes, parts.team, &parts.context, |_, _| ());
+            let context = Context {
+                model: &self.model,
+                values: &self.uniforms.of_substep,
+                published: &self.published,
+                watch: &watch,
+            };
+            (self.plan.held).evaluate(&mut self.lanes, &mut self.team, &context, |_, _| ());
             self.take_state(&plan, &lanes);
         }
         Ok(())

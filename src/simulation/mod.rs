@@ -24,7 +24,9 @@ mod snapshot;
 mod start;
 mod step;
 mod team;
+mod transfers;
 mod triggers;
+mod uniforms;
 
 use std::sync::Arc;
 
@@ -39,6 +41,7 @@ pub use queue::{Deed, Handle, Post, Queue, Repeat};
 pub use settings::{Settings, Sweep};
 pub use snapshot::Snapshot;
 pub use step::Pause;
+pub use team::Team;
 pub use triggers::{Trigger, Triggered, When};
 
 use crate::error::Error;
@@ -72,8 +75,7 @@ pub struct Simulation {
     plan: Arc<plan::Plan>,
     lanes: Lanes,
     clock: Clock,
-    /// The values of the uniform terms in this step.
-    values: Vec<f64>,
+    uniforms: uniforms::Uniforms,
     published: coupling::Published,
     recorder: record::Recorder,
     pub queue: Queue,

@@ -3,6 +3,7 @@
 use std::cell::Cell;
 
 use super::coupling::Context;
+use crate::events::Period;
 use crate::language::{Code, Input, Leaf, Op, Program, Term, TermId};
 use crate::model::{Graph, Model};
 use crate::solver::{Binding, Column, Stretch, Tile, Varies, Workspace};
@@ -14,7 +15,8 @@ enum EdgeValues {
 }
 
 impl EdgeValues {
-    fn new(id: TermId, model: &Model, graph: &Graph, binding: &Binding) -> Self {
+    fn new(id: TermId, model: &Model, period: Period, binding: &Binding) -> Self {
+        let graph = graph_of(model);
         let property = |id: TermId| match binding.terms[id] {
             Term::Input(Input::EdgeProperty(index)) => Some(index),
             _ => None,
@@ -25,7 +27,7 @@ impl EdgeValues {
         let code = Code::new(&binding.terms, &[id], &[], |id| binding.leaf(id));
         let inputs = code.inputs.iter().filter_map(|&id| property(id));
         let inputs: Vec<_> = inputs.map(|index| &graph.properties[index][..]).collect();
-        let values = binding.uniform_values(model, model.grid().start);
+        let values = binding.uniform_values(model, period);
         let edges = graph.neighbor.len();
         Self::Derived(Program::new(&code, edges, 0).map_columns(&inputs, edges, &values))
     }
@@ -36,15 +38,6 @@ impl EdgeValues {
             Self::Derived(values) => values,
         }
     }
-
-    /// The reciprocals, if multiplying by them is as good as dividing.
-    fn inverted(&self, graph: &Graph) -> Option<Self> {
-        let inverted: Vec<_> = self.of(graph).iter().map(|value| 1.0 / value).collect();
-        inverted
-            .iter()
-            .all(|value| value.is_normal())
-            .then_some(Self::Derived(inverted))
-    }
 }
 
 enum EdgeInput {
@@ -54,7 +47,7 @@ enum EdgeInput {
     Edge(EdgeValues),
 }
 
-/// What a neighbour's value is multiplied by.
+/// What a neighbour's value is multiplied or divided by.
 #[derive(Clone, Copy, PartialEq)]
 enum Weight {
     One,
@@ -121,16 +114,19 @@ impl NeighborSums {
         summand: TermId,
         result: Column,
         model: &Model,
+        period: Period,
         binding: &mut Binding,
         nodes: &mut impl NodeTerms,
     ) {
-        if let Some((term, weight)) = as_weighted(summand, binding)
-            && let Some(group) = self.group_of(weight, model, binding)
+        if binding.short_cuts
+            && let Some((term, weight)) = as_weighted(summand, binding)
+            && let Some(group) = self.group_of(weight, model, period, binding)
         {
             group.sums.push((nodes.published(term, binding), result));
         } else {
-            self.others
-                .push(ProgramSum::new(summand, result, model, binding, nodes));
+            self.others.push(ProgramSum::new(
+                summand, result, model, period, binding, nodes,
+            ));
         }
     }
 
@@ -138,17 +134,22 @@ impl NeighborSums {
         &mut self,
         weight: Weight,
         model: &Model,
+        period: Period,
         binding: &Binding,
     ) -> Option<&mut WeightedSums> {
         if !self.weighted.iter().any(|group| group.weight == weight) {
             let graph = graph_of(model);
             let values = match weight {
                 Weight::One => None,
-                Weight::Times(id) => Some(EdgeValues::new(id, model, graph, binding)),
-                Weight::Over(id) => {
-                    Some(EdgeValues::new(id, model, graph, binding).inverted(graph)?)
+                Weight::Times(id) | Weight::Over(id) => {
+                    Some(EdgeValues::new(id, model, period, binding))
                 }
             };
+            // Only the program knows that 0/0 is 0.
+            let has_zero = |values: &EdgeValues| values.of(graph).contains(&0.0);
+            if matches!(weight, Weight::Over(_)) && values.iter().any(has_zero) {
+                return None;
+            }
             self.weighted.push(WeightedSums {
                 weight,
                 values,
@@ -218,7 +219,6 @@ impl WeightedSums {
         }
     }
 
-    #[inline(never)]
     fn pass<const N: usize>(
         &self,
         graph: &Graph,
@@ -226,12 +226,28 @@ impl WeightedSums {
         read: impl Fn(u32) -> [f64; N],
         results: [&[Cell<f64>]; N],
     ) {
+        match self.weight {
+            // Not times the reciprocal, by which 49 / 49 would fall short of 1.
+            Weight::Over(_) => self.sum(graph, stretch, |n, w| read(n).map(|x| x / w), results),
+            _ => self.sum(graph, stretch, |n, w| read(n).map(|x| x * w), results),
+        }
+    }
+
+    /// `summands` gets an edge's neighbour and weight.
+    #[inline(never)]
+    fn sum<const N: usize>(
+        &self,
+        graph: &Graph,
+        stretch: &Stretch,
+        summands: impl Fn(u32, f64) -> [f64; N],
+        results: [&[Cell<f64>]; N],
+    ) {
         let weights = self.values.as_ref().map(|values| values.of(graph));
         for node in stretch.nodes.clone() {
             let (edges, mut sums) = (graph.edges(node..node + 1), [0.0; N]);
             let mut add = |neighbor: u32, weight: f64| {
-                let values = read(neighbor);
-                (0..N).for_each(|sum| sums[sum] += values[sum] * weight);
+                let values = summands(neighbor, weight);
+                (0..N).for_each(|sum| sums[sum] += values[sum]);
             };
             let neighbors = graph.neighbor[edges.clone()].iter();
             match weights {
@@ -252,6 +268,7 @@ impl ProgramSum {
         summand: TermId,
         result: Column,
         model: &Model,
+        period: Period,
         binding: &mut Binding,
         nodes: &mut impl NodeTerms,
     ) -> Self {
@@ -269,7 +286,7 @@ impl ProgramSum {
         let inputs = code.inputs.iter().map(|&id| match binding.terms[id] {
             Term::OfNeighbor(term) => EdgeInput::Neighbor(nodes.published(term, binding)),
             _ if binding.varies(id) == Varies::EDGE => {
-                EdgeInput::Edge(EdgeValues::new(id, model, graph, binding))
+                EdgeInput::Edge(EdgeValues::new(id, model, period, binding))
             }
             _ => EdgeInput::Own(nodes.column(id, binding)),
         });

@@ -7,6 +7,7 @@ use super::coupling::Context;
 use super::memory::check_fits;
 use super::output::Output;
 use super::plan::{Plan, Reading};
+use super::record::clear_tallies;
 use super::settings::Settings;
 use super::start::{Tiling, reseed_tile};
 use super::team::Team;
@@ -79,18 +80,21 @@ impl Particles {
         })
     }
 
-    /// Runs to the end of `step`, with the tallies counting from now.
-    pub fn advance_through(&mut self, step: i64, watch: &Watch) -> Result<()> {
+    pub fn clear_tallies(&mut self) {
+        let Simulation { plan, lanes, .. } = &mut self.simulation;
+        lanes
+            .tiles
+            .iter_mut()
+            .for_each(|tile| clear_tallies(plan, tile));
+    }
+
+    /// Runs to the start of `step`.
+    pub fn advance_to(&mut self, step: i64, watch: &Watch) -> Result<()> {
         let simulation = &mut self.simulation;
-        for &column in simulation.plan.binding.tallies.iter().flatten() {
-            for tile in &mut simulation.lanes.tiles {
-                tile.column_mut(column).fill(0.0);
-            }
-        }
         if watch.aborted() || watch.asked_to_stop() {
             return Err(Error::Interrupted);
         }
-        let until = simulation.model.grid().elapsed(step + 1);
+        let until = simulation.model.grid().elapsed(step);
         if simulation.advance(until, watch)? != Pause::Reached {
             refuse!("the particle filter cannot run a model that has outside sources");
         }
@@ -112,6 +116,25 @@ impl Particles {
         }
     }
 
+    /// A term of the reading that is not worked out, in some nodes, a particle after another.
+    pub fn cells(&self, term: usize, nodes: Range<u32>) -> impl Iterator<Item = f64> {
+        let Simulation { plan, lanes, .. } = &self.simulation;
+        let places = (0..lanes.replicate_count())
+            .flat_map(move |particle| nodes.clone().map(move |node| lanes.locate(particle, node)));
+        places.map(move |(tile, lane)| lanes.tiles[tile].column(plan.read.results[term])[lane])
+    }
+
+    /// Sets what [`Self::cells`] gives.
+    pub fn set_cells(&mut self, term: usize, nodes: Range<u32>, values: &[f64]) {
+        let Simulation { plan, lanes, .. } = &mut self.simulation;
+        for (particle, values) in values.chunks(nodes.len()).enumerate() {
+            for (node, &value) in nodes.clone().zip(values) {
+                let (tile, lane) = lanes.find(particle, node);
+                tile.column_mut(plan.read.results[term])[lane] = value;
+            }
+        }
+    }
+
     /// Evaluates the reading's terms as the row of the step that has just ended has them.
     pub fn read(&mut self, watch: &Watch) -> Result<(Readings<'_>, &mut Team)> {
         let Simulation {
@@ -121,14 +144,14 @@ impl Particles {
             team,
             published,
             clock,
-            values,
+            uniforms,
             ..
         } = &mut self.simulation;
         let step = clock.step - 1;
         if !plan.read.is_idle() {
-            let mut values = values.clone();
-            let time = model.grid().time(step);
-            plan.binding.update_values(model, time, &mut values);
+            let mut values = uniforms.of_step.clone();
+            let period = model.grid().step_period(step);
+            plan.binding.update_values(model, period, &mut values);
             let context = Context {
                 model,
                 values: &values,
@@ -145,6 +168,10 @@ impl Particles {
             step,
         };
         Ok((readings, team))
+    }
+
+    pub fn team(&mut self) -> &mut Team {
+        &mut self.simulation.team
     }
 
     /// Makes each particle a copy of its parent, with a future of its own that `seed` decides.
@@ -193,6 +220,11 @@ impl Particles {
 }
 
 impl Readings<'_> {
+    /// How many terms were read.
+    pub fn terms(&self) -> usize {
+        self.columns.len()
+    }
+
     /// A term's value in all nodes, a particle after another.
     pub fn all(&self, term: usize) -> impl Iterator<Item = f64> {
         self.lanes.values(self.columns[term])

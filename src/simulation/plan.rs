@@ -20,11 +20,11 @@ pub struct Plan {
     pub settings: Arc<Settings>,
     pub binding: Binding,
     pub solver: Dynamics,
-    /// The sums over other nodes that the rates hold through a step.
+    /// The sums over other nodes that the rates hold through a substep.
     pub held: Formula,
     /// For each of its results, the trigger whose rate reads it, or none for a transition's.
     pub holders: Vec<Option<Handle>>,
-    /// The uniform terms of the rates that change from step to step.
+    /// The uniform terms of the rates that change with time.
     pub timed_rates: Vec<TermId>,
     pub seedings: Vec<Formula>,
     pub conditions: Formula,
@@ -83,6 +83,8 @@ impl Plan {
 
         let swept = |parameter| sweep.iter().any(|(index, _)| *index == parameter);
         let mut binding = Binding::new(model, compiler.terms, swept);
+        let short_cuts = !settings.plain_path;
+        binding.short_cuts = short_cuts;
         let solver = settings.method.solver(model, &mut binding, lanes, &cues)?;
         let blocks = model
             .rules
@@ -116,6 +118,7 @@ impl Plan {
         let mut formulas = Formulas {
             model,
             binding: &mut binding,
+            period: model.grid().substep_period(0.0),
             lanes,
             published: 0,
             reads_edges: false,
@@ -129,6 +132,7 @@ impl Plan {
             held.append(formulas.aggregates(&roots));
             holders.resize(held.results.len(), holder);
         }
+        formulas.period = model.grid().step_period(0);
         let seedings = equations
             .init
             .iter()
@@ -138,7 +142,7 @@ impl Plan {
         let is_local = matches!(solver, Dynamics::Local(_));
         Ok(Self {
             // After a fault, a live run still shows the rows of all the steps before it.
-            records_in_passing: !live && is_local && recording.is_plain(),
+            records_in_passing: short_cuts && !live && is_local && recording.is_plain(),
             seedings,
             held,
             holders,
@@ -158,11 +162,17 @@ impl Plan {
         })
     }
 
-    /// Whether a step without events or a row to record can run on into the next.
-    pub fn merges_steps(&self, model: &Model) -> bool {
-        self.solver.stops_freely()
+    /// Whether the solver can run on past the start of a substep, as nothing is renewed there.
+    pub fn merges_substeps(&self) -> bool {
+        self.binding.short_cuts
+            && self.solver.stops_freely()
             && self.timed_rates.is_empty()
             && self.held.is_idle()
+    }
+
+    /// Whether a step without events or a row to record can run on into the next.
+    pub fn merges_steps(&self, model: &Model) -> bool {
+        self.merges_substeps()
             && self.post_step.is_idle()
             && model.equations.definition.counters.is_empty()
     }

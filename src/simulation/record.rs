@@ -281,7 +281,7 @@ impl Recorder {
     }
 }
 
-fn clear_tallies(plan: &Plan, tile: &mut Tile) {
+pub(super) fn clear_tallies(plan: &Plan, tile: &mut Tile) {
     for &column in plan.binding.tallies.iter().flatten() {
         tile.column_mut(column).fill(0.0);
     }

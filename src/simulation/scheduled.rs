@@ -8,19 +8,19 @@ use super::plan::Plan;
 use super::singles;
 use crate::error::Fault;
 use crate::events::{Action, Amount, Event, EventKind, Moment, Mover, Overflow};
-use crate::model::{Model, Order, Transfers};
+use crate::model::{Model, Order};
 use crate::solver::{Lanes, Rank, Stage, Stretch, Tile, Watch, Workspace};
 
 /// What an event costs, in instructions, where it draws many with unequal weights.
-const EVENT_EFFORT: usize = 256;
-const SINGLE_EFFORT: usize = 32;
+pub(super) const EVENT_EFFORT: usize = 256;
+pub(super) const SINGLE_EFFORT: usize = 32;
 
 /// An event, wherever it came from.
 #[derive(Clone, Copy)]
-struct Request<'a> {
-    action: &'a Action,
-    amount: Amount,
-    row: Option<u32>,
+pub(super) struct Request<'a> {
+    pub action: &'a Action,
+    pub amount: Amount,
+    pub row: Option<u32>,
 }
 
 /// Log entries with what orders them among those of other tiles: type, select and row.
@@ -37,7 +37,7 @@ pub struct Processor<'a> {
     pub banning: bool,
 }
 
-type Outcome = Result<(), Box<Fault>>;
+pub(super) type Outcome = Result<(), Box<Fault>>;
 
 impl Processor<'_> {
     #[cold]
@@ -84,7 +84,13 @@ impl Processor<'_> {
 
     /// Draws the individuals into `mover`, and takes them out of the lane.
     #[inline(always)]
-    fn depart(&self, tile: &mut Tile, lane: usize, request: Request, mover: &mut Mover) -> Outcome {
+    pub(super) fn depart(
+        &self,
+        tile: &mut Tile,
+        lane: usize,
+        request: Request,
+        mover: &mut Mover,
+    ) -> Outcome {
         if let Some(streams) = &self.plan.binding.event_streams {
             streams.select(tile, lane, request.row, request.action, self.elapsed);
         }
@@ -106,7 +112,13 @@ impl Processor<'_> {
     }
 
     #[inline(always)]
-    fn arrive(&self, tile: &mut Tile, lane: usize, request: Request, mover: &Mover) -> Outcome {
+    pub(super) fn arrive(
+        &self,
+        tile: &mut Tile,
+        lane: usize,
+        request: Request,
+        mover: &Mover,
+    ) -> Outcome {
         tile.touch(lane);
         mover
             .land(request.action, &mut tile.counts(lane))
@@ -121,18 +133,18 @@ impl Processor<'_> {
     }
 
     /// Whether events about one individual may take the short cut of [`singles`].
-    fn cuts_short(&self, logs: bool) -> bool {
-        !logs && self.plan.binding.event_streams.is_none()
+    pub(super) fn cuts_short(&self, logs: bool) -> bool {
+        self.plan.binding.short_cuts && !logs && self.plan.binding.event_streams.is_none()
     }
 
     /// The first of `events` that may be cut short in one go, without a ban or a pause missed.
     #[inline(always)]
-    fn batch<'e>(&self, events: &'e [Event]) -> &'e [Event] {
+    pub(super) fn batch<'e>(&self, events: &'e [Event]) -> &'e [Event] {
         &events[..events.len().min(if self.banning { 1 } else { 1 << 14 })]
     }
 
     #[inline(always)]
-    fn request(&self, event: &Event) -> Request<'_> {
+    pub(super) fn request(&self, event: &Event) -> Request<'_> {
         Request {
             action: self.model.events.action(event),
             amount: event.amount,
@@ -140,11 +152,11 @@ impl Processor<'_> {
         }
     }
 
-    fn is_banned(&self, tile: &Tile, lane: usize, kind: EventKind) -> bool {
+    pub(super) fn is_banned(&self, tile: &Tile, lane: usize, kind: EventKind) -> bool {
         (self.step as f64) < tile.column(self.plan.bans.get(kind as usize))[lane]
     }
 
-    fn entry(&self, replicate: u64, event: &Event, kind: EventKind) -> Entry {
+    pub(super) fn entry(&self, replicate: u64, event: &Event, kind: EventKind) -> Entry {
         let entry = Entry::at(
             self.elapsed,
             (replicate, event.node),
@@ -231,76 +243,6 @@ impl Processor<'_> {
                 .expect("appending does not panic")
                 .append(&mut entries);
         }
-    }
-
-    /// Applies a moment's extTrans events, one by one, in one replicate.
-    pub fn apply_transfers(
-        &self,
-        moment: &Moment,
-        (lanes, replicate): (&mut Lanes, usize),
-        mut log: Option<&mut Vec<Entry>>,
-        watch: &Watch,
-        workspace: &mut Workspace,
-    ) -> Outcome {
-        let (kind, number) = (
-            EventKind::ExtTrans,
-            lanes.replicates.start + replicate as u64,
-        );
-        let (mut travelling, mut drawn) = (Vec::new(), Vec::new());
-        let is_sequential = self.model.transfers == Transfers::Sequential;
-        let cuts_short = self.cuts_short(log.is_some()) && is_sequential;
-        let mut rest = self.model.events.transfers(moment);
-        while let Some(event) = rest.first() {
-            let from_here = rest;
-            rest = &rest[1..];
-            let from = lanes.locate(replicate, event.node);
-            let to = lanes.locate(replicate, event.dest);
-            let banned = |(tile, lane)| self.is_banned(&lanes.tiles[tile], lane, kind);
-            if self.banning && (banned(from) || banned(to)) {
-                self.output.count_skipped(number, kind);
-                continue;
-            } else if workspace.aborted(EVENT_EFFORT, watch) {
-                return Ok(());
-            } else if cuts_short {
-                let (action, streams) =
-                    (self.request(event).action, self.plan.binding.layout.stream);
-                let done = singles::apply_between(
-                    action,
-                    self.batch(from_here),
-                    (lanes, replicate),
-                    streams,
-                );
-                if done > 0 {
-                    workspace.count_effort(done * SINGLE_EFFORT);
-                    rest = &from_here[done..];
-                    continue;
-                }
-            }
-            let (request, mover) = (self.request(event), &mut workspace.mover);
-            let (tile, lane) = lanes.find(replicate, event.node);
-            self.depart(tile, lane, request, mover)?;
-            if is_sequential {
-                let (tile, lane) = lanes.find(replicate, event.dest);
-                self.arrive(tile, lane, request, mover)?;
-            } else {
-                travelling.push((event, drawn.len()..drawn.len() + mover.drawn.len()));
-                drawn.extend_from_slice(&mover.drawn);
-            }
-            if let Some(log) = &mut log {
-                log.extend(
-                    self.entry(number, event, kind)
-                        .of_event(request.action, &mover.drawn),
-                );
-            }
-        }
-        for (event, range) in travelling {
-            let mover = &mut workspace.mover;
-            mover.drawn.clear();
-            mover.drawn.extend_from_slice(&drawn[range]);
-            let (tile, lane) = lanes.find(replicate, event.dest);
-            self.arrive(tile, lane, self.request(event), mover)?;
-        }
-        Ok(())
     }
 
     /// Applies an event that is not the table's. If it fails, no count has changed.

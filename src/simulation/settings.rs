@@ -26,6 +26,8 @@ pub struct Settings {
     pub groups: Option<Groups>,
     /// Those of a live simulation.
     pub triggers: Vec<Trigger>,
+    /// Turns off every short cut. The result must be the same to the last bit, which tests demand.
+    pub plain_path: bool,
 }
 
 /// Parameters, by their index, with a value for each replicate.

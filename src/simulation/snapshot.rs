@@ -12,7 +12,7 @@ use crate::events::MAX_COUNT;
 use crate::model::{EdgeList, Model};
 use crate::solver::Column;
 
-/// The name of the sums over other nodes that the rates hold through the present step.
+/// The name of the sums over other nodes that the rates hold through the present substep.
 const HELD: &str = "held";
 
 #[derive(Clone, Debug)]

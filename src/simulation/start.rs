@@ -11,6 +11,7 @@ use super::record::Recorder;
 use super::settings::Sweep;
 use super::step::Parts;
 use super::team::Team;
+use super::uniforms::Uniforms;
 use super::{Clock, Queue, Simulation};
 use crate::error::Result;
 use crate::events::MAX_COUNT;
@@ -86,7 +87,7 @@ impl Simulation {
         );
         Self {
             clock: Clock::default(),
-            values: plan.binding.uniform_values(&model, model.grid().time(0)),
+            uniforms: Uniforms::new(&model, &plan, Clock::default()),
             published: Published::new(plan.published, count),
             recorder: Recorder::new(output, &plan.recording, &lanes),
             queue: Queue::default(),

@@ -6,7 +6,7 @@ use super::plan::Plan;
 use super::queue::Handle;
 use super::scheduled::{Processor, Unsorted};
 use super::team::Team;
-use super::{Phase, Simulation};
+use super::{Clock, Phase, Simulation};
 use crate::error::{Error, Result};
 use crate::events::Moment;
 use crate::solver::{Dynamics, Lanes, Rank, Stage, Watch};
@@ -58,7 +58,7 @@ impl Simulation {
             plan,
             context: Context {
                 model,
-                values: &self.values,
+                values: &self.uniforms.of_step,
                 published: &self.published,
                 watch,
             },
@@ -123,31 +123,54 @@ impl Simulation {
             .min(step + self.stride - 1)
     }
 
-    /// Fires transitions up to `until` or the end of the next eventful step, and closes that step.
+    /// Where the next span ends: at `until`, or at the first place before it that needs a stop.
+    fn span_end(&self, until: f64) -> f64 {
+        let (grid, Clock { step, elapsed, .. }) = (self.model.grid(), self.clock);
+        let mut to = until.min(match self.plan.merges_substeps() {
+            true => grid.elapsed(self.next_eventful_step() + 1),
+            false => grid.substep_at(elapsed).end,
+        });
+        if self.journal.on {
+            to = to.min(grid.elapsed(step + 1));
+            if self.plan.solver.stops_freely() {
+                to = to.min((elapsed + self.journal.slice * grid.dt).max(elapsed.next_up()));
+            }
+        }
+        to
+    }
+
+    /// Fires the transitions of one span. If that ends a step, for whatever reason, it is closed.
     fn run_on(&mut self, until: f64, watch: &Watch) -> Result<()> {
         let (grid, has_sources) = (self.model.grid(), self.model.has_sources());
-        let (first, last) = (self.clock.step, self.next_eventful_step());
-        let end = grid.elapsed(last + 1);
-        let mut to = end.min(until);
-        if self.journal.on && self.plan.solver.stops_freely() {
-            let sliced = self.clock.elapsed + self.journal.slice * grid.dt;
-            to = to.min(sliced.max(self.clock.elapsed.next_up()));
+        let Clock {
+            step: first,
+            elapsed: from,
+            ..
+        } = self.clock;
+        if self.uniforms.enter_substep(&self.model, &self.plan, from) {
+            self.lanes.mark_stale();
+            self.journal.expect_change();
         }
-        if self.journal.on {
-            to = to.min(grid.elapsed(first + 1));
-        }
-        if self.clock.phase == Phase::Opening && !self.plan.held.is_idle() {
+        if self.holds_anew() {
             self.update_graph()?;
+            self.journal.expect_change();
         }
+        let mut to = self.span_end(until);
+        let last_step = |to: f64| grid.step_at(to.next_down());
+        let last = last_step(to);
         // A tile's own events follow its transitions while it is still in the cache.
         let is_local = matches!(self.plan.solver, Dynamics::Local(_));
-        let with_events = to == end && !has_sources && !self.journal.on && is_local;
+        let with_events = self.plan.binding.short_cuts
+            && to == grid.elapsed(last + 1)
+            && is_local
+            && !has_sources
+            && !self.journal.on;
 
         let started = (last > first || self.stride == 1).then(std::time::Instant::now);
         if let Some(halt) = self.flow(to, with_events.then_some(last), watch)? {
             self.note_halt(&halt);
-            // Past the step's start, so that it is not opened twice.
-            to = halt.elapsed.max(grid.elapsed(first).next_up());
+            // Past the substep's start, so that it is not opened twice.
+            to = halt.elapsed.max(grid.substep_at(from).start.next_up());
         }
         match started.map(|started| started.elapsed()) {
             Some(took) if took > LONGEST_STRIDE => self.stride = (last - first).max(2) / 2,
@@ -158,42 +181,23 @@ impl Simulation {
         }
 
         self.clock.elapsed = to;
-        let step = if to == end { last } else { grid.step_at(to) };
-        self.enter_step(step, watch);
-        self.clock.phase = match to {
-            _ if to == end && has_sources => Phase::Outside,
-            _ if to == end => Phase::Closing,
-            _ if to == grid.elapsed(step) => Phase::Opening,
-            _ => Phase::Flowing,
+        self.enter_step(last_step(to), watch);
+        self.clock.phase = match to == grid.elapsed(self.clock.step + 1) {
+            false => Phase::Flowing,
+            true if has_sources => Phase::Outside,
+            true => Phase::Closing,
         };
-        if to == end && !has_sources {
-            self.close_step(with_events, watch)
-        } else {
-            Ok(())
+        match self.clock.phase {
+            Phase::Closing => self.close_step(with_events, watch),
+            _ => Ok(()),
         }
     }
 
     fn enter_step(&mut self, step: i64, watch: &Watch) {
         let taken = step - std::mem::replace(&mut self.clock.step, step);
-        if taken == 0 {
-            return;
-        }
-        watch.count_steps(taken as u64 * self.lanes.replicate_count() as u64);
-        let timed = |values: &[f64]| -> Vec<u64> {
-            self.plan
-                .timed_rates
-                .iter()
-                .map(|id| values[id.index()].to_bits())
-                .collect()
-        };
-        let before = timed(&self.values);
-        self.plan.binding.update_values(
-            &self.model,
-            self.model.grid().time(step),
-            &mut self.values,
-        );
-        if timed(&self.values) != before {
-            self.lanes.mark_stale();
+        if taken > 0 {
+            watch.count_steps(taken as u64 * self.lanes.replicate_count() as u64);
+            self.uniforms.enter_step(&self.model, &self.plan, step);
         }
     }
 
@@ -210,7 +214,7 @@ impl Simulation {
         if let Ok(row) = self.model.rows.binary_search(&self.clock.step) {
             let context = Context {
                 model: &self.model,
-                values: &self.values,
+                values: &self.uniforms.of_step,
                 published: &self.published,
                 watch,
             };

@@ -4,6 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::event_streams::EventStreams;
 use super::lanes::{Column, Layout, Tile};
+use crate::events::Period;
 use crate::language::{Code, Input, Leaf, Op, Program, Registers, Term, TermId, Terms};
 use crate::model::{Model, Parameter};
 
@@ -11,7 +12,7 @@ bitflags::bitflags! {
     /// What a term's value depends on.
     #[derive(Clone, Copy, Debug, PartialEq)]
     pub struct Varies: u8 {
-        /// The step, through `t` or a schedule.
+        /// The time, through `t` or a schedule.
         const TIME = 1;
         const LANE = 2;
         /// The lane's own counts, which a firing changes.
@@ -31,10 +32,12 @@ pub struct Binding {
     pub tallies: Vec<Option<Column>>,
     /// Set by a solver under which each event draws from a stream of its own.
     pub event_streams: Option<EventStreams>,
+    /// Whether what is compiled for the run may take short cuts.
+    pub short_cuts: bool,
     columns: FxHashMap<TermId, Column>,
     varies: Vec<Varies>,
     scheduled: Vec<bool>,
-    /// The uniform terms that change from step to step.
+    /// The uniform terms that change with time.
     timed: Vec<TermId>,
 }
 
@@ -72,6 +75,7 @@ impl Binding {
             layout,
             tallies,
             event_streams: None,
+            short_cuts: true,
             columns: FxHashMap::default(),
             varies: Vec::new(),
             scheduled: scheduled.collect(),
@@ -103,7 +107,9 @@ impl Binding {
                     None => (Varies::empty(), None),
                     column => (Varies::LANE, column),
                 },
-                Term::Neighbors(_) | Term::Total(..) => (Varies::LANE, Some(self.layout.derive())),
+                Term::Neighbors(_) | Term::Total(..) | Term::Over { .. } => {
+                    (Varies::LANE, Some(self.layout.derive()))
+                }
                 Term::OfNeighbor(inner) if self.is_uniform(inner) => (self.varies(inner), None),
                 Term::OfNeighbor(_) => (Varies::NEIGHBOR, None),
                 Term::Apply(..) => (
@@ -149,30 +155,30 @@ impl Binding {
         (code, columns)
     }
 
-    /// The value of every uniform term at `time`, by [`TermId::index`].
-    pub fn uniform_values(&self, model: &Model, time: f64) -> Vec<f64> {
+    /// The value of every uniform term in `period`, by [`TermId::index`].
+    pub fn uniform_values(&self, model: &Model, period: Period) -> Vec<f64> {
         let mut values = vec![0.0; self.varies.len()];
         for (id, _) in self.terms.iter().filter(|(id, _)| self.is_uniform(*id)) {
-            values[id.index()] = self.uniform_value(id, model, time, &values);
+            values[id.index()] = self.uniform_value(id, model, period, &values);
         }
         values
     }
 
-    /// Brings [`Self::uniform_values`] up to another time.
-    pub fn update_values(&self, model: &Model, time: f64, values: &mut [f64]) {
+    /// Brings [`Self::uniform_values`] up to another period of the same length.
+    pub fn update_values(&self, model: &Model, period: Period, values: &mut [f64]) {
         for &id in &self.timed {
-            values[id.index()] = self.uniform_value(id, model, time, values);
+            values[id.index()] = self.uniform_value(id, model, period, values);
         }
     }
 
-    fn uniform_value(&self, id: TermId, model: &Model, time: f64, values: &[f64]) -> f64 {
+    fn uniform_value(&self, id: TermId, model: &Model, period: Period, values: &[f64]) -> f64 {
         match self.terms[id] {
             Term::Number(bits) => f64::from_bits(bits),
-            Term::Input(Input::Time) => time,
-            Term::Input(Input::StepLength) => model.grid().dt,
+            Term::Input(Input::Time) => period.time,
+            Term::Input(Input::StepLength) => period.length,
             Term::Input(Input::Parameter(index)) => match &model.parameters[index] {
                 Parameter::Constant(value) => *value,
-                Parameter::Scheduled(schedule) => schedule.value(time, model.grid()),
+                Parameter::Scheduled(schedule) => schedule.value(period.time, model.grid()),
                 Parameter::PerNode(_) => unreachable!("a value a node has a column"),
             },
             Term::OfNeighbor(inner) => values[inner.index()],

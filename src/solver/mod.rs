@@ -31,13 +31,13 @@ pub trait Solver: Send + Sync {
     /// Forgets all that was drawn ahead, at the start or after the streams were set anew.
     fn restart(&self, tile: &mut Tile, seed: u64);
 
-    /// Whether cutting a span in two leaves the result as it is. If not, a span is one step.
+    /// Whether cutting a span in two leaves the result as it is. If not, a span is one substep.
     fn stops_freely(&self) -> bool;
 }
 
 /// A solver of either kind.
 pub enum Dynamics {
-    /// Nodes meet once a step.
+    /// Nodes meet once a substep.
     Local(Box<dyn Solver>),
     /// Nodes meet at every firing.
     Network(Box<Network>),

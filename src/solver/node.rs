@@ -69,7 +69,7 @@ impl Rates {
                 instructions: code.live.clone(),
                 transitions: (0..rates.len() as u32).collect(),
             },
-            listed: AtomicUsize::new(0),
+            listed: AtomicUsize::new(if binding.short_cuts { 0 } else { usize::MAX }),
             code,
         }
     }

@@ -9,7 +9,16 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from siminf_rs._arguments import Floats, abridged, counted, shown, warn, whole_number
+from siminf_rs._arguments import (
+    Floats,
+    SeedLike,
+    abridged,
+    counted,
+    read_seed,
+    shown,
+    warn,
+    whole_number,
+)
 from siminf_rs._errors import InputError
 from siminf_rs._fitting import plots
 from siminf_rs._fitting.course import MOST_GENERATIONS, Course
@@ -18,7 +27,7 @@ from siminf_rs._fitting.options import read_options, read_threads, salvaged, wit
 from siminf_rs._fitting.priors import read_priors
 from siminf_rs._fitting.stored import generations_tree, read_generations
 from siminf_rs._model import Model
-from siminf_rs._running.plan import plan_run, read_seed
+from siminf_rs._running.plan import plan_run
 from siminf_rs._running.progress import Progress
 from siminf_rs._storage import container
 from siminf_rs._storage.tree import Part
@@ -219,7 +228,7 @@ def abc(
     record: str | Sequence[str] | Mapping[str, str] | None = None,
     nodes: Any = None,
     by: str | None = None,
-    seed: int | None = None,
+    seed: SeedLike = None,
     threads: int | None = None,
     solver: str = "ssa",
     tolerance: float | None = None,

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siminf_rs import _core
-from siminf_rs._arguments import Floats, frozen
+from siminf_rs._arguments import Floats, frozen, shown
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.clock import NEEDS_DATES, SLACK, Clock
 from siminf_rs._parts import Parts
@@ -25,7 +25,7 @@ _LARGEST_COUNT = 2**53
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """The rows, by time and then by node.
+    """The rows, by time and then by node. Those that agree in both keep their order.
 
     Attributes:
         times: Each row's value of `t`.
@@ -57,6 +57,12 @@ class Data:
         rows = np.any(filled, axis=0) if filled else np.ones(len(self.times), bool)
         return np.asarray(np.logical_or.reduceat(rows, self.bounds[:-1]))
 
+    def place(self, row: int, parts: Parts) -> str:
+        """A row's time and node, for a message."""
+        time = f"time {parts.inputs.clock.spell(self.times[row])}"
+        ids = parts.inputs.nodes.ids
+        return time if self.nodes is None else f"{time}, node {shown(ids[self.nodes[row]])}"
+
     def frame(self, parts: Parts) -> pd.DataFrame:
         """The rows in the user's own times and ids."""
         import pandas as pd
@@ -77,7 +83,7 @@ def read_data(given: object, lines: tuple[str, ...], parts: Parts) -> Data:
         raise InputError("data has no rows")
     times = _read_times(table, time, parts.inputs.clock)
     nodes = None if node is None else table.lookup(node, parts.inputs.nodes.ids)
-    order = _order(table, time, times, nodes)
+    order = np.lexsort((times,) if nodes is None else (nodes, times))
 
     others = [name for name in table.names if name not in (time, node)]
     columns = {} if lines else {name: _read_any(table, name) for name in others}
@@ -123,20 +129,6 @@ def _read_times(table: Table, column: str, clock: Clock) -> Floats:
     # Rows of one step get one time, and it is one that the user wrote.
     _, first, which = np.unique(np.rint(steps), return_index=True, return_inverse=True)
     return clock.numbers(given, "data")[first][which]
-
-
-def _order(
-    table: Table, column: str, times: Floats, nodes: NDArray[np.uint32] | None
-) -> NDArray[np.intp]:
-    places = np.zeros(len(times), np.uint32) if nodes is None else nodes
-    order = np.lexsort((places, times))
-    repeats = (np.diff(times[order]) == 0) & (np.diff(places[order]) == 0)
-    if repeats.any():
-        cause = "there is another row for this time and node"
-        if nodes is None:
-            cause = "there is another row for this time; rows about nodes need a column 'node'"
-        raise table.error(np.sort(order[1:][repeats]), column, cause)
-    return order
 
 
 def _read_numbers(table: Table, column: str, counted_by: str | None) -> Floats:

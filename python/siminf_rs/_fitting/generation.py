@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from siminf_rs._arguments import Floats, shown
+from siminf_rs._arguments import Floats, shown, without_warnings
 from siminf_rs._errors import InputError
 from siminf_rs._fitting.options import Options, draw_seed, generator
 from siminf_rs._fitting.priors import Priors
@@ -224,14 +224,15 @@ def _measure(
     """The distances of a sweep over `values`, as (replicate, distance)."""
     assert experiment.distance is not None
     values = experiment.priors.rounded(values)
-    result = experiment.model.run(
-        seed=seed,
-        parameters=dict(zip(experiment.priors.names, values.T, strict=True)),
-        threads=share.threads,
-        progress=False,
-        **experiment.options.keywords(),
-        **experiment.keep,
-    )
+    with without_warnings():
+        result = experiment.model.run(
+            seed=seed,
+            parameters=dict(zip(experiment.priors.names, values.T, strict=True)),
+            threads=share.threads,
+            progress=False,
+            **experiment.options.keywords(),
+            **experiment.keep,
+        )
     returned, count = experiment.distance(result), len(values)
     wanted = f"a number or a row for each replicate: the shape ({count},) or ({count}, k)"
     try:

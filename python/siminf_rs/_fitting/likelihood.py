@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -11,16 +12,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from siminf_rs import _core
-from siminf_rs._arguments import Floats, shown, texts, whole_number
+from siminf_rs._arguments import Floats, shown, texts, warn, whole_number
 from siminf_rs._assembly import change
 from siminf_rs._errors import InputError
 from siminf_rs._fitting.data import Data, read_data, tally_names
 from siminf_rs._fitting.options import Options, parts_of
+from siminf_rs._fitting.traps import warn_of_sparse_counts, warn_of_unnamed_nodes
 from siminf_rs._model import Model
 from siminf_rs._parts import Parts, check_seasons
 from siminf_rs._results.data import Layout
 from siminf_rs._running.outcome import make_error
 from siminf_rs._running.plan import Plan, plan_run
+from siminf_rs._tables import as_table
 from siminf_rs._workers.pool import Share
 
 if TYPE_CHECKING:
@@ -96,8 +99,9 @@ class Likelihood:
         parts = self.parts
         if not values.keys().isdisjoint(parts.inputs.limits.season_ends):
             check_seasons(parts.inputs, parts.values, {k: np.array([v]) for k, v in values.items()})
-        options: dict[str, Any] = self.plan.options | {"seed": seed, "threads": share.threads}
-        try:
+        own = {"seed": parts.inputs.clock.stream_seed(seed), "threads": share.threads}
+        options: dict[str, Any] = self.plan.options | own
+        with self._worded(seed):
             return _core.pfilter(
                 parts.core.with_parameters({parts.position(k): v for k, v in values.items()}),
                 _core.Settings(**options),
@@ -107,8 +111,29 @@ class Likelihood:
                 traces=traces,
                 progress=share.poll,
             )
+
+    def check(self) -> None:
+        """Refuse laws that do not fit the model, and warn of counts that start before its run."""
+        with self._worded(0):
+            early = self._observations.check(self.parts.core)
+        if early:
+            clock = self.parts.inputs.clock
+            warn(
+                f"observe: at {self.data.place(early[0], self.parts)}, over(...) reaches back "
+                f"before the start of the run, {clock.spell(clock.start)}, and counts only from "
+                "there. Begin tspan earlier, or leave such observations out"
+            )
+
+    @contextmanager
+    def _worded(self, seed: int) -> Iterator[None]:
+        """Put the core's errors in the user's terms."""
+        try:
+            yield
         except _core.Fault as fault:
-            raise make_error(fault, parts.inputs, self.layout(seed)) from None
+            raise make_error(fault, self.parts.inputs, self.layout(seed)) from None
+        except _core.BadRows as error:
+            rows, _, cause = error.args
+            raise InputError(f"data, {self.data.place(rows[0], self.parts)}: {cause}") from None
         except InputError as error:
             if str(error).startswith("observe: unknown name"):
                 raise InputError(f"{error}\nIt is no column of data either") from None
@@ -155,4 +180,9 @@ def read_likelihood(
     if function is None and not lines:
         raise InputError("observe is empty: give a line such as 'cases ~ poisson(0.8 * I)'")
     count = whole_number(particles, "particles", 1, MOST_PARTICLES)
-    return Likelihood(model, read_data(data, lines, parts), lines, function, count, options)
+    table = as_table(data, "data")
+    likelihood = Likelihood(model, read_data(table, lines, parts), lines, function, count, options)
+    likelihood.check()
+    warn_of_unnamed_nodes(table, likelihood.data, parts)
+    warn_of_sparse_counts(likelihood.data, lines, parts)
+    return likelihood

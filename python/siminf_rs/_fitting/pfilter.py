@@ -10,14 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siminf_rs import _core
-from siminf_rs._arguments import Floats, counted, frozen
+from siminf_rs._arguments import Floats, SeedLike, counted, frozen, read_seed
 from siminf_rs._fitting import plots
 from siminf_rs._fitting.likelihood import Likelihood, LogDensity, read_likelihood
 from siminf_rs._fitting.options import read_options, read_threads
 from siminf_rs._model import Model
 from siminf_rs._results.data import Recording
 from siminf_rs._results.result import Result
-from siminf_rs._running.plan import read_seed
 from siminf_rs._running.progress import Progress
 from siminf_rs._workers.pool import Share
 
@@ -119,7 +118,7 @@ def pfilter(
     observe: str | Sequence[str] | LogDensity,
     *,
     particles: int,
-    seed: int | None = None,
+    seed: SeedLike = None,
     threads: int | None = None,
     solver: str = "ssa",
     tolerance: float | None = None,
@@ -135,13 +134,15 @@ def pfilter(
     Args:
         model: The model, with its parameters at the values to try.
         data: A table with `time`, the observed columns, and `node` unless they are about the sum
-            over all nodes. An empty cell is no observation.
+            over all nodes. An empty cell is no observation, and several rows for a time and node
+            are independent ones.
         observe: One or more lines such as `"cases ~ poisson(0.8 * infection)"`, with the laws
             `poisson(mean)`, `binomial(n, p)`, `negative_binomial(mean, size)`, `normal(mean, sd)`
             and `uniform(low, high)`. A transition's name is its count since the previous time in
-            `data`. Or a function `observe(state, rows, parameters)` that returns each particle's
-            log density: `state[name]` is an array (particle, node), `rows` is a frame of the data
-            at one time, and `parameters` is `gdata`.
+            `data`, and `over(name, days)` its count in the days that end with the row. Or a
+            function `observe(state, rows, parameters)` that returns each particle's log density:
+            `state[name]` is an array (particle, node), `rows` is a frame of the data at one time,
+            and `parameters` is `gdata`.
         particles: How many. The error of `loglik` falls with the square root of their number.
 
     Raises:

@@ -10,7 +10,17 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from siminf_rs import _core
-from siminf_rs._arguments import Floats, abridged, counted, nearest, shown, warn, whole_number
+from siminf_rs._arguments import (
+    Floats,
+    SeedLike,
+    abridged,
+    counted,
+    nearest,
+    read_seed,
+    shown,
+    warn,
+    whole_number,
+)
 from siminf_rs._errors import InputError
 from siminf_rs._extras import import_extra
 from siminf_rs._fitting import plots
@@ -21,7 +31,6 @@ from siminf_rs._fitting.priors import Priors, read_priors
 from siminf_rs._fitting.stored import chains_tree, read_chains
 from siminf_rs._inputs.values import finite_numbers
 from siminf_rs._model import Model
-from siminf_rs._running.plan import read_seed
 from siminf_rs._running.progress import Progress
 from siminf_rs._storage import container
 from siminf_rs._storage.tree import Part
@@ -222,7 +231,7 @@ def pmcmc(
     iterations: int,
     chains: int = 1,
     start: Any = None,
-    seed: int | None = None,
+    seed: SeedLike = None,
     threads: int | None = None,
     solver: str = "ssa",
     tolerance: float | None = None,

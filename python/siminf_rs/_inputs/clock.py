@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siminf_rs import _core
-from siminf_rs._arguments import NUMBER, Floats, finite_number, frozen, shown
+from siminf_rs._arguments import NUMBER, Floats, finite_number, frozen, shown, whole_number
 from siminf_rs._errors import InputError
 from siminf_rs._tables import as_times
 from siminf_rs._tables.columns import zone_of
@@ -15,6 +15,7 @@ from siminf_rs._tables.columns import zone_of
 # The share of a step by which a time may be off the grid.
 SLACK = 1e-6
 NEEDS_DATES = "dates need a tspan of dates, and this one is plain numbers: use one kind for both"
+MOST_SUBSTEPS = 100_000
 _DAY = np.timedelta64(1, "D")
 
 
@@ -28,6 +29,7 @@ class Clock:
         dt: The length of a step.
         origin: With dates, the day that is `t = 0`.
         zone: The time zone that the dates had, only to warn of events in another.
+        substeps: The equal parts in which a step's transitions run.
     """
 
     tspan: Floats
@@ -35,6 +37,7 @@ class Clock:
     dt: float
     origin: np.datetime64 | None
     zone: str | None = None
+    substeps: int = 1
 
     @property
     def start(self) -> float:
@@ -44,6 +47,11 @@ class Clock:
     def end(self) -> float:
         """When the last step ends."""
         return float(self.tspan[-1]) + self.dt
+
+    def stream_seed(self, seed: int, start: float | None = None) -> int:
+        """The seed of the streams of a run, or of a branch that begins at `start`."""
+        origin = None if self.origin is None else int(self.origin.astype(np.int64))
+        return _core.stream_seed(seed, origin, self.start if start is None else start)
 
     def number(self, time: object, what: str) -> float:
         """One number or date as a value of `t`. A number may be infinite or NaN."""
@@ -91,8 +99,8 @@ class Clock:
         return f"{message} (with dates, {self.origin + _DAY} is t = 1)"
 
 
-def read_clock(tspan: object, dt: object) -> Clock:
-    """Check `tspan` and `dt`."""
+def read_clock(tspan: object, dt: object, substeps: object = 1) -> Clock:
+    """Check `tspan`, `dt` and `substeps`."""
     times = as_times(tspan, "tspan")
     if len(times) == 0:
         raise InputError("tspan is empty: give at least one time to record")
@@ -100,8 +108,8 @@ def read_clock(tspan: object, dt: object) -> Clock:
     if times.dtype.kind == "M":
         origin = times[0].astype("datetime64[Y]").astype("datetime64[D]") - _DAY
         numbers = (times - origin) / _DAY
-    step = finite_number(dt, "dt")
-    clock = Clock(frozen(numbers), frozen(plain_times(times)), step, origin, zone_of(tspan))
+    step, parts = finite_number(dt, "dt"), whole_number(substeps, "substeps", 1, MOST_SUBSTEPS)
+    clock = Clock(frozen(numbers), frozen(plain_times(times)), step, origin, zone_of(tspan), parts)
     try:
         _core.check_tspan(clock.tspan, clock.dt)
     except InputError as error:

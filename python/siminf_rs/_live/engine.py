@@ -97,8 +97,8 @@ class Engine:
         saved = self.state()
         if seed is not None:
             # With the time mixed in, the run's own seed does not bring back numbers it has used.
-            now = int(np.float64(self.core.time).view(np.uint64))
-            options = self.plan.options | {"seed": seeds.integer(seed, seeds.Use.BRANCH, now)}
+            now = self.parts.inputs.clock.stream_seed(seed, self.core.time)
+            options = self.plan.options | {"seed": seeds.integer(now, seeds.Use.BRANCH)}
             plan = replace(self.plan, options=options, layout=replace(self.plan.layout, seed=seed))
             saved = replace(saved, plan=plan, rng=None)
         twin = Engine.resume(saved, self.core)
@@ -124,7 +124,7 @@ class Engine:
 
     @property
     def seed(self) -> int:
-        """The seed of all streams. A branch's is not the one that its result shows."""
+        """The seed of all streams, which is not the one that the result shows."""
         return int(self.plan.options["seed"])
 
     @property

@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siminf_rs._arguments import (
+    SeedLike,
     counted,
     finite_number,
     listed,
     nearest,
+    read_seed,
     shown,
     texts,
     warn,
@@ -34,7 +36,7 @@ from siminf_rs._live.taps import Tap
 from siminf_rs._parts import Parts, with_parameters
 from siminf_rs._results.result import Result
 from siminf_rs._running.outcome import make_result
-from siminf_rs._running.plan import Plan, read_seed
+from siminf_rs._running.plan import Plan
 from siminf_rs._running.progress import Progress
 from siminf_rs._storage import container
 from siminf_rs._storage.simulation import read_simulation, simulation_tree
@@ -352,7 +354,7 @@ class Simulation:
         is_at_start = self.time <= engine.parts.inputs.clock.start
         engine.taps.attach(tap, engine.seeding if is_at_start else None)
 
-    def copy(self, seed: int | None = None) -> "Simulation":
+    def copy(self, seed: SeedLike = None) -> "Simulation":
         """A branch, which has the same future or, with `seed`, an independent one.
 
         It has its own copy of the state, the posts and the processes. A tap that only watches stays

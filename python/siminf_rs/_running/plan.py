@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +16,7 @@ from siminf_rs._arguments import (
     frozen,
     nearest,
     one_of,
+    read_seed,
     shown,
     texts,
     whole_number,
@@ -86,8 +86,9 @@ def plan_run(
     recorded = None if record is None else _read_record(record)
     kept = None if nodes is None else _read_kept(nodes, inputs.nodes)
     groups = None if by is None else _read_groups(parts, by)
+    seed = read_seed(seed)
     options: dict[str, Any] = {
-        "seed": read_seed(seed),
+        "seed": inputs.clock.stream_seed(seed),
         "threads": None if threads is None else whole_number(threads, "threads", 1, MOST_THREADS),
         "solver": solver,
         "tolerance": None if tolerance is None else finite_number(tolerance, "tolerance"),
@@ -100,7 +101,7 @@ def plan_run(
     }
     ids = inputs.nodes.ids
     layout = Layout(
-        seed=options["seed"],
+        seed=seed,
         clock=inputs.clock,
         nodes=groups.names if groups else ids if kept is None else frozen(ids[kept]),
         by=None if by is None else str(by),
@@ -111,13 +112,6 @@ def plan_run(
         variables=inputs.text.variables,
     )
     return Plan(options, count, layout)
-
-
-def read_seed(seed: object) -> int:
-    """The user's seed, or a fresh one that fits a signed 64-bit column."""
-    if seed is None:
-        return int.from_bytes(os.urandom(8), "little") >> 1
-    return whole_number(seed, "seed", 0, 2**64 - 1)
 
 
 def _read_sweep(parts: Parts, parameters: object, repeats: int) -> tuple[dict[str, Floats], int]:

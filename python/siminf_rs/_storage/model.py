@@ -29,7 +29,7 @@ _REQUIRED = (
     *("transitions", "compartments", "init", "post_step", "tspan", "dt", "u0"),
     *("parameters", "labels", "v0", "E", "N", "enter", "transfers"),
 )
-_OPTIONAL = ("nodes", "events", "edges", "built_in", "processes")
+_OPTIONAL = ("substeps", "nodes", "events", "edges", "built_in", "processes")
 _EVENT_NUMBERS = {
     "time": "float64",
     "n": "int32",
@@ -52,6 +52,7 @@ def model_tree(parts: Parts, has_started: bool = False) -> Tree:
         "post_step": named(text.post_step),
         "tspan": inputs.clock.times,
         "dt": inputs.clock.dt,
+        "substeps": None if inputs.clock.substeps == 1 else inputs.clock.substeps,
         "nodes": None if inputs.nodes.numbered else inputs.nodes.ids,
         "u0": inputs.nodes.u0,
         "parameters": named((k, parameter_tree(v)) for k, v in values.parameters.items()),
@@ -95,6 +96,7 @@ def read_model(part: Part) -> Parts:
         "post_step": {name: body.text() for name, body in saved["post_step"].named().items()},
         "tspan": saved["tspan"].array(*TIMES),
         "dt": saved["dt"].number(),
+        "substeps": saved["substeps"].number() if "substeps" in saved else 1,
         "u0": Verbatim("u0", [*ids, *zip(compartments, u0.T, strict=True)], nodes),
         "gdata": {k: v for k, v in parameters.items() if not isinstance(v, np.ndarray)},
         "ldata": Verbatim("ldata", [*per_node, *labels], nodes),

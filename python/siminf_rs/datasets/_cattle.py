@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from siminf_rs._arguments import whole_number
+from siminf_rs._arguments import SeedLike, read_seed, whole_number
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.events import ENTER, EVENT_NAMES, EXIT, EXT_TRANS, INT_TRANS
 from siminf_rs._targets import Target, find_target
@@ -42,7 +42,9 @@ class Cattle:
         return f"<Cattle: {len(self.u0):,} herds, {animals:,} animals, {len(self.events):,} events>"
 
 
-def cattle(herds: int = 1600, years: int = 4, seed: int = 1, *, target: str = "SISe3") -> Cattle:
+def cattle(
+    herds: int = 1600, years: int = 4, seed: SeedLike = 1, *, target: str = "SISe3"
+) -> Cattle:
     """Generate a plausible cattle register.
 
     Herd sizes are skewed, around a mean of 125 animals. Most calves are born in spring, and they
@@ -66,7 +68,7 @@ def cattle(herds: int = 1600, years: int = 4, seed: int = 1, *, target: str = "S
     if herds * years > _MAX_HERD_YEARS:
         raise InputError(f"herds * years is {herds * years:,}; the limit is {_MAX_HERD_YEARS:,}")
     layout = find_target(target)
-    rng = np.random.default_rng(whole_number(seed, "seed", 0, 2**64 - 1))
+    rng = np.random.default_rng(read_seed(seed))
 
     points, county = place_herds(rng, herds)
     animals = draw_animals(rng, link_herds(rng, points), herds, years * YEAR)

@@ -28,6 +28,10 @@ use crate::simd::{PACK, Packs, level, load, store};
 /// With no more lanes than this, the scalar path is the faster.
 const SCALAR_LANES: usize = 2;
 
+/// At a lower total rate, a long wait may overflow. To keep the waits that did not would select the
+/// short ones, so all are drawn anew when such a rate changes.
+const LEAST_RESCALED: f64 = 1e-300;
+
 /// The columns that time a lane's firings.
 #[derive(Clone, Copy)]
 struct Clock {
@@ -43,6 +47,7 @@ pub struct Direct {
     block: Block,
     ahead: Option<Ahead>,
     scalar: Scalar,
+    short_cuts: bool,
 }
 
 impl Direct {
@@ -72,6 +77,7 @@ impl Direct {
                 clock,
                 rates: Rates::new(model, binding),
             },
+            short_cuts: binding.short_cuts,
         }
     }
 
@@ -143,7 +149,7 @@ fn refit<S: Simd>(simd: S, totals: &Packs, dues: &Packs, marks: &Packs, now: f64
         all_finite &= finite;
         let running = total.simd_gt(zero) & finite;
         let same = total.simd_eq(old_total);
-        let waiting = old_total.simd_gt(zero) & old_due.simd_lt(never);
+        let waiting = old_total.simd_gt(LEAST_RESCALED) & old_due.simd_lt(never);
         let stretched = now + (old_due - now) * old_total / total;
         let new_due = same.select(old_due, waiting.select(stretched, now));
         store(due, running.select(new_due, never));
@@ -189,12 +195,14 @@ impl Solver for Direct {
         let (lanes, end) = (tile.len, span.watch.limit(span.to));
         let [dues] = tile.packs([self.clock.due]);
         let mut count = dispatch!(level(), simd => list_due(simd, dues, lanes, end, &mut list));
-        if count > SCALAR_LANES && !span.log {
+        // Only the scalar path keeps each firing.
+        let in_vectors = self.short_cuts && !span.log;
+        if count > SCALAR_LANES && in_vectors {
             count = self
                 .block
                 .run(tile, &mut list[..count], span, &self.scalar, workspace);
         }
-        if let Some(ahead) = self.ahead.as_ref().filter(|_| !span.log) {
+        if let Some(ahead) = self.ahead.as_ref().filter(|_| in_vectors) {
             for lane in list[..count].iter().map(|&lane| lane as usize) {
                 if ahead::looks_busy(self.clock, tile, lane, end) {
                     ahead.run(tile, lane, span, workspace);

@@ -26,6 +26,12 @@ impl Chain {
                  give the model a longer dt",
                 grid.dt
             );
+        } else if leap > grid.substep_length() + grid.slack() {
+            refuse!(
+                "leap is {leap}, but no leap passes the end of a substep, and dt / substeps is \
+                 {0}; give leap={0}, or the model fewer substeps",
+                grid.substep_length()
+            );
         } else if leap < grid.slack() {
             refuse!(
                 "leap is {leap:?}, less than the limit of a millionth of a step; \
@@ -41,10 +47,10 @@ impl Chain {
         })
     }
 
-    /// Where the leaps of a span end. They count from the step's start, and the span's end cuts
+    /// Where the leaps of a span end. They count from the substep's start, and the span's end cuts
     /// the last one short. An end within rounding of the span's own ends is left out.
     fn ends(&self, span: &Span) -> impl Iterator<Item = f64> {
-        let start = self.grid.elapsed(self.grid.step_at(span.from));
+        let start = self.grid.substep_at(span.from).start;
         let slack = self.grid.slack().min(self.leap / 2.0);
         let past = ((span.from + slack - start) / self.leap) as u64;
         let ends = (past + 1..).map(move |k| start + k as f64 * self.leap);

@@ -1,0 +1,65 @@
+"""Warnings of data that the filter would read in another way than was almost surely meant."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siminf_rs import _core
+from siminf_rs._arguments import warn
+from siminf_rs._errors import InputError
+from siminf_rs._fitting.data import Data, tally_names
+from siminf_rs._parts import Parts
+from siminf_rs._tables import Table
+
+
+def warn_of_sparse_counts(data: Data, lines: tuple[str, ...], parts: Parts) -> None:
+    """Warn of a count that is observed more seldom than it starts anew."""
+    for line, column in zip(lines, data.observed, strict=True):
+        counts = [name for name in _core.parse_observation(line)[2] if name in tally_names(parts)]
+        if counts and len(rows := _after_gaps(data, column)):
+            warn(
+                f"observe: in {line!r}, {counts[0]!r} is the count since the previous time in "
+                f"data, but {column!r} is observed at fewer times than data has: at "
+                f"{data.place(rows[0], parts)}, the count does not reach back to its previous "
+                f"observation. Give the time that it covers, as in over({counts[0]}, 7); the "
+                "length may be a column of data"
+            )
+
+
+def _after_gaps(data: Data, column: str) -> NDArray[np.intp]:
+    """The observations whose node has none at the time before, if they are the rule.
+
+    They are if they are most of all observations, or all of one node's. A missing value now and
+    then is no such case.
+    """
+    rows = np.flatnonzero(~np.isnan(data.columns[column]))
+    stops = np.searchsorted(data.bounds, rows, "right") - 1
+    nodes = np.zeros(len(rows), np.int64) if data.nodes is None else data.nodes[rows].astype(int)
+    places = nodes * (len(data.bounds) + 1) + stops
+    # One empty time at the start is how a count is begun later.
+    is_later = stops > (0 if data.is_observed()[0] else 1)
+    is_cut = ~np.isin(places - 1, places) & is_later
+    if 2 * is_cut.sum() <= is_later.sum():
+        is_cut &= ~np.isin(nodes, nodes[is_later & ~is_cut])
+    return rows[is_cut]
+
+
+def warn_of_unnamed_nodes(table: Table, data: Data, parts: Parts) -> None:
+    """Warn if rows that count as samples of the sum over all nodes look like the nodes' own."""
+    ids = parts.inputs.nodes.ids
+    if data.nodes is not None or len(ids) == 1 or len(data.stops) == len(data.times):
+        return
+    time = table.require("time", among=data.observed)
+    read = {time, *(table.require(name, among=data.observed) for name in data.observed)}
+    for name in table.names:
+        if name not in read.union(data.covariates) and _holds_ids(table, name, ids):
+            return warn(
+                "data has several rows for a time and no column 'node', so each is a sample of the "
+                f"sum over all nodes. If {name!r} holds the nodes' ids, rename it to 'node'"
+            )
+
+
+def _holds_ids(table: Table, column: str, ids: NDArray[np.generic]) -> bool:
+    try:
+        return len(np.unique(table.lookup(column, ids))) > 1
+    except InputError:
+        return False

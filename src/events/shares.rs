@@ -1,0 +1,82 @@
+//! Transfers by proportion that leave one node in one step with one select.
+
+use rustc_hash::FxHashMap;
+
+use super::table::{Event, EventTable, Moment};
+use crate::error::{Error, Result};
+
+/// What rounding can add to shares that make a whole, in single precision too.
+const ROUNDING: f64 = 1e-7;
+
+/// The transfers of each step that has several shares of one count, with those side by side.
+#[derive(Debug, Default)]
+pub struct Shares(FxHashMap<i64, Box<[Event]>>);
+
+impl EventTable {
+    /// What a transfer takes a share of, if it goes by proportion: a node and a select.
+    fn pool(&self, event: &Event) -> Option<(u32, i32)> {
+        (event.amount.proportion() > 0.0).then(|| (event.node, self.action(event).select))
+    }
+
+    /// How many of `events`, from the first on, are shares of one count. At least 1.
+    pub fn sharing(&self, events: &[Event]) -> usize {
+        let pool = self.pool(&events[0]);
+        let shares = |event: &&Event| pool.is_some() && self.pool(event) == pool;
+        1 + events[1..].iter().take_while(shares).count()
+    }
+
+    /// A moment's transfers with each share moved up to the first of its count, if any has company.
+    fn gathered(&self, moment: &Moment) -> Option<Box<[Event]>> {
+        let (transfers, mut firsts) = (self.transfers(moment), FxHashMap::default());
+        let places = transfers.iter().enumerate().map(|(place, event)| {
+            let first = self
+                .pool(event)
+                .map(|pool| *firsts.entry(pool).or_insert(place));
+            (first.unwrap_or(place), place)
+        });
+        let mut places: Vec<_> = places.collect();
+        places.iter().any(|(first, own)| first != own).then(|| {
+            places.sort_unstable();
+            places.iter().map(|&(_, own)| transfers[own]).collect()
+        })
+    }
+
+    /// The rows of the first shares of one count, two or more, of whose proportions `test` holds.
+    pub fn find_shares(&self, test: impl Fn(&[f64]) -> bool) -> Option<Vec<u32>> {
+        self.moments().iter().find_map(|moment| {
+            let events = self.gathered(moment)?;
+            let groups =
+                events.chunk_by(|a, b| self.pool(a).is_some() && self.pool(a) == self.pool(b));
+            let mut groups = groups.filter(|group| group.len() > 1);
+            let group = groups
+                .find(|group| test(&Vec::from_iter(group.iter().map(|e| e.amount.proportion()))))?;
+            Some(group.iter().map(|event| event.row).collect())
+        })
+    }
+}
+
+impl Shares {
+    /// Refuses shares that add up to more than the whole.
+    pub fn new(table: &EventTable) -> Result<Self> {
+        if let Some(rows) = table.find_shares(|shares| shares.iter().sum::<f64>() > 1.0 + ROUNDING)
+        {
+            return Err(Error::Rows {
+                rows,
+                column: "proportion",
+                cause: "under transfers=\"multinomial\" these are shares of one count, \
+                        and they add up to more than 1"
+                    .into(),
+            });
+        }
+        let moments = table.moments().iter();
+        let gathered = moments.filter_map(|moment| Some((moment.step, table.gathered(moment)?)));
+        Ok(Self(gathered.collect()))
+    }
+
+    /// A moment's transfers, in the order in which they are drawn.
+    pub fn transfers<'a>(&'a self, table: &'a EventTable, moment: &Moment) -> &'a [Event] {
+        self.0
+            .get(&moment.step)
+            .map_or(table.transfers(moment), |events| events)
+    }
+}

@@ -1,0 +1,292 @@
+"""Any model, run in any way, gives the bits of the plain path.
+
+`SIMINF_SHORT_CUTS=0` turns off every short cut. Each new option, feature and short cut joins
+`draw_model` or `draw_way`.
+"""
+
+import contextlib
+import os
+import pickle
+import random
+from collections import Counter
+from unittest import mock
+
+import numpy as np
+import pytest
+
+import siminf_rs as si
+from siminf_rs import _core
+
+# Drawn models fall into traps, such as neighbours among individuals.
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+CASES = range(int(os.environ.get("SIMINF_CASES", 400)))
+NAMES = ["S", "I", "R"]
+SOLVERS = [{"solver": name} for name in ["ssa", "ssa", "ssa", "aem", "tau", "network"]]
+SOLVERS += [{"solver": "tau", "leap": 0.1}]
+FACTORS = {
+    "always": ["a", "k", "a * I / n", "min(I, 3) * k / 2", "ifelse(S > I, a, 0.1)"],
+    "time": ["(t >= 2) * k", "a * (1 + cos(t)) / 2", "dt * k", "exp(-60 * (t - 4)^2)"],
+    "schedule": ["season", "season * I / n"],
+    "post_step": ["phi / (1 + phi)"],
+    "neighbors": [
+        "tanh(neighbors(I / edge.w))",
+        "tanh(neighbors(edge.w * dt * I / n) + neighbors(R > 0))",
+        "tanh(neighbors(I / (a * edge.w)))",
+        "tanh(neighbors(abs(I - self.I)) / 9)",
+    ],
+    "totals": ["total(I) / total(n)", "total(k * I / n, by=county) / total(1, by=county)"],
+}
+FEATURES = [*list(FACTORS)[1:], "events", "rules", "init", "substeps", "sources", "fault"]
+
+
+def plain_path():
+    return mock.patch.dict(os.environ, SIMINF_SHORT_CUTS="0")
+
+
+def draw_model(chance):
+    """A model with a row for every step, and the features that it has."""
+    share = chance.choice([0.1, 0.3, 0.6])
+    has = {name for name in FEATURES if chance.random() < share / (1 + (name == "fault"))}
+    nodes, size = chance.choice(
+        [(1, 5), (1, 6000), (2, 3000), (3, 9), (17, 40), (40, 1), (300, 12), (2500, 3)]
+    )
+    rng = np.random.default_rng(chance.getrandbits(32))
+    start, dt = chance.choice([0, 1, -1.5]), chance.choice([1, 1, 0.5, 0.3])
+    times = start + dt * np.arange(chance.choice([3, 8, 8, 30 if nodes < 1000 else 12]))
+    factors = [text for name in FACTORS if name in {"always", *has} for text in FACTORS[name]]
+    lines = ["n <- S + I + R"]
+    for label in ["f: ", *chance.choices(["", "f: ", "g: "], k=chance.choice([1, 2, 3, 19]))]:
+        (source, target), factor = chance.sample(NAMES, 2), chance.choice(factors)
+        left, rate, right = chance.choice(
+            [(source, source, target)] * 3
+            + [(source, source, "@"), ("@", size / 4, target)]
+            + [(f"2*{source}", f"{source} * ({source} - 1) / n", f"{source} + {target}")]
+        )
+        lines.append(f"{label}{left} -> {rate} * ({factor}) / 3 -> {right}")
+    if "fault" in has:
+        lines.append(f"R -> {size / 10} -> @")
+    u0 = rng.integers(0, size + 1, (3, nodes))
+    # Most nodes may be idle.
+    u0[:, 1:] *= rng.random(nodes - 1) < chance.choice([0.03, 1, 1])
+    arguments = {
+        "u0": dict(zip(NAMES, u0, strict=True)),
+        "tspan": times,
+        "dt": dt,
+        "gdata": {"a": chance.uniform(0.2, 0.8)},
+        "ldata": {"k": rng.uniform(0.1, 0.9, nodes), "county": rng.choice(["x", "y"], nodes)},
+        "E": {"S": ["S"], "two": ["S", "I"], "all": NAMES, "uneven": {"S": 1, "I": 4, "R": 0.2}},
+        "N": {"on": {"S": "I", "I": "R", "R": "S"}},
+        "processes": [],
+    }
+    if "substeps" in has:
+        arguments["substeps"] = chance.choice([2, 3])
+    if "schedule" in has:
+        arguments["gdata"]["season"] = si.Schedule({start: 0.6, start + 1.25: 0.1}, period=3)
+    if "neighbors" in has:
+        ends = rng.integers(1, nodes + 1, (2, chance.choice([2, 5]) * nodes))
+        weights = rng.uniform(0.2, 2, ends.shape[1])
+        arguments["edges"] = {"node": ends[0], "neighbor": ends[1], "w": weights}
+    if "post_step" in has:
+        update = f"phi / 2 + {chance.choice(factors)} + {chance.choice(factors)}"
+        arguments |= {"v0": {"phi": rng.random(nodes)}, "post_step": {"phi": update}}
+    if "init" in has:
+        arguments["init"] = ["S -> a / 4 -> I"]
+    if "events" in has:
+        arguments |= draw_events(chance, rng, nodes, times)
+    if "rules" in has:
+        cull = si.Event("exit", proportion=0.5, select="two")
+        arguments["processes"] += [
+            si.Rule("cull", f"I > {size / 2}", cull, delay=chance.choice([0, 2 * dt]), cooldown=1),
+            si.Rule("ban", f"{chance.choice(factors)} > 0.4", si.Block(duration=2), cooldown=3),
+        ]
+    if "sources" in has:
+        lines.append("infection: S -> 0.01 * S -> I")
+        arguments["processes"].append(si.Exogenous({"imported": si.import_cases(2)}))
+    return si.Model(lines, NAMES, **arguments), has
+
+
+def draw_events(chance, rng, nodes, times):
+    rows = chance.choice([3, nodes // 4 + 3, 6 * nodes])
+    kind = rng.integers(0, 4, rows)
+    return {
+        "enter": chance.choice(["weighted", "first"]),
+        "transfers": chance.choice(["sequential", "sequential", "simultaneous", "multinomial"]),
+        "events": {
+            "event": kind,
+            "time": rng.choice(times[rng.integers(0, len(times), chance.choice([2, 30]))], rows),
+            "node": rng.integers(1, nodes + 1, rows),
+            "dest": rng.integers(1, nodes + 1, rows),
+            "n": rng.choice(chance.choice([[1], [0, 1, 1, 1, 3], [0]]), rows),
+            "proportion": 0.125,
+            "select": rng.integers(chance.choice([1, 3]), chance.choice([4, 5]), rows),
+            "shift": np.where(kind == 2, 1, rng.integers(0, 2, rows)),
+        },
+    }
+
+
+def draw_way(chance, model, has):
+    """The rows to keep, the keywords that decide the run, and those that must not matter."""
+    nodes, steps = len(model.nodes), len(model.tspan)
+    share = chance.choice([0, 0.3, 1])
+    rows = [0, *(row for row in range(1, steps - 1) if chance.random() < share), steps - 1]
+    run = {"seed": chance.getrandbits(64), **chance.choice(SOLVERS)}
+    run["on_shortfall"] = "error" if "fault" in has and chance.random() < 0.5 else "clip"
+    way = {"threads": chance.choice([1, 2, 7]), "log": chance.random() < 0.35}
+    is_live = chance.random() < 0.35
+    if not is_live and chance.random() < 0.6:
+        run["replicates"] = chance.choice([2, 3, 40] if nodes < 20 else [2, 3])
+        if "sources" in has or model.u0["S"].max() > 100:
+            run["replicates"] = min(run["replicates"], 5)
+    if not is_live and chance.random() < 0.25:
+        run["parameters"] = {"a": [0.7, 0.3]}
+    if chance.random() < 0.5:
+        names = chance.sample(sorted(everything(model, has)), 2)
+        way["record"] = {name: everything(model, has)[name] for name in names}
+    if chance.random() < 0.3:
+        way["nodes"] = chance.sample(range(1, nodes + 1), chance.randint(1, nodes))
+    if chance.random() < 0.3:
+        way["by"] = chance.choice(["total", "county"])
+    return rows, run, way, is_live
+
+
+def everything(model, has):
+    names = [*NAMES, "f", *model.post_step, *["cull", "ban"] * ("rules" in has)]
+    names += ["imported"] * ("sources" in has)
+    mixed = "I / n + t + dt" + " + neighbors(I / edge.w)" * ("neighbors" in has)
+    return {name: name for name in names} | {"mixed": mixed}
+
+
+def steered(chance, model, keywords, folder):
+    """The result of a live run that is stopped, tapped, copied and saved on its way."""
+    sim, start, steps = model.start(**keywords), model.tspan[0], len(model.tspan)
+    stops = [chance.randint(0, steps - 1) for _ in range(3)]
+    # A stop inside a step ends a leap.
+    if keywords["solver"] != "tau":
+        stops = [stop + chance.choice([0, 0.5, chance.random()]) for stop in stops]
+    for stop in sorted(stops):
+        action = chance.choice(["stop", "post", "tap", "copy", "save", "pickle"])
+        if action == "post":
+            sim.post(start + stop * model.dt, lambda sim: None)
+        sim.advance(start + stop * model.dt)
+        if action == "tap":
+            sim.tap(lambda frame: None)
+        elif action == "copy":
+            sim = sim.copy()
+        elif action == "save":
+            sim.save(folder / "run.siminf")
+            sim = si.load(folder / "run.siminf")
+        elif action == "pickle":
+            sim = pickle.loads(pickle.dumps(sim))
+    sim.advance()
+    return sim.result()
+
+
+def outcome(run):
+    """A result, or the message of the fault that ends the run."""
+    try:
+        return run()
+    except si.SimulationError as error:
+        return str(error)
+
+
+def assert_same_bits(result, expected):
+    assert result.names == expected.names
+    for name in expected.names:
+        np.testing.assert_array_equal(result[name], expected[name], name, strict=True)
+    assert result.shortfalls.equals(expected.shortfalls)
+    assert result.skipped.equals(expected.skipped)
+
+
+def in_full(model, has, run):
+    """Everything at every step as (replicate, time, node). A sweep is made of separate runs."""
+    repeats, values = run.get("replicates", 1), run.get("parameters", model.gdata)["a"]
+    keywords = {key: value for key, value in run.items() if key != "parameters"}
+    keywords |= {"record": everything(model, has), "threads": 1}
+    pieces = []
+    for row, value in enumerate(np.atleast_1d(values)):
+        result = model.replace(a=value).run(**keywords | {"replicates": (row + 1) * repeats})
+        pieces.append({name: result[name][row * repeats :] for name in result.names})
+    return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+
+
+def assert_is_part_of(result, full, model, rows, way):
+    kept = np.array(way.get("nodes", model.nodes)) - 1
+    for name in result.names:
+        values = full[name][:, :, kept]
+        if name in ("f", "cull", "ban", "imported"):
+            values = np.diff(values.cumsum(axis=1)[:, rows], axis=1, prepend=0)
+        else:
+            values = values[:, rows]
+        if "by" in way:
+            labels = np.where(way["by"] == "total", "total", model.ldata["county"])[kept]
+            values = np.stack([values[..., labels == k].sum(axis=-1) for k in result.nodes], -1)
+        # The order of a sum of fractions is the engine's own.
+        noise = 1e-9 * ("by" in way and values.dtype.kind == "f")
+        np.testing.assert_allclose(result[name].reshape(values.shape), values, noise, noise)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_run_has_the_bits_of_the_plain_path(case, tmp_path):
+    chance = random.Random(case)
+    daily, has = draw_model(chance)
+    rows, run, way, is_live = draw_way(chance, daily, has)
+    model = daily.replace(tspan=daily.tspan[rows])
+    print(f"{model} with {has}, rows {rows}, {run | way}, live: {is_live}")
+
+    with plain_path():
+        expected = outcome(lambda: model.run(**run | way | {"threads": 1, "log": False}))
+    result = outcome(
+        lambda: steered(chance, model, run | way, tmp_path) if is_live else model.run(**run | way)
+    )
+    if isinstance(expected, str):
+        assert result == expected
+        return
+    assert_same_bits(result, expected)
+    with plain_path():
+        if way["log"]:
+            assert result.log.equals(model.run(**run | way | {"threads": 1}).log)
+        # A value of the sweep may meet a fault in the replicates that it is not given.
+        with contextlib.suppress(*[si.SimulationError] * ("parameters" in run)):
+            assert_is_part_of(result, in_full(daily, has, run), daily, rows, way)
+
+
+@pytest.mark.parametrize("case", CASES[::8])
+def test_a_filter_has_the_bits_of_the_plain_path(case):
+    chance = random.Random(-case)
+    model, has = draw_model(chance)
+    while has & {"sources", "fault"} or len(model.nodes) > 300:
+        model, has = draw_model(chance)
+    data = {"time": chance.choices(model.tspan[2:], k=5), "y": chance.choices(range(4), k=5)}
+    if chance.random() < 0.5:
+        data["node"] = chance.choices(model.nodes, k=5)
+    count = chance.choice(["f", "I", "over(f, 3 * dt)", "total(over(f, 2 * dt))"])
+    keywords = {"particles": 20, "seed": case, "on_shortfall": "clip", **chance.choice(SOLVERS)}
+
+    def filtered(threads):
+        law = f"y ~ poisson(1 + log(1 + {count}))"
+        return si.pfilter(model, data, law, threads=threads, **keywords)
+
+    with plain_path():
+        expected = filtered(1)
+    result = filtered(chance.choice([1, 2, 7]))
+    assert result.to_pandas().equals(expected.to_pandas())
+    assert result.trajectory.to_pandas().equals(expected.trajectory.to_pandas())
+
+
+def test_the_switch_is_heard():
+    assert not _core.Settings(seed=0).plain_path
+    with plain_path():
+        assert _core.Settings(seed=0).plain_path
+
+
+def test_the_cases_hold_every_pair_of_a_feature_and_a_way_and_bare_models_too():
+    met, ways = Counter(), {"log", "record", "nodes", "by", "parameters", "replicates", "live"}
+    for case in range(400):
+        chance = random.Random(case)
+        model, has = draw_model(chance)
+        _, run, way, is_live = draw_way(chance, model, has)
+        chosen = {key for key, value in (run | way | {"live": is_live}).items() if value}
+        met.update((f, w) for f in has or ["bare"] for w in [*chosen & ways, run["solver"]])
+    for feature in [*FEATURES, "bare"]:
+        assert all(met[feature, way] for way in [*ways, "ssa", "aem", "tau", "network"]), feature
