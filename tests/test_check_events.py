@@ -56,6 +56,7 @@ def test_the_order_within_a_step_counts():
     onward = inert(events=event(event="extTrans", node=["x", "y"], dest=["y", "z"], n=[5, 25]))
     assert faults(onward) == []
     assert faults(onward.replace(transfers="simultaneous")) == [[1, 20]]
+    assert faults(onward.replace(transfers="multinomial")) == [[1, 20]]
 
 
 def test_shifts_move_individuals_between_pools():

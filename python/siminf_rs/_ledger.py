@@ -74,7 +74,7 @@ class Ledger:
         sides = np.column_stack([event != ENTER, event != EXIT]) & (is_chance | (n > 0))[:, None]
         which, arrives = np.divmod(np.flatnonzero(sides), 2)
         moves_in = (arrives == 1) & (event[which] == EXT_TRANS)
-        if self._rules.transfers == "simultaneous":
+        if self._rules.transfers != "sequential":
             later = np.lexsort((moves_in, np.maximum(step[which], 0)))
             which, arrives, moves_in = which[later], arrives[later], moves_in[later]
         node = np.where(moves_in, columns["dest"][rows][which], columns["node"][rows][which])
