@@ -148,6 +148,32 @@ def nearest(name: object, known: Collection[str]) -> str:
     return suggestion(name, known) or f"The choices are {listed(known)}"
 
 
+def free_name(name: str, taken: Collection[str]) -> str:
+    """`name` with as many trailing `_` as set it apart from those `taken`."""
+    return free_name(name + "_", taken) if name in taken else name
+
+
+def with_own_columns(
+    before: dict[str, Any], parameters: dict[str, Any], after: dict[str, Any]
+) -> dict[str, Any]:
+    """The columns of a frame. One of ours gets a trailing `_` if a parameter has its name."""
+    first, last = ({free_name(k, parameters): v for k, v in own.items()} for own in (before, after))
+    return first | parameters | last
+
+
+def as_array(values: Any) -> NDArray[Any]:
+    """As `np.asarray`, which would lay bare what a mask hides. Here that is NaN."""
+    array: Any = np.ma.array(values)
+    if array.dtype.kind in "biufO" and np.ma.is_masked(array):
+        return np.where(array.mask, np.nan, np.asarray(array))
+    return np.asarray(array)
+
+
+def is_sparse(value: object) -> bool:
+    """Whether `value` is a sparse matrix or array of SciPy, of which one format is a dict."""
+    return hasattr(type(value), "tocoo")
+
+
 def frozen(array: NDArray[Any], dtype: Any = None) -> NDArray[Any]:
     """A read-only copy, which neither the user's array nor a result can change."""
     copy = np.array(array, dtype, order="C")

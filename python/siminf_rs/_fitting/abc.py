@@ -18,12 +18,13 @@ from siminf_rs._arguments import (
     shown,
     warn,
     whole_number,
+    with_own_columns,
 )
 from siminf_rs._errors import InputError
 from siminf_rs._fitting import plots
 from siminf_rs._fitting.course import MOST_GENERATIONS, Course
 from siminf_rs._fitting.generation import Distance, Experiment, Generation, grow
-from siminf_rs._fitting.options import read_options, read_threads, salvaged, with_own_columns
+from siminf_rs._fitting.options import read_options, read_threads, salvaged
 from siminf_rs._fitting.priors import read_priors
 from siminf_rs._fitting.stored import generations_tree, read_generations
 from siminf_rs._model import Model

@@ -60,18 +60,6 @@ def draw_seed(rng: np.random.Generator) -> int:
     return int(rng.integers(2**63))
 
 
-def with_own_columns(
-    before: dict[str, Any], parameters: dict[str, Any], after: dict[str, Any]
-) -> dict[str, Any]:
-    """The columns of a frame. One of ours gets a trailing `_` if a parameter has its name."""
-
-    def free(name: str) -> str:
-        return free(name + "_") if name in parameters else name
-
-    first, last = ({free(name): v for name, v in own.items()} for own in (before, after))
-    return first | parameters | last
-
-
 @contextmanager
 def salvaged(fit: object) -> Iterator[None]:
     """Let an error carry the `fit` so far, which the caller could otherwise never reach."""

@@ -15,18 +15,20 @@ from siminf_rs._arguments import (
     SeedLike,
     abridged,
     counted,
+    free_name,
     nearest,
     read_seed,
     shown,
     warn,
     whole_number,
+    with_own_columns,
 )
 from siminf_rs._errors import InputError
 from siminf_rs._extras import import_extra
 from siminf_rs._fitting import plots
 from siminf_rs._fitting.chain import STATISTICS, Posterior, Stretch, at_start, walk
 from siminf_rs._fitting.likelihood import LogDensity, read_likelihood
-from siminf_rs._fitting.options import read_options, read_threads, salvaged, with_own_columns
+from siminf_rs._fitting.options import read_options, read_threads, salvaged
 from siminf_rs._fitting.priors import Priors, read_priors
 from siminf_rs._fitting.stored import chains_tree, read_chains
 from siminf_rs._inputs.values import finite_numbers
@@ -105,18 +107,23 @@ class PMCMCResult:
         return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
 
     def to_arviz(self, *, warmup: int = 0) -> Any:
-        """The chains after `warmup` iterations, as ArviZ holds them. Needs the `arviz` extra."""
-        arviz = import_extra("arviz", "arviz", "to_arviz")
+        """The chains after `warmup` iterations, as ArviZ holds them. Needs the `arviz` extra.
+
+        A parameter that is called `chain` or `draw`, as ArviZ's axes are, gets a trailing `_`.
+        """
         parameters, statistics = self._columns(warmup)
-        groups = {"posterior": parameters, "sample_stats": statistics}
-        is_old = arviz.__version__.startswith("0.")
-        return arviz.from_dict(**groups) if is_old else arviz.from_dict(groups)
+        renamed = {name: free_name(name, parameters) for name in ("chain", "draw")}
+        posterior = {renamed.get(name, name): draws for name, draws in parameters.items()}
+        return _for_arviz("to_arviz", posterior=posterior, sample_stats=statistics)
 
     def summary(self, *, warmup: int = 0) -> pd.DataFrame:
         """ArviZ's summary: each parameter's mean, interval, effective sample size and R-hat."""
         arviz = import_extra("arviz", "arviz", "summary")
-        frame: pd.DataFrame = arviz.summary(self.to_arviz(warmup=warmup), round_to="none")
-        return frame
+        # ArviZ has uses of its own for some names, such as `metric`.
+        numbered = {f"p{k}": draws for k, draws in enumerate(self._columns(warmup)[0].values())}
+        chains = _for_arviz("summary", posterior=numbered)
+        frame: pd.DataFrame = arviz.summary(chains, round_to="none")
+        return frame.rename(index=dict(zip(numbered, self.names, strict=True)))
 
     def plot(self, *, warmup: int = 0) -> Figure:
         """Plot each parameter's chains and posterior after `warmup`. Needs the `plot` extra."""
@@ -267,6 +274,12 @@ def pmcmc(
     fit = PMCMCResult(posterior, [at_start(posterior.priors, values) for values in starts])
     with salvaged(fit):
         return fit.extend(iterations, threads=threads, progress=progress, client=client)
+
+
+def _for_arviz(purpose: str, **groups: dict[str, Any]) -> Any:
+    arviz = import_extra("arviz", "arviz", purpose)
+    is_old = arviz.__version__.startswith("0.")
+    return arviz.from_dict(**groups) if is_old else arviz.from_dict(groups)
 
 
 def _read_starts(start: object, chains: int, priors: Priors, model: Model) -> Floats:
