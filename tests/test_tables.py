@@ -170,6 +170,7 @@ def test_what_is_no_table(source, message):
         ("ids", ["a", " "], "row 2 .* missing"),
         ("ids", [1e17], "lost digits"),
         ("ids", np.array([2**24], np.float32), "lost digits"),
+        ("ids", ["a", 1.5], r"row 2 \('1.5'\): an id is a whole number or text"),
         ("ids", ["a", "#REF!"], "what a formula left"),
         ("ids", ["7.52E+11"], "a spreadsheet has rounded this id"),
     ],

@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 # Beyond this, a float no longer tells neighbouring whole numbers apart.
 EXACT_LIMIT = 2**53
 DATE = np.dtype("datetime64[us]")
+# Microseconds reach across twice as many years.
+_LAST_YEAR = 100_000
 # Below this many cells, a dict finds the distinct ones sooner than pandas can be imported.
 _FEW = 20_000
 _FULL_WIDTH_NUMBER = re.compile(r"[\uff0b-\uff19]+")
@@ -151,7 +153,9 @@ def to_column(values: Any) -> Column:
     if isinstance(values, range):
         return np.arange(values.start, values.stop, values.step)
     if isinstance(values, np.ma.MaskedArray):
-        if values.dtype.kind in "biufM" and values.ndim == 1:
+        if values.ndim != 1 or values.dtype.kind not in "biufMOSTU":
+            return _from_array(np.asarray(values))
+        if values.dtype.kind in "biufM":
             return with_gaps(values.data, np.ma.getmaskarray(values))
         return _from_objects(values.tolist())
     if hasattr(values, "__array__"):
@@ -163,12 +167,18 @@ def _from_array(array: NDArray[Any]) -> Column:
     if array.ndim != 1:
         raise ColumnError(f"has the shape {array.shape}, but must be one value a row")
     kind = array.dtype.kind
+    # pandas takes neither the other byte order nor long doubles.
+    if array.dtype.type is np.longdouble:
+        with np.errstate(over="ignore"):
+            return array.astype(np.float64)
+    if not array.dtype.isnative:
+        array = array.astype(array.dtype.newbyteorder())
     if kind == "u" and array.max(initial=0) >= 2**63:
         return as_text(array)
     if kind in "biuf":
         return array
     if kind == "M":
-        return array.astype(DATE, copy=False)
+        return _in_microseconds(array)
     if kind in "US":
         return as_text(array)
     if kind in "OT":
@@ -201,6 +211,8 @@ def _from_cells(cells: list[Any]) -> Column:
             raise ColumnError(f"holds a {kind.__name__} in a cell, but must be one value a row")
         if issubclass(kind, datetime.timedelta | np.timedelta64):
             raise ColumnError(_DURATIONS)
+        if issubclass(kind, complex | np.complexfloating):
+            raise ColumnError("holds a complex number, not a real one")
     whole = (int, np.integer, np.bool_)
     if all(issubclass(kind, whole) for kind in types):
         if min(cells) >= -(2**63) and max(cells) < 2**63:
@@ -235,9 +247,25 @@ def _is_missing(cell: Any) -> bool:
 
 
 def _date(cell: Any) -> Any:
+    if isinstance(cell, np.datetime64):
+        _check_year(cell)
     if isinstance(cell, datetime.datetime):
         cell = cell.replace(tzinfo=None)
     return np.datetime64(cell, "us")
+
+
+def _in_microseconds(dates: NDArray[Any]) -> NDArray[Any]:
+    if (known := dates[~np.isnat(dates)]).size:
+        _check_year(known.min())
+        _check_year(known.max())
+    return dates.astype(DATE, copy=False)
+
+
+def _check_year(date: np.datetime64) -> None:
+    """numpy wraps a date round, without a word, if the new unit does not reach it."""
+    is_coarser = np.can_cast(date.dtype, DATE)
+    if is_coarser and abs(int(date.astype("datetime64[Y]").astype(np.int64)) + 1970) > _LAST_YEAR:
+        raise ColumnError(f"has the date {date}, over {_LAST_YEAR:,} years from the year 0")
 
 
 def _expand(codes: NDArray[Any], distinct: Column) -> Column:
@@ -257,11 +285,11 @@ def with_gaps(values: NDArray[Any], empty: NDArray[np.bool_]) -> Column:
     if not empty.any():
         return _from_array(values)
     if values.dtype.kind == "M":
-        return np.where(empty, np.datetime64("NaT", "us"), values)
+        return _from_array(np.where(empty, np.array("NaT", values.dtype), values))
     if values.dtype.kind in "iu" and (np.abs(values[~empty]) >= EXACT_LIMIT).any():
         codes, distinct = factorize(values)
         return coded(np.where(empty, -1, codes), distinct)
-    return np.where(empty, np.nan, values)
+    return _from_array(np.where(empty, np.nan, values))
 
 
 def _from_pandas(values: Any) -> Column:
@@ -280,7 +308,9 @@ def _from_pandas(values: Any) -> Column:
     if isinstance(dtype, pd.DatetimeTZDtype):
         return _from_array(series.dt.tz_localize(None).to_numpy())
     if isinstance(dtype, pd.PeriodDtype):
-        return _from_array(series.dt.start_time.to_numpy())
+        # Under pandas 2, `start_time` is in nanoseconds, which do not reach before 1678.
+        starts: Any = pd.PeriodIndex(series).asfreq("us", how="S")
+        return _from_array(starts.asi8.view(DATE))
     if isinstance(dtype, pd.StringDtype):
         codes, distinct = pd.factorize(series)
         return coded(codes, distinct.tolist())

@@ -1,12 +1,51 @@
-"""Finding cells among ids, where either side may be integers or text."""
+"""Ids, which are integers or text: the cells that are neither, and finding cells among ids."""
 
+import datetime
+import math
+from numbers import Number
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from siminf_rs._tables.columns import Column, Text, as_text, spell
+from siminf_rs._tables.columns import Column, Text, as_text, is_empty, spell
 from siminf_rs._tables.notation import Notation
+
+_TRUTHS = (bool, np.bool_)
+
+
+def odd_ids(given: Any, held: Column) -> NDArray[np.bool_]:
+    """Which cells are fractions, dates or truth values.
+
+    `given` is what `held` was made of. Only there do such cells show among text or gaps.
+    """
+    odd = np.zeros(len(held), bool)
+    if not isinstance(held, Text) and held.dtype.kind in "fM":
+        odd = ~is_empty(held) if held.dtype.kind == "M" else held > np.floor(held)
+    dtype = getattr(given, "dtype", getattr(given, "type", object))
+    if str(dtype).lower().startswith("bool"):
+        return ~is_empty(held)
+    is_objects = isinstance(given, list | tuple) or str(dtype) in ("object", "category")
+    if is_objects and _has_odd(getattr(dtype, "categories", given)):
+        odd |= np.fromiter(map(_is_odd, given), bool, len(held))
+    return odd
+
+
+def _has_odd(cells: Any) -> bool:
+    """Looks at each distinct cell once. To a set, `True` is 1."""
+    cells = cells.tolist() if hasattr(cells, "tolist") else cells
+    types = set(map(type, cells))
+    if types <= {int, str, type(None)}:
+        return False
+    return not types.isdisjoint(_TRUTHS) or any(map(_is_odd, set(cells)))
+
+
+def _is_odd(cell: Any) -> bool:
+    if isinstance(cell, (*_TRUTHS, datetime.date, datetime.time, np.datetime64)):
+        return bool(cell == cell)
+    number: Any = cell
+    is_fraction = isinstance(cell, Number) and not isinstance(cell, int)
+    return is_fraction and math.isfinite(number) and bool(number != math.floor(number))
 
 
 def find_ids(cells: Column, ids: NDArray[Any], notation: Notation) -> NDArray[np.int32]:

@@ -28,7 +28,15 @@ def index_of(value: Any) -> Any:
 
 def rows_by_index(index: Any, ids: NDArray[Any], what: str) -> NDArray[np.intp] | None:
     """Each node's row, if `index` holds the nodes' ids in another order."""
-    if index is None or len(index) != len(ids) or not index.is_unique:
+    if index is None or len(index) != len(ids):
+        return None
+    if not index.is_unique:
+        # Whole numbers repeat after a `concat`, or are those of the nodes' groups.
+        if ids.dtype.kind == "U" and index.dtype.kind == "O" and index.isin(ids).all():
+            raise InputError(
+                f"{what}: its index has the node {index[index.duplicated()][0]!r} twice. Give each "
+                "node once or, to go by position, pass .reset_index(drop=True)"
+            )
         return None
     rows: NDArray[np.intp] = index.astype(str).get_indexer(ids.astype(str))
     if rows.min(initial=0) < 0 or np.array_equal(rows, np.arange(len(ids))):

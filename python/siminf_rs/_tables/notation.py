@@ -43,6 +43,8 @@ _CODE = re.compile(r"^(?:0\d+|\d{16,})$", re.ASCII | re.MULTILINE)
 _WHOLE_ID = re.compile(r"(0|-?[1-9]\d{0,18})(?:[.,]0+)?|[1-9](?:[.,]\d+)?e\+(?:0\d|1[0-4])", re.A)
 _SCIENTIFIC = re.compile(r"[1-9](?:[.,](\d+))?E\+(\d\d)", re.ASCII)
 _SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#{3,}|=.+")
+# These reach a frame too, when another library has read the spreadsheet.
+_ERROR_VALUES = {"#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#SPILL!", "#VALUE!"}
 _BOOLEANS = {"true": 1.0, "false": 0.0}
 _AMBIGUOUS = (
     "the mark may be a decimal mark or a thousands separator, and nothing in the file tells which: "
@@ -66,6 +68,8 @@ class Notation:
     """Whether times such as 45322 are taken for dates that a spreadsheet wrote as numbers."""
     typed: bool = True
     """Whether numbers have a type of their own, so that text is a name whatever it looks like."""
+    has_formulas: bool = False
+    """Whether text such as `=A1` is a spreadsheet's formula that was saved without its result."""
     missing: Collection[str] = ()
     """Texts that stand for an empty cell."""
     all_texts: Callable[[], Iterable[list[str]]] = tuple
@@ -145,12 +149,13 @@ class Notation:
         joined = _joined(texts)
         if not any(sign in joined for sign in ("E+", "#", "=")):
             return {}
+        is_left = is_sheet_error if self.has_formulas else _ERROR_VALUES.__contains__
         return {
             position: "expected an id, not what a formula left"
-            if is_sheet_error(text)
+            if is_left(text)
             else "a spreadsheet has rounded this id: export it again with the column set to text"
             for position, text in enumerate(texts)
-            if is_sheet_error(text) or (_SCIENTIFIC.fullmatch(text) and _whole_id(text) is None)
+            if is_left(text) or (_SCIENTIFIC.fullmatch(text) and _whole_id(text) is None)
         }
 
     def numbered_dates(self, texts: list[str]) -> tuple[NDArray[Any], Faults]:

@@ -84,6 +84,7 @@ def read_table(
     frame.columns = pd.Index(names)
     notation = options.notation(typed=False)
     notation.missing, notation.may_number_dates, notation.typed = (), False, True
+    notation.has_formulas = table.notation.has_formulas
     remember_file(frame, table.origin, notation)
     return frame
 

@@ -4,12 +4,12 @@ import os
 from collections.abc import Collection, Mapping, Set
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
 
-from siminf_rs._arguments import bounded
+from siminf_rs._arguments import bounded, is_sparse
 from siminf_rs._errors import InputError
 from siminf_rs._tables.columns import Column, Text, to_column
 from siminf_rs._tables.frames import describe_frame
@@ -27,14 +27,21 @@ _FRAMES = {
 
 def is_table(source: object) -> bool:
     """Whether `source` is of a type that `as_table` takes. Every dict and every string is."""
-    return isinstance(source, Table | Mapping | str | os.PathLike) or bool(_library(source))
+    return (
+        isinstance(source, Table | str | os.PathLike) or is_dict(source) or bool(_library(source))
+    )
+
+
+def is_dict(source: object) -> TypeGuard[Mapping[Any, Any]]:
+    """Whether `source` is a mapping, and no sparse matrix in the guise of one."""
+    return isinstance(source, Mapping) and not is_sparse(source)
 
 
 def as_table(source: object, what: str) -> Table:
     """Take a dict of columns, a frame, an Arrow table or a path. Messages call it `what`."""
     if isinstance(source, Table):
         return source
-    if isinstance(source, Mapping):
+    if is_dict(source):
         return _from_mapping(source, what)
     if isinstance(source, str | os.PathLike):
         from pathlib import Path
@@ -75,9 +82,10 @@ def _from_mapping(source: Mapping[Any, Any], what: str) -> Table:
     columns = {}
     for name, values in source.items():
         place = f"{what}, column {name!r}" if name else what
-        if isinstance(values, Mapping | Set):
+        if is_sparse(values) or isinstance(values, Mapping | Set):
             place += "," if name else ""
-            raise InputError(f"{place} is a {type(values).__name__}: give its values as a list")
+            mend = "its .toarray().ravel()" if is_sparse(values) else "its values as a list"
+            raise InputError(f"{place} is a {type(values).__name__}: give {mend}")
         columns[name] = bounded(values, place)
     lengths = {name: len(values) for name, values in columns.items() if not _is_scalar(values)}
     length = next(iter(lengths.values()), 1 if columns else 0)
@@ -106,7 +114,7 @@ def _refuse_reordered(columns: Mapping[Any, Any], what: str) -> None:
     ids = columns.get("node")
     for name, index in indexes if not _is_scalar(ids) else ():
         is_ids = index.name == "node" or index.dtype.kind not in "iu"
-        if is_ids and rows_by_index(index, np.asarray(ids), what) is not None:
+        if is_ids and index.is_unique and rows_by_index(index, np.asarray(ids), what) is not None:
             raise InputError(
                 f"{what}: the index of the series {name!r} has the nodes in another order than "
                 "the column 'node': leave that column out, or pass the series' .loc[ids]"

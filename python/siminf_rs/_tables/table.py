@@ -23,7 +23,7 @@ from siminf_rs._tables.columns import (
     zone_of,
 )
 from siminf_rs._tables.dates import are_numbered_dates, looks_like_date, parse_dates
-from siminf_rs._tables.ids import find_ids
+from siminf_rs._tables.ids import find_ids, odd_ids
 from siminf_rs._tables.notation import Notation, are_booleans
 
 # The column that holds the names of the rows of a file.
@@ -166,6 +166,7 @@ class Table:
 
     def ids(self, column: str, *, rows: NDArray[np.bool_] | None = None) -> NDArray[Any]:
         """The ids in `rows`: int64 if all are plain whole numbers, and otherwise strings."""
+        self._refuse_odd_ids(column, rows)
         held = self._id_cells(column, rows)
         if not isinstance(held, Text):
             return np.ascontiguousarray(held, np.int64)
@@ -221,7 +222,11 @@ class Table:
         self, column: str, ids: NDArray[Any], *, rows: NDArray[np.bool_] | None = None
     ) -> NDArray[np.uint32]:
         """The position of each cell among the distinct `ids`, and 0 outside `rows`."""
-        positions = find_ids(self._id_cells(column, rows), np.asarray(ids), self.notation)
+        ids = np.asarray(ids)
+        # The groups of a summed result may be any numbers, or dates.
+        if ids.dtype.kind not in "fM":
+            self._refuse_odd_ids(column, rows)
+        positions = find_ids(self._id_cells(column, rows), ids, self.notation)
         if positions.min(initial=0) < 0:
             unknown = _positions(positions < 0, rows)
             known = [spell(known) for known in ids]
@@ -343,7 +348,6 @@ class Table:
 
     def _id_cells(self, column: str, rows: NDArray[np.bool_] | None) -> Column:
         """The filled cells of `rows`, as integers or as text."""
-        self._refuse_booleans(column, "an id")
         held = self.column(column)
         if rows is not None:
             held = held.take(rows) if isinstance(held, Text) else held[rows]
@@ -361,6 +365,17 @@ class Table:
             if np.array_equal(whole, held):
                 return whole
         return as_text(held)
+
+    def _refuse_odd_ids(self, column: str, rows: NDArray[np.bool_] | None) -> None:
+        self._refuse_booleans(column, "an id")
+        held = self.column(column)
+        # In a workbook, as in a text file, 1.1 is a name like any other.
+        if not self.notation.typed and (isinstance(held, Text) or held.dtype.kind != "M"):
+            return
+        odd = odd_ids(self._given[self.require(column)][0], held)
+        if (odd := odd if rows is None else odd & rows).any():
+            cause = "an id is a whole number or text: if this is meant as a name, give it as text"
+            raise self.error(odd, column, cause)
 
     def _refuse_empty(self, column: str, rows: NDArray[Any]) -> None:
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows

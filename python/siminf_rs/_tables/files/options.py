@@ -57,6 +57,7 @@ class Options:
             date_order=self.date_order,
             may_number_dates=not typed,
             typed=typed,
+            has_formulas=not typed,
             missing=self.missing if self.missing is not None else () if typed else _MISSING,
         )
 

@@ -14,7 +14,10 @@ def read_parquet(data: bytes, title: str, options: Options) -> Table:
     with reading_as(title, "Parquet"):
         schema = parquet.read_schema(arrow.BufferReader(data))
         texts = [field.name for field in schema if str(field.type).endswith("string")]
-        table = parquet.ParquetFile(arrow.BufferReader(data), read_dictionary=texts).read()
+        # By default, the timestamps that Spark writes wrap round before 1678 and after 2261.
+        table = parquet.ParquetFile(
+            arrow.BufferReader(data), read_dictionary=texts, coerce_int96_timestamp_unit="us"
+        ).read()
         columns = [
             (name, column)
             for name, column in zip(table.column_names, table.columns, strict=True)
