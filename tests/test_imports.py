@@ -13,7 +13,8 @@ import siminf_rs as si
 PACKAGE = Path(si.__file__).parent
 # From the bottom up. A module belongs to the longest name that it starts with.
 LAYERS = """
-    _core _errors _extras _arguments _targets _canvas _tables _inputs _parts _traps _assembly
+    _core _errors _extras _arguments _frames _targets _canvas _tables _inputs _parts _traps
+    _assembly
     _distance _register datasets _ledger _event_check _event_plot _results _running.plan
     _running.progress _storage _results.result _running _live _running.replicates _workers _model
     _builtins _fitting _loading

@@ -375,7 +375,7 @@ class Model:
     def edges(self) -> "pd.DataFrame | None":
         """`node`, `neighbor` and the properties, a row for each direction; `None` if not given."""
         inputs = self._parts.inputs
-        return None if inputs.edges is None else _frame(inputs.edges.columns(inputs.nodes))
+        return None if inputs.edges is None else inputs.edges.frame(inputs.nodes)
 
     def __repr__(self) -> str:
         inputs, times = self._parts.inputs, self.tspan

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +12,15 @@ from numpy.typing import NDArray
 from siminf_rs import _core
 from siminf_rs._arguments import Floats, counted, fold, shown
 from siminf_rs._errors import InputError
+from siminf_rs._frames import Coded, make_frame
 from siminf_rs._inputs.matrices import read_matrix
 from siminf_rs._inputs.nodes import Nodes
 from siminf_rs._inputs.values import finite_numbers
 from siminf_rs._tables import Table, as_table, is_table
 from siminf_rs._tables.index import is_pandas
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _Columns = tuple[NDArray[Any], NDArray[Any], dict[str, Floats]]
 
@@ -36,6 +40,13 @@ class Edges:
         node, neighbor, properties = self.graph.columns()
         ends = {"node": nodes.ids[node], "neighbor": nodes.ids[neighbor]}
         return ends | dict(zip(self.properties, properties, strict=True))
+
+    def frame(self, nodes: Nodes) -> pd.DataFrame:
+        """The same table for the user."""
+        node, neighbor, properties = self.graph.columns()
+        ends = {"node": Coded(nodes.ids, node), "neighbor": Coded(nodes.ids, neighbor)}
+        columns = ends | dict(zip(self.properties, properties, strict=True))
+        return make_frame(columns, "use the table or matrix that the model was given")
 
 
 def read_edges(source: Any, what: str, nodes: Nodes, used: Collection[str]) -> Edges:
@@ -75,6 +86,8 @@ def is_networkx(source: object) -> bool:
 
 
 def _from_table(table: Table, nodes: Nodes, used: Collection[str]) -> _Columns:
+    if table.find("neighbor") and table.find("neighbour"):
+        raise table.error([], None, "the columns 'neighbor' and 'neighbour' are one: remove either")
     ends = table.require("node"), table.find("neighbour") or table.require("neighbor")
     properties = {
         name: finite_numbers(table, table.require(name, among=used)) for name in sorted(used)
@@ -94,14 +107,21 @@ def _from_networkx(graph: Any, what: str, nodes: Nodes, used: Collection[str]) -
     # Isolated nodes are looked up too: a graph that counts from 0 must not pass for 1..N.
     labels = as_table({"node": list(graph)}, f"the graph in {what}")
     try:
-        labels.lookup("node", nodes.ids)
+        nodes.positions(labels, "node")
     except InputError as error:
-        raise InputError(f"{error}. Give u0 the graph's labels as its node column") from None
+        mend = "Give u0 the graph's labels as its node column"
+        if not _are_ids(labels):
+            mend = (
+                "Pass networkx.convert_node_labels_to_integers(graph, first_label=1), which "
+                "numbers the nodes in their order, as a u0 without a node column does"
+            )
+        raise InputError(f"{error}. {mend}") from None
     edges = list(graph.edges(data=True))
     sources, targets, attributes = zip(*edges, strict=True) if edges else ((), (), ())
     names = set().union(*attributes) | set(used)
     columns = {"node": targets, "neighbor": sources}
-    for name in sorted(name for name in names - columns.keys() if isinstance(name, str)):
+    names = {name for name in names if isinstance(name, str) and fold(name) != "neighbour"}
+    for name in sorted(names - columns.keys()):
         # NetworkX counts an edge without a weight as 1.
         default = 1.0 if name == "weight" else None
         columns[name] = tuple(edge.get(name, default) for edge in attributes)
@@ -115,6 +135,13 @@ def _from_networkx(graph: Any, what: str, nodes: Nodes, used: Collection[str]) -
         np.concatenate([neighbor, node[back]]),
         {name: np.concatenate([values, values[back]]) for name, values in properties.items()},
     )
+
+
+def _are_ids(labels: Table) -> bool:
+    try:
+        return len(np.unique(labels.ids("node"))) == len(labels)
+    except InputError:
+        return False
 
 
 def _is_square_frame(source: Any) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siminf_rs._errors import InputError
+from siminf_rs._frames import Coded, make_frame
 from siminf_rs._inputs.events import EVENT_NAMES, EXT_TRANS
 from siminf_rs._tables import Table, as_table, as_times
 from siminf_rs._tables.columns import factorize
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 NOWHERE = -1
+IF_TOO_LARGE = "make a register of fewer animals at a time"
 _MAX_DAY = 10**9
 _MAX_RECORDS_AN_ANIMAL = 100_000
 _WHOLE_DAYS = f"a time must be a date or a whole number of days, within {_MAX_DAY:,} of 0"
@@ -53,26 +55,16 @@ class Records:
         days = days.astype(np.int64)
         return days.astype("datetime64[D]").astype("datetime64[us]") if self.has_dates else days
 
-    def frame(self, rows: NDArray[Any]) -> pd.DataFrame:
+    def frame(self, rows: NDArray[Any], **more: Coded) -> pd.DataFrame:
         """Some of the records, indexed by their positions."""
-        import pandas as pd
-
         columns = {
-            "id": named(self.animal[rows], self.animal_ids),
-            "event": named(self.event[rows], np.array(EVENT_NAMES)),
+            "id": Coded(self.animal_ids, self.animal[rows]),
+            "event": Coded(EVENT_NAMES, self.event[rows]),
             "time": self.times(self.day[rows]),
-            "node": named(self.node[rows], self.node_ids),
-            "dest": named(self.dest[rows], self.node_ids, with_gaps=True),
+            "node": Coded(self.node_ids, self.node[rows]),
+            "dest": Coded(self.node_ids, self.dest[rows], gaps=True),
         }
-        return pd.DataFrame(columns, index=rows.astype(np.int64))
-
-
-def named(codes: NDArray[Any], names: NDArray[Any], *, with_gaps: bool = False) -> Any:
-    """A column of `names[codes]`. If `with_gaps`, it is empty where the code is `NOWHERE`."""
-    import pandas as pd
-
-    index = pd.Index(names, dtype="Int64" if with_gaps and names.dtype.kind == "i" else None)
-    return index.array.take(codes.astype(np.intp), allow_fill=with_gaps)
+        return make_frame(columns | more, IF_TOO_LARGE, rows.astype(np.int64))
 
 
 def read_records(source: object) -> Records:

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from siminf_rs import _core
 from siminf_rs._arguments import counted, warn
 from siminf_rs._errors import InputError
+from siminf_rs._frames import Coded, make_frame
 from siminf_rs._inputs.events import ENTER, EVENT_NAMES, INT_TRANS
-from siminf_rs._register.records import NOWHERE, named, read_records
+from siminf_rs._register.records import IF_TOO_LARGE, NOWHERE, read_records
 from siminf_rs._register.stays import Stays, age_groups
 from siminf_rs._tables import as_table
 from siminf_rs._targets import Target, find_target
@@ -72,8 +73,8 @@ class Register:
     @property
     def dropped(self) -> pd.DataFrame:
         """The other records, each with its `reason`, indexed as `kept` is."""
-        reason = named(self._chains["reasons"], np.array(self._chains["reason_texts"]))
-        return self._records.frame(self._chains["dropped"]).assign(reason=reason)
+        reason = Coded(self._chains["reason_texts"], self._chains["reasons"])
+        return self._records.frame(self._chains["dropped"], reason=reason)
 
     @cached_property
     def _stays(self) -> Stays:
@@ -88,16 +89,13 @@ class Register:
         Returns:
             A row for each living animal: `id`, `node` and `age` in days, NaN without a birth.
         """
-        import pandas as pd
-
         animal, node, age = self._stays.present(self._records.day_of(time))
-        return pd.DataFrame(
-            {
-                "id": named(animal, self._records.animal_ids),
-                "node": named(node, self._records.node_ids),
-                "age": np.where(np.isinf(age), np.nan, age),
-            }
-        )
+        columns = {
+            "id": Coded(self._records.animal_ids, animal),
+            "node": Coded(self._records.node_ids, node),
+            "age": np.where(np.isinf(age), np.nan, age),
+        }
+        return make_frame(columns, IF_TOO_LARGE)
 
     def u0(
         self, time: object, target: str | None = None, age: Sequence[int] | None = None
@@ -125,7 +123,7 @@ class Register:
             for k, name in enumerate(layout.susceptible)
         }
         columns = {name: counts.get(name, 0) for name in layout.compartments}
-        return pd.DataFrame({"node": named(nodes, records.node_ids), **columns})
+        return pd.DataFrame({"node": records.node_ids[nodes], **columns})
 
     def events(
         self, time: object, target: str | None = None, age: Sequence[int] | None = None
@@ -153,18 +151,17 @@ class Register:
         keys = ["time", "event", "node", "dest", "group"]
         summed = single.groupby(keys).size().reset_index(name="n")
         day, event, node, dest, group = (summed[key].to_numpy() for key in keys)
-        return pd.DataFrame(
-            {
-                "event": named(event, np.array(EVENT_NAMES)),
-                "time": records.times(day),
-                "node": named(node, records.node_ids),
-                "dest": named(dest, records.node_ids, with_gaps=True),
-                "n": summed["n"],
-                "proportion": 0.0,
-                "select": np.where(event == ENTER, 1, np.take(layout.selects, group)),
-                "shift": np.where(event == INT_TRANS, group + 1, 0),
-            }
-        )
+        columns = {
+            "event": Coded(EVENT_NAMES, event),
+            "time": records.times(day),
+            "node": Coded(records.node_ids, node),
+            "dest": Coded(records.node_ids, dest, gaps=True),
+            "n": summed["n"].to_numpy(),
+            "proportion": np.zeros(1),
+            "select": np.where(event == ENTER, 1, np.take(layout.selects, group)),
+            "shift": np.where(event == INT_TRANS, group + 1, 0),
+        }
+        return make_frame(columns, IF_TOO_LARGE)
 
 
 def _layout(target: str | None, age: Sequence[int] | None) -> tuple[Target, NDArray[np.int64]]:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siminf_rs import _core
+from siminf_rs._frames import Coded, make_frame
 from siminf_rs._inputs.clock import Clock
 
 if TYPE_CHECKING:
@@ -45,22 +46,19 @@ class Log:
         """The entries as users see them."""
         import pandas as pd
 
-        entries, ids = self.entries, pd.Index(self.ids)
-        places = pd.CategoricalDtype(list(compartments))
-        columns = {"replicate": entries["replicate"].copy()} if with_replicate else {}
+        entries, places = self.entries, pd.CategoricalDtype(list(compartments))
+        columns = {"replicate": entries["replicate"]} if with_replicate else {}
         columns |= {
-            "time": entries["time"].copy()
-            if clock.origin is None
-            else clock.moments(entries["time"]),
+            "time": entries["time"] if clock.origin is None else clock.moments(entries["time"]),
             "kind": pd.Categorical.from_codes(entries["kind"].astype(np.int8), pd.Index(KINDS)),
-            "name": pd.Index(entries["names"], dtype=str).take(entries["name"]),
-            "node": ids.take(entries["node"]),
-            "dest": ids.take(entries["dest"]),
+            "name": Coded(pd.Index(entries["names"], dtype=str), entries["name"]),
+            "node": Coded(ids := pd.Index(self.ids), entries["node"]),
+            "dest": Coded(ids, entries["dest"]),
             "source": pd.Categorical.from_codes(entries["source"].copy(), dtype=places),
             "target": pd.Categorical.from_codes(entries["target"].copy(), dtype=places),
-            "n": entries["n"].copy(),
+            "n": entries["n"],
         }
-        return pd.DataFrame(columns, copy=False)
+        return make_frame(columns, "run fewer replicates at a time, or use sim.tap")
 
 
 def joined(batches: Sequence[Entries]) -> Entries:
