@@ -58,15 +58,18 @@ def whole_number(value: object, what: str, lowest: int, highest: int) -> int:
 
 
 def read_seed(seed: object) -> int:
-    """The user's seed as a number. One that is drawn fits a signed 64-bit column."""
+    """The user's seed as a number. A float, and so any format of file, holds one that is drawn."""
     if seed is None:
-        return int.from_bytes(os.urandom(8), "little") >> 1
+        return int.from_bytes(os.urandom(6), "little")
+    # A dataset's attribute has a very large seed as text.
+    if isinstance(seed, str) and seed.isdecimal() and 15 < len(seed) <= 20:
+        seed = int(seed)
     if isinstance(seed, NUMBER):
         return whole_number(seed, "seed", 0, 2**64 - 1)
     if isinstance(seed, np.random.SeedSequence):
         seed = np.random.default_rng(seed)
     if isinstance(seed, np.random.Generator):
-        return int(seed.integers(2**63))
+        return int(seed.integers(2**48))
     raise InputError(
         f"seed must be a whole number, or numpy's Generator or SeedSequence, not {shown(seed)}"
     )

@@ -1,13 +1,11 @@
-"""A result as pandas frames and as an xarray dataset."""
+"""A result as pandas frames."""
 
-import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from siminf_rs import _core
 from siminf_rs._errors import InputError
-from siminf_rs._extras import import_extra
+from siminf_rs._frames import Coded, make_frame
 from siminf_rs._inputs.events import EVENT_NAMES, event_names
 from siminf_rs._results.data import Recording
 
@@ -17,40 +15,17 @@ if TYPE_CHECKING:
 
 def to_pandas(data: Recording) -> "pd.DataFrame":
     """A row for each replicate, time and node."""
-    import pandas as pd
-
-    axes = _axes(data)
-    rows = math.prod(data.shape)
-    # Each axis takes a column, and one more is in use while they are made.
-    width = 8 * (len(axes) + 1) + sum(data.column(name).itemsize for name in data.names())
-    mend = "use the arrays or to_xarray(), or keep less with record=, nodes= or by="
-    _core.check_fits(float(rows * width), f"a frame of {rows:,} rows", mend)
+    axes = axes_of(data)
     cells = np.indices([len(labels) for labels in axes.values()], sparse=True)
-    columns: dict[str, Any] = {}
-    for (name, labels), cell in zip(axes.items(), np.broadcast_arrays(*cells), strict=True):
-        columns[name] = pd.Index(labels).take(cell.ravel())
-    columns |= {name: data.column(name).flatten() for name in data.names()}
-    return pd.DataFrame(columns, copy=False)
-
-
-def to_xarray(data: Recording) -> Any:
-    """A variable for each recorded name."""
-    xarray = import_extra("xarray", "xarray", "to_xarray")
-    axes, names = _axes(data), data.names()
-    swept = {k: ("replicate", v) for k, v in data.layout.sweep.items() if k not in (*axes, *names)}
-    if axes["time"].dtype == "datetime64[D]":
-        axes["time"] = axes["time"].astype("datetime64[ns]")
-    return xarray.Dataset(
-        {name: (list(axes), data.as_asked(data.column(name))) for name in names},
-        coords=axes | swept,
-        attrs={"seed": data.layout.seed},
+    columns: dict[str, Any] = dict(zip(axes, map(Coded, axes.values(), cells), strict=True))
+    columns |= {name: data.column(name) for name in data.names()}
+    return make_frame(
+        columns, "use the arrays or to_xarray(), or keep less with record=, nodes= or by="
     )
 
 
 def shortfall_frame(data: Recording) -> "pd.DataFrame":
     """A row for each event that found too few."""
-    import pandas as pd
-
     names = ("replicate", "time", "row", "event", "node", "requested", "available")
     none = {name: np.empty(0, np.int64) for name in names} | {"node": data.layout.nodes[:0]}
     columns: dict[str, Any] = data.shortfalls or none
@@ -58,7 +33,10 @@ def shortfall_frame(data: Recording) -> "pd.DataFrame":
         "time": data.layout.clock.as_given(columns["time"].astype(np.float64)),
         "event": event_names(columns["event"]),
     }
-    return pd.DataFrame({name: readable.get(name, columns[name]) for name in names})
+    if data.shortfalls:
+        readable["node"] = Coded(*np.unique(columns["node"], return_inverse=True))
+    ordered = {name: readable.get(name, columns[name]) for name in names}
+    return make_frame(ordered, "run fewer replicates at a time")
 
 
 def skipped_frame(data: Recording) -> "pd.DataFrame":
@@ -72,7 +50,8 @@ def skipped_frame(data: Recording) -> "pd.DataFrame":
     )
 
 
-def _axes(data: Recording) -> dict[str, Any]:
+def axes_of(data: Recording) -> dict[str, Any]:
+    """The labels along each axis that the user sees."""
     axes = {"replicate": np.arange(data.shape[0])} if data.layout.has_replicates else {}
     axes |= {"time": data.times, "node": data.layout.nodes}
     for name in data.names():

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from siminf_rs._arguments import abridged, counted
+from siminf_rs._arguments import abridged, counted, with_own_columns
 from siminf_rs._results import frames
 from siminf_rs._results.data import Recording
 
@@ -77,7 +77,8 @@ class Result:
         """The swept parameters, a row for each replicate."""
         import pandas as pd
 
-        return pd.DataFrame({"replicate": range(self._data.shape[0]), **self._data.layout.sweep})
+        own = {"replicate": range(self._data.shape[0])}
+        return pd.DataFrame(with_own_columns(own, self._data.layout.sweep, {}))
 
     @property
     def shortfalls(self) -> "pd.DataFrame":
@@ -186,9 +187,11 @@ class Result:
     def to_xarray(self) -> "xr.Dataset":
         """A dataset with a variable for each recorded name. Needs the `xarray` extra.
 
-        Swept parameters are coordinates along `replicate`.
+        Swept parameters are coordinates along `replicate`, with a trailing `_` on a name in use.
         """
-        dataset: xr.Dataset = frames.to_xarray(self._data)
+        from siminf_rs._results.dataset import to_xarray
+
+        dataset: xr.Dataset = to_xarray(self._data)
         return dataset
 
     def plot(
