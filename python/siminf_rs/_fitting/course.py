@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from siminf_rs._arguments import Floats, bounded, shown, whole_number
+from siminf_rs._arguments import Floats, as_array, bounded, shown, whole_number
 from siminf_rs._errors import InputError
 from siminf_rs._fitting.generation import Generation
 
@@ -65,7 +65,7 @@ class Course:
     def _read_tolerances(self, given: Any) -> Floats:
         given = bounded(given, "tolerances")
         try:
-            rows = np.array(given, float, ndmin=1)
+            rows = np.array(as_array(given), float, ndmin=1)
         except (TypeError, ValueError):
             rows = np.empty(0)
         if rows.ndim > 2 or rows.size == 0 or not (rows >= 0).all():

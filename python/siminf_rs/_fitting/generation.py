@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from siminf_rs._arguments import Floats, shown, without_warnings
+from siminf_rs._arguments import Floats, as_array, shown, without_warnings
 from siminf_rs._errors import InputError
 from siminf_rs._fitting.options import Options, draw_seed, generator
 from siminf_rs._fitting.priors import Priors
@@ -236,7 +236,7 @@ def _measure(
     returned, count = experiment.distance(result), len(values)
     wanted = f"a number or a row for each replicate: the shape ({count},) or ({count}, k)"
     try:
-        distances = np.asarray(returned)
+        distances = as_array(returned)
     except ValueError:
         raise InputError(f"distance returned rows of unequal length, not {wanted}") from None
     if distances.dtype.kind not in "fiub":

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from siminf_rs import _core
-from siminf_rs._arguments import Floats, shown, texts, warn, whole_number
+from siminf_rs._arguments import Floats, as_array, shown, texts, warn, whole_number
 from siminf_rs._assembly import change
 from siminf_rs._errors import InputError
 from siminf_rs._fitting.data import Data, read_data, tally_names
@@ -155,7 +155,7 @@ class Likelihood:
         rows = self._frame.iloc[self.data.bounds[stop] : self.data.bounds[stop + 1]].copy()
         rows.index -= rows.index[0]
         returned = self.function(state, rows, self.model.gdata | dict(values))
-        logs = np.asarray(returned)
+        logs = as_array(returned)
         if logs.dtype.kind not in "fiu":
             fault = f"returned {shown(returned)}, not numbers"
         elif logs.shape not in ((self.particles,), (self.particles, 1)):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siminf_rs import _core
-from siminf_rs._arguments import Floats, bounded, shown
+from siminf_rs._arguments import Floats, bounded, is_sparse, shown
 from siminf_rs._errors import InputError
 
 MOST_DENSE_CELLS = 10**9
@@ -25,29 +25,51 @@ class Entries(NamedTuple):
 
 
 def read_matrix(source: Any, what: str, forms: str) -> Entries:
-    """Read a matrix. `forms` tells the user who gave none what else would do."""
-    is_sparse, source = hasattr(source, "tocoo"), bounded(source, what)
+    """Read a matrix, in which a masked cell is 0. `forms` tells the user what else would do."""
+    source = bounded(source, what)
     try:
-        matrix: Any = source.tocoo(copy=True) if is_sparse else np.asarray(source)
+        matrix: Any = source if is_sparse(source) else np.ma.array(source)
     except (TypeError, ValueError):
         raise InputError(f"{what}: the rows of the matrix differ in length") from None
     if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
-        raise InputError(f"{what} must be a matrix of numbers{forms}, not {shown(source)}")
-    if is_sparse:
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
-        rows, columns, values = matrix.row, matrix.col, matrix.data
+        given = _described(matrix) if matrix.ndim else shown(source)
+        raise InputError(f"{what} must be a matrix of numbers{forms}, not {given}")
+    if is_sparse(source):
+        rows, columns, values = _sparse_entries(matrix)
     else:
-        _check_size(matrix, what)
-        rows, columns = np.nonzero(matrix)
-        values = matrix[rows, columns]
+        dense = np.asarray(matrix.filled(0))
+        _check_size(dense, what)
+        rows, columns = np.nonzero(dense)
+        values = dense[rows, columns]
+    with np.errstate(over="ignore"):
+        values = values.astype(np.float64)
     if (bad := np.flatnonzero(~np.isfinite(values))).size:
         first = bad[0]
         raise InputError(
             f"{what}, row {rows[first] + 1}, column {columns[first] + 1} ({values[first]}): "
             "expected a finite number, or 0 for none"
         )
-    return Entries(matrix.shape, rows, columns, values.astype(np.float64))
+    return Entries(matrix.shape, rows, columns, values)
+
+
+def _sparse_entries(sparse: Any) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    matrix = sparse.tocoo(copy=True)
+    if matrix.dtype.kind in "iu":
+        # A cell that is stored twice is the sum, which a small integer may not hold.
+        matrix.data = matrix.data.astype(np.float64)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix.row, matrix.col, matrix.data
+
+
+def _described(array: Any) -> str:
+    """Why an array is no matrix of numbers."""
+    if array.dtype.names:
+        return "a structured array: if it is a table, pass pandas.DataFrame(array)"
+    if array.ndim != 2:
+        return f"an array of the shape {array.shape}"
+    mend = ": if it holds numbers, pass numpy.array(matrix, float)" * (array.dtype.kind in "OSU")
+    return f"an array of {array.dtype}{mend}"
 
 
 def _check_size(dense: NDArray[Any], what: str) -> None:

@@ -127,6 +127,8 @@ def node_mask(given: Any, ids: NDArray[Any], what: str) -> NDArray[np.bool_] | N
         return None
     if mask.dtype != bool:
         return None
+    if np.ma.is_masked(given):
+        raise InputError(f"{what} has masked values: to leave those out, pass its .filled(False)")
     if mask.shape != ids.shape:
         raise InputError(
             f"{what} as true and false needs one for each of {counted(len(ids), 'node')}, "

@@ -25,7 +25,7 @@ from siminf_rs._arguments import (
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.matrices import read_matrix
 from siminf_rs._inputs.values import finite_numbers
-from siminf_rs._tables import Table, as_table, is_table
+from siminf_rs._tables import Table, as_table, is_dict, is_table
 from siminf_rs._tables.table import ROW_NAMES
 
 MOST_COLUMNS = 65_535
@@ -69,7 +69,7 @@ def read_selection_matrix(source: Any, what: str, compartments: tuple[str, ...])
             f"{what} is the {_KEY[what]} matrix, not a number. "
             f"A parameter of that name goes in gdata: gdata={{{what!r}: {source}}}"
         )
-    if isinstance(source, Mapping) and "compartment" not in source:
+    if is_dict(source) and "compartment" not in source:
         matrix = _from_mapping(source, what, compartments)
     elif is_table(source):
         matrix = _from_table(source, what, compartments)

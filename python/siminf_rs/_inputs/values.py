@@ -7,12 +7,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from siminf_rs._arguments import NUMBER, Floats, finite_number, frozen, shown
+from siminf_rs._arguments import NUMBER, Floats, finite_number, frozen, is_sparse, shown
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.clock import Clock
 from siminf_rs._inputs.nodes import Nodes
 from siminf_rs._inputs.schedule import Schedule, Steps, on_clock
-from siminf_rs._tables import Table, as_table, is_table
+from siminf_rs._tables import Table, as_table, is_dict, is_table
 
 # One number, a number or a date for each node, or a schedule.
 Parameter: TypeAlias = float | NDArray[Any] | Schedule
@@ -116,7 +116,7 @@ def read_parameter(value: Any, name: str, nodes: Nodes) -> Parameter:
         return value
     if isinstance(value, NUMBER) or _is_single(value):
         return _single_number(value, name)
-    if isinstance(value, Mapping):
+    if is_dict(value):
         raise InputError(f"{name} is a dict: for a value that changes in time, use si.Schedule")
     table = as_table({name: value}, name)
     return _numbers(table, name, nodes.join(table, None, name))
@@ -144,8 +144,9 @@ def _is_single(value: object) -> bool:
 
 
 def _single_number(value: Any, what: str) -> float:
-    is_boxed = isinstance(value, np.ndarray | np.bool_) and value.ndim == 0
-    return finite_number(value.item() if is_boxed else value, what)
+    # Unlike `item`, this makes no number of a date, or of what a mask hides.
+    value = value[()] if isinstance(value, np.ndarray) else value
+    return finite_number(bool(value) if isinstance(value, np.bool_) else value, what)
 
 
 def _read_state(value: Any, name: str, nodes: Nodes) -> float | Floats:
@@ -163,13 +164,15 @@ def _read_gdata(gdata: Any) -> dict[str, Parameter]:
         if len(table) != 1:
             raise InputError(f"gdata as a table must have one row, and has {len(table):,}")
         return {name: float(finite_numbers(table, name)[0]) for name in table.names}
-    if not hasattr(gdata, "items"):
+    if is_sparse(gdata) or not hasattr(gdata, "items"):
         raise InputError(f"gdata must be {{name: number or Schedule}}, not {shown(gdata)}")
     read: dict[str, Parameter] = {}
     for name, value in gdata.items():
         what = f"gdata[{shown(name)}]"
         if not isinstance(name, str):
             raise InputError(f"{what}: a parameter's name must be a string")
+        if name in read:
+            raise InputError(f"gdata has {name!r} twice: remove all but one")
         if not _is_single(value):
             raise InputError(
                 f"{what} must be one number: a value for each node goes in ldata, "

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siminf_rs import _core
-from siminf_rs._arguments import counted, shown
+from siminf_rs._arguments import as_array, counted, shown
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.orders import MOST_INDIVIDUALS
 from siminf_rs._inputs.processes import DATE, ImportedCases, Source, own_copy
@@ -99,7 +99,7 @@ class Outside:
 
         ids = self._parts.inputs.nodes.ids
         try:
-            values = np.asarray(answer)
+            values = as_array(answer)
             if values.dtype.kind == "O" and answer is not None:
                 values = np.where(pd.isna(values), np.nan, values).astype(np.float64)
         except (TypeError, ValueError):

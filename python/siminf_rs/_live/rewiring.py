@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from siminf_rs._arguments import finite_number, nearest, shown
+from siminf_rs._arguments import finite_number, is_sparse, nearest, shown
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.edges import is_networkx, read_columns
 from siminf_rs._inputs.nodes import Nodes
@@ -64,7 +64,7 @@ def _read(source: Any, nodes: Nodes, names: Sequence[str] | None, what: str) -> 
             return node.tolist(), neighbor.tolist(), [values[n].tolist() for n in names or ()]
         if isinstance(source, np.ndarray):
             source = source.tolist()
-        if not isinstance(source, Iterable) or hasattr(source, "tocoo"):
+        if not isinstance(source, Iterable) or is_sparse(source):
             raise InputError(f"{what} takes {_FORMS}, not {shown(source)}")
     columns: Columns = [], [], [[] for _ in names or ()]
     for edge in source:
