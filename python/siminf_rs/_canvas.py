@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 # The most entries that a legend can hold inside the axes without hiding them.
 _SHORT_LEGEND = 6
+# A legend leaves out a label that starts with `_`, but not one that starts with this.
+_ZERO_WIDTH_SPACE = "\u200b"
 
 
 def axes_for(ax: "Axes | None") -> "Axes":
@@ -26,6 +28,40 @@ def axes_for(ax: "Axes | None") -> "Axes":
     new: Axes = pyplot.subplots(figsize=(7, 4.2), layout="constrained")[1]
     new.spines[["top", "right"]].set_visible(False)
     return new
+
+
+def literal(text: str) -> str:
+    """A user's name or label, such that matplotlib reads no formula into it."""
+    settings = import_extra("matplotlib", "plot", "Plotting").rcParams
+    return text.replace("$", r"\$") if settings["text.parse_math"] else text
+
+
+def legend_entry(text: str) -> str:
+    """As `literal`, for the label of a line."""
+    return _ZERO_WIDTH_SPACE * text.startswith("_") + literal(text)
+
+
+def read_style(style: dict[str, Any], artist: str) -> dict[str, Any]:
+    """Keywords for one of matplotlib's classes, each under its full name and not an alias."""
+    module, _, name = f"matplotlib.{artist}".rpartition(".")
+    kind = getattr(import_extra(module, "plot", "Plotting"), name)
+    try:
+        return dict(
+            import_extra("matplotlib.cbook", "plot", "Plotting").normalize_kwargs(style, kind)
+        )
+    except TypeError as error:
+        raise InputError(f"a keyword for matplotlib is given twice: {error}") from None
+
+
+def _check_dates(times: NDArray[Any]) -> None:
+    """Refuse now the dates on which matplotlib would fail when it draws."""
+    if times.dtype.kind == "M":
+        years = times.astype("datetime64[Y]").astype(np.int64) + 1970
+        if (beyond := times[(years < 1) | (years > 9999)]).size:
+            raise InputError(
+                f"matplotlib draws only the years 1 to 9999, and not {beyond[0]}: "
+                "give the model a tspan of numbers"
+            )
 
 
 def read_bands(bands: float | Sequence[float] | None) -> list[float]:
@@ -77,19 +113,21 @@ def label_axes(ax: "Axes", times: NDArray[Any], quantity: str, caption: str = ""
     """Label the axes of a plot over time, and add its legend."""
     is_dated = times.dtype.kind == "M"
     if is_dated:
+        _check_dates(times)
         dates = import_extra("matplotlib.dates", "plot", "Plotting")
         locator = dates.AutoDateLocator(minticks=3, maxticks=9)
         ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
     elif times.dtype.kind == "i":
         tick_whole_numbers(ax.xaxis)
     spell_in_full(ax.yaxis)
-    ax.set(xlabel="date" if is_dated else "time", ylabel=quantity)
+    ax.set(xlabel="date" if is_dated else "time", ylabel=literal(quantity))
     ax.margins(x=0)
     if caption:
         ax.set_title(caption, loc="right", fontsize="small", color="0.35")
     entries = len(ax.get_legend_handles_labels()[1])
+    place: dict[str, Any] = {"loc": "best"}
     if entries > _SHORT_LEGEND:
-        columns = -(-entries // 16)
-        ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), ncols=columns)
-    elif entries:
-        ax.legend(frameon=False, loc="best")
+        place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": -(-entries // 16)}
+    if entries:
+        for text in ax.legend(frameon=False, **place).get_texts():
+            text.set_text(text.get_text().removeprefix(_ZERO_WIDTH_SPACE))

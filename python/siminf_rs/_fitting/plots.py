@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from siminf_rs._arguments import Floats
-from siminf_rs._canvas import label_axes
+from siminf_rs._canvas import label_axes, legend_entry, literal
 from siminf_rs._extras import import_extra
 from siminf_rs._fitting.course import Course
 from siminf_rs._fitting.likelihood import Likelihood
@@ -52,7 +52,7 @@ def plot_filter(
     if not data.observed:
         if trajectory is not None:
             for name in trajectory.compartments:
-                panels[0].plot(times, trajectory[name].sum(axis=1), label=name)
+                panels[0].plot(times, trajectory[name].sum(axis=1), label=legend_entry(name))
         label_axes(panels[0], times, "sampled trajectory")
     last.plot(times, ess, color="0.35", **_DOTS)
     label_axes(last, times, "effective\nparticles")
@@ -72,7 +72,7 @@ def plot_chains(priors: Priors, rows: Floats, warmup: int) -> Figure:
         trace, histogram = axes[column]
         for number, chain in enumerate(rows[..., column]):
             trace.plot(iterations, chain, linewidth=0.6, alpha=0.8, label=f"chain {number}")
-        trace.set_ylabel(name)
+        trace.set_ylabel(literal(name))
         trace.margins(x=0)
         if column < len(priors):
             _draw_posterior(histogram, priors, column, rows[..., column].ravel(), None)
@@ -95,7 +95,7 @@ def plot_generations(priors: Priors, course: Course, tolerances: Floats) -> Figu
         ax.vlines(numbers, marks[:, 0], marks[:, 4], linewidth=1)
         ax.vlines(numbers, marks[:, 1], marks[:, 3], linewidth=4)
         ax.plot(numbers, marks[:, 2], linestyle="", color="black", **_DOTS)
-        ax.set_ylabel(name)
+        ax.set_ylabel(literal(name))
         _draw_posterior(histogram, priors, column, values[-1], weights[-1])
     axes[0, 0].set_title("median and central 50% and 95%", **_CAPTION)
     finite = np.where(np.isfinite(tolerances), tolerances, np.nan)
@@ -142,6 +142,6 @@ def _draw_posterior(
         bins = np.arange(values.min(), values.max() + width + 1, width) - 0.5
     ax.hist(values, bins, weights=weights, density=True, color="0.7", label="posterior")
     grid = np.linspace(*ax.get_xlim(), 200)
-    ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim(), xlabel=priors.names[column], yticks=[])
+    ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim(), xlabel=literal(priors.names[column]), yticks=[])
     ax.plot(grid, priors.laws[column].pdf(grid), color="black", linestyle="--", label="prior")
     ax.spines["left"].set_visible(False)

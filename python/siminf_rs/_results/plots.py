@@ -6,12 +6,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from siminf_rs._arguments import Floats, counted, one_of, shown, texts
+from siminf_rs._arguments import Floats, counted, one_of, shown, texts, warn
 from siminf_rs._canvas import (
     axes_for,
     draw_spread,
     label_axes,
+    legend_entry,
+    literal,
     read_bands,
+    read_style,
     spell_in_full,
     spread_caption,
 )
@@ -116,17 +119,13 @@ def plot_map(
     values = evaluate_at(data, value, row, "value")
     colours: Floats = values.mean(axis=0)
 
-    ax = axes_for(ax)
     # The highest values come last, so that nothing hides them.
     order = np.argsort(colours, kind="stable")
-    size = float(np.clip(12_000 / nodes, 1, 80))
-    own: dict[str, Any] = {"s": size, "cmap": "viridis_r", "linewidths": 0}
-    # A risk has one scale on every map, so that two scenarios can be compared.
-    if np.isin(values, (0, 1)).all() and "norm" not in style:
-        own |= {"vmin": 0, "vmax": 1}
-    dots = ax.scatter(east[order], north[order], c=colours[order], **(own | style))
+    style = _dot_style(style, order, is_risk=bool(np.isin(values, (0, 1)).all()))
+    ax = axes_for(ax)
+    dots = ax.scatter(east[order], north[order], c=colours[order], **style)
     mean = f", mean of {replicates:,} replicates" * (replicates > 1)
-    ax.figure.colorbar(dots, ax=ax, label=value + mean)
+    ax.figure.colorbar(dots, ax=ax, label=literal(value) + mean)
     ax.set(xlabel="x", ylabel="y", aspect="equal")
     ax.locator_params(nbins=4)
     spell_in_full(ax.xaxis)
@@ -134,6 +133,31 @@ def plot_map(
     when = data.layout.clock.spell(data.layout.clock.tspan[row])
     ax.set_title(when if data.times.dtype.kind == "M" else f"time {when}", fontsize="medium")
     return ax
+
+
+def _dot_style(given: dict[str, Any], order: NDArray[np.intp], is_risk: bool) -> dict[str, Any]:
+    """The keywords of `scatter`, with those that have a value for each node put in `order`."""
+    style = read_style(given, "collections.PathCollection")
+    if style.keys() & {"c", "color"}:
+        raise InputError("a map's dots are coloured by value: choose the colours with cmap=")
+    if style.pop("facecolor", None) is not None:
+        warn("facecolor is left aside, as a map's dots are coloured by value: use cmap=")
+    is_colour = import_extra("matplotlib.colors", "plot", "Plotting").is_color_like
+    for key in style.keys() & {"s", "sizes", "alpha", "linewidth", "edgecolor"}:
+        is_one = isinstance(style[key], str) or (key == "edgecolor" and is_colour(style[key]))
+        if not is_one and np.iterable(style[key]) and len(each := list(style[key])) == len(order):
+            style[key] = [each[node] for node in order]
+    own: dict[str, Any] = {"s": float(np.clip(12_000 / len(order), 1, 80))}
+    markers = import_extra("matplotlib.markers", "plot", "Plotting")
+    is_filled = style.get("marker") is None or markers.MarkerStyle(style["marker"]).is_filled()
+    if is_filled and "edgecolor" not in style:
+        own["linewidth"] = 0
+    if "colorizer" not in style:
+        own["cmap"] = "viridis_r"
+        # A risk has one scale on every map, so that two scenarios can be compared.
+        if is_risk and not style.keys() & {"norm", "clim"}:
+            own |= {"vmin": 0, "vmax": 1}
+    return own | style
 
 
 def _positions(data: Recording, ids: object) -> NDArray[np.uint32]:
@@ -155,15 +179,17 @@ def _draw_lines(
     style: Any,
 ) -> "Axes":
     """Draw each named array of (replicate, time[, node]), once for each scenario of a sweep."""
+    style = read_style(style, "lines.Line2D")
     shares, ax, scenarios = read_bands(bands), axes_for(ax), _scenarios(data)
     for number, (name, scenario) in enumerate(product(lines, scenarios)):
         values = lines[name][scenarios[scenario]]
         # One label of the user's cannot tell several lines apart.
         parts = [name if len(lines) > 1 or "label" not in style else "", scenario]
-        label = ", ".join(str(part) for part in [*parts, style.get("label")] if part)
-        own: dict[str, Any] = style | {"label": label or None}
-        if not style.keys() & {"ls", "linestyle"}:
-            own["linestyle"] = _DASHES[number // _COLOURS % len(_DASHES)]
+        # Unlike names and labels, the keyword `label` is written for matplotlib.
+        parts = [legend_entry(", ".join(filter(None, parts))), style.get("label")]
+        label = ", ".join(str(part) for part in parts if part)
+        dashes = _DASHES[number // _COLOURS % len(_DASHES)]
+        own: dict[str, Any] = {"linestyle": dashes} | style | {"label": label or None}
         samples = np.moveaxis(values, 1, -1).reshape(-1, data.shape[1])
         draw_spread(ax, data.times, samples, shares, **own)
     replicates, nodes = len(values), len(samples) // len(values)
