@@ -10,11 +10,10 @@ import numpy as np
 
 from siminf_rs._arguments import Floats, abridged, nearest, shown
 from siminf_rs._errors import InputError
+from siminf_rs._fitting.distributions import EXAMPLE, frozen_law, title_of
 from siminf_rs._fitting.rounded import Rounded
 from siminf_rs._inputs.schedule import Schedule
 from siminf_rs._parts import Parts
-
-_EXAMPLE = "such as scipy.stats.uniform(0, 2)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +53,10 @@ class Priors:
 
     def quantiles(self, levels: Floats) -> Floats:
         """The values below which the shares `levels` of the priors lie."""
-        cut = np.array([law.cdf(low) for law, low in zip(self.laws, self.low, strict=True)])
-        levels = cut + (1 - cut) * levels
-        return np.stack([law.ppf(levels[..., k]) for k, law in enumerate(self.laws)], axis=-1)
+        with np.errstate(all="ignore"):
+            cut = np.array([law.cdf(low) for law, low in zip(self.laws, self.low, strict=True)])
+            levels = cut + (1 - cut) * levels
+            return np.stack([law.ppf(levels[..., k]) for k, law in enumerate(self.laws)], axis=-1)
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         return self.quantiles(rng.random((count, len(self))))
@@ -88,17 +88,17 @@ class Priors:
         return abridged([f"{k}={v:g}" for k, v in zip(self.names, values, strict=True)], 30)
 
 
-def read_priors(given: object, parts: Parts) -> Priors:
-    """Check `{name: distribution}`."""
+def read_priors(given: object, parts: Parts, *, saved: bool = False) -> Priors:
+    """Check `{name: distribution}`. Those of a `saved` fit stay as they were when it began."""
     if not isinstance(given, Mapping) or not given:
         raise InputError(
-            f"priors must map at least one parameter to a distribution, {_EXAMPLE}, "
+            f"priors must map at least one parameter to a distribution, {EXAMPLE}, "
             f"and is {shown(given)}"
         )
     laws, bounds = [], []
     for name, source in given.items():
         _check_name(name, parts)
-        law, least = _frozen_law(source, name), 0.0
+        law, least = source if saved else frozen_law(source, name), 0.0
         low, high = _support(law, name)
         if hasattr(law, "pmf"):
             law, least = Rounded(law), -0.5
@@ -126,32 +126,6 @@ def _check_name(name: Any, parts: Parts) -> None:
     raise InputError(f"priors: {shown(name)} is no number in the model's gdata. {mend}")
 
 
-def _frozen_law(law: Any, name: str) -> Any:
-    from scipy import stats
-
-    # The classes of SciPy's newer interface.
-    if type(law) is getattr(stats, "Normal", None):
-        return stats.norm(law.mu, law.sigma)
-    if type(law) is getattr(stats, "Uniform", None):
-        return stats.uniform(law.a, law.b - law.a)
-    if type(law) is getattr(stats, "Binomial", None):
-        return stats.binom(law.n, law.p)
-    if isinstance(law, stats.rv_histogram):
-        return law()
-    family = getattr(law, "dist", law)
-    if isinstance(family, stats.rv_discrete) and hasattr(family, "xk"):
-        raise InputError(
-            f"priors: {name} cannot have a list of values, whose gaps a proposal may never cross. "
-            "Fit its number in the list, with scipy.stats.randint"
-        )
-    if family is not law and isinstance(family, stats.rv_continuous | stats.rv_discrete):
-        return law
-    raise InputError(
-        f"priors: {name} needs a SciPy distribution with its arguments, {_EXAMPLE}, "
-        f"not {shown(law)}"
-    )
-
-
 def _support(law: Any, name: str) -> tuple[float, float]:
     is_discrete, is_heavy = hasattr(law, "pmf"), False
     try:
@@ -164,14 +138,20 @@ def _support(law: Any, name: str) -> tuple[float, float]:
         is_sound = median.is_integer() if is_discrete else np.isfinite(median)
     except (TypeError, ValueError):
         is_sound = False
+    except RuntimeError as error:
+        raise InputError(
+            f"priors: SciPy cannot find the median of {title_of(law)}, the distribution of {name} "
+            f"({type(error).__name__}: {error})"
+        ) from error
     if is_heavy:
         raise InputError(
             f"priors: a discrete distribution needs a finite variance, and that of {name} has "
             "none. Choose one with an upper end, such as scipy.stats.zipfian"
         )
     if not is_sound:
+        given = shown([*law.args, *law.kwds.values()]) if hasattr(law, "args") else "that it has"
         raise InputError(
-            f"priors: the distribution of {name} cannot have the arguments "
-            f"{shown([*law.args, *law.kwds.values()])}; each must be one number in its range"
+            f"priors: the distribution of {name}, {title_of(law)}, cannot have the arguments "
+            f"{given}; each must be one number in its range"
         )
     return float(low), float(high)

@@ -10,6 +10,7 @@ from siminf_rs._errors import InputError
 from siminf_rs._fitting.chain import STATISTICS, Posterior, Stretch, Walker
 from siminf_rs._fitting.course import Course
 from siminf_rs._fitting.data import read_data
+from siminf_rs._fitting.distributions import title_of
 from siminf_rs._fitting.generation import Experiment, Generation
 from siminf_rs._fitting.likelihood import MOST_PARTICLES, Likelihood
 from siminf_rs._fitting.options import Options, read_options
@@ -124,7 +125,7 @@ def _read_shared(part: Part, saved: Mapping[str, Part]) -> tuple[Model, Priors, 
     tolerance, leap = (saved[key].number() if key in saved else None for key in _SOLVER_OPTIONS)
     solver, on_shortfall = saved["solver"].text(), saved["on_shortfall"].text()
     with part.blamed():
-        priors = read_priors(laws, model._parts)
+        priors = read_priors(laws, model._parts, saved=True)
         options = read_options(model, solver, tolerance, leap, on_shortfall)
     particles, seed = saved["particles"].whole(1, MOST_PARTICLES), saved["seed"].whole(0, 2**64 - 1)
     return model, priors, particles, seed, options
@@ -145,24 +146,37 @@ def _argument_names(family: Any) -> list[str]:
 
 def _prior_tree(name: str, law: Any) -> Tree:
     law = law.law if isinstance(law, Rounded) else law
-    family = _family(law.dist.name)
-    if type(family) is not type(law.dist):
-        raise InputError(
-            f"the prior of {name} is not one of SciPy's named distributions, so a file cannot hold "
-            "it. to_pandas() has the samples"
-        )
-    names = _argument_names(family)
-    given = {"loc": 0, "scale": 1} | dict(zip(names, law.args, strict=False)) | law.kwds
-    return {"law": family.name, "arguments": np.array([given[key] for key in names], float)}
+    family = _family(law.dist.name) if hasattr(law, "dist") else None
+    if family is not None and type(family) is type(law.dist):
+        names = _argument_names(family)
+        given = {"loc": 0, "scale": 1} | dict(zip(names, law.args, strict=False)) | law.kwds
+        arguments = [given[key] for key in names]
+        # A family's class can be given another support under the same name.
+        if not any(map(np.ndim, arguments)) and family(*arguments).support() == law.support():
+            return {
+                "law": family.name,
+                "arguments": np.array(arguments, float),
+                "parameterization": getattr(law.dist, "parameterization", None),
+            }
+    raise InputError(
+        f"the prior of {name}, {title_of(law)}, is not one of SciPy's named distributions with a "
+        "number for each argument, so a file cannot hold it. to_pandas() has the samples"
+    )
 
 
 def _read_prior(part: Part) -> Any:
-    saved = part.fields("law", "arguments")
+    saved = part.fields("law", "arguments", optional=["parameterization"])
     family = _family(name := saved["law"].text())
     if family is None:
         raise saved["law"].error(f"this SciPy has no distribution {shown(name)}")
     count = len(_argument_names(family))
-    return family(*saved["arguments"].array("float64", shape=(count,)).tolist())
+    law = family(*saved["arguments"].array("float64", shape=(count,)).tolist())
+    if "parameterization" in saved:
+        form = saved["parameterization"].text()
+        if name != "levy_stable" or form not in ("S0", "S1"):
+            raise saved["parameterization"].error(f"{name} has no such form")
+        law.dist.parameterization = form
+    return law
 
 
 def _read_table(part: Part, nodes: int) -> Verbatim:
