@@ -38,7 +38,6 @@ TWO = {"node": [1, 2], "S": 1, "I": 0, "R": 0}
 RECORDS = {"id": [1, 2], "event": "extTrans", "time": 1, "node": 1, "dest": 2}
 MOVES = {"event": "extTrans", "time": 1, "node": 1, "dest": 2, "n": 0, "select": 1}
 PLACES = {
-    "u0": lambda ids: sir(u0=TWO | {"node": ids}),
     "ldata": lambda ids: sir(u0=TWO, ldata={"node": ids, "k": 1}),
     "events' node": lambda ids: sir(events=MOVES | {"node": ids}),
     "events' dest": lambda ids: sir(events=MOVES | {"dest": ids}),
@@ -71,9 +70,15 @@ def test_a_gap_does_not_make_an_id_of_a_truth_value(dest):
         sir(events=MOVES | {"event": ["exit", "extTrans"], "dest": dest})
 
 
-def test_a_fraction_does_not_find_the_text_that_it_resembles():
+def test_a_model_whose_ids_are_fractions_runs_with_a_warning():
+    with pytest.warns(si.SimInfWarning, match="row 1.*give it as text"):
+        model = sir(u0=TWO | {"node": [1.1, 1.2]}, events=MOVES | {"node": 1.1, "dest": 1.2})
+    assert model.run().nodes.tolist() == ["1.1", "1.2"]
+
+
+def test_a_fraction_does_not_silently_find_the_text_that_it_resembles():
     u0 = TWO | {"node": ["1.1", "1.10"]}
-    with refused("give it as text"):
+    with pytest.warns(si.SimInfWarning, match="give it as text"):
         sir(u0=u0).run(nodes=[1.10])
     assert sir(u0=u0).run(nodes=["1.10"]).nodes.tolist() == ["1.10"]
 
@@ -94,7 +99,7 @@ def test_an_id_in_a_workbook_is_no_formula_and_no_date(tmp_path):
         return tmp_path / "u0.xlsx"
 
     assert sir(u0=saved(1.5)).nodes.tolist() == ["1.5"]
-    with refused("whole number or text"):
+    with pytest.warns(si.SimInfWarning, match="whole number or text"):
         sir(u0=saved(DAY))
     for source in (saved("=A1"), si.read_table(saved("=A1"))):
         with refused("what a formula left"):

@@ -180,7 +180,10 @@ class Merger:
             if member.process.u0 is not None:
                 table = as_table(member.process.u0, f"{member.title}: u0")
                 ids = table.find("node")
-                return as_table({"node": table.ids(ids) if ids else range(1, len(table) + 1)}, "u0")
+                return as_table(
+                    {"node": table.ids(ids, lenient=True) if ids else range(1, len(table) + 1)},
+                    "u0",
+                )
         return as_table({}, "u0")
 
     def remaining(self, values: Values) -> Values:

@@ -104,7 +104,7 @@ def read_nodes(u0: object, compartments: tuple[str, ...], earlier: Nodes | None)
     if column is None and _is_indexed_by_node(table):
         table, column = as_table({"node": table.index}, "u0"), "node"
     if column is not None:
-        ids = table.ids(column)
+        ids = table.ids(column, lenient=True)
         _refuse_repeats(table, column, ids)
         return Nodes(frozen(ids), counts, numbered=False)
     if earlier is not None and len(earlier) == len(table):

@@ -164,9 +164,14 @@ class Table:
         self.reject(column, held, faults)
         return held.spread(dates, np.datetime64("NaT", "us"), DATE)
 
-    def ids(self, column: str, *, rows: NDArray[np.bool_] | None = None) -> NDArray[Any]:
-        """The ids in `rows`: int64 if all are plain whole numbers, and otherwise strings."""
-        self._refuse_odd_ids(column, rows)
+    def ids(
+        self, column: str, *, rows: NDArray[np.bool_] | None = None, lenient: bool = False
+    ) -> NDArray[Any]:
+        """The ids in `rows`: int64 if all are plain whole numbers, and otherwise strings.
+
+        If `lenient`, a fraction or a date becomes text with a warning, and is no error.
+        """
+        self._check_odd_ids(column, rows, lenient)
         held = self._id_cells(column, rows)
         if not isinstance(held, Text):
             return np.ascontiguousarray(held, np.int64)
@@ -225,7 +230,7 @@ class Table:
         ids = np.asarray(ids)
         # The groups of a summed result may be any numbers, or dates.
         if ids.dtype.kind not in "fM":
-            self._refuse_odd_ids(column, rows)
+            self._check_odd_ids(column, rows, lenient=ids.dtype.kind == "U")
         positions = find_ids(self._id_cells(column, rows), ids, self.notation)
         if positions.min(initial=0) < 0:
             unknown = _positions(positions < 0, rows)
@@ -366,7 +371,7 @@ class Table:
                 return whole
         return as_text(held)
 
-    def _refuse_odd_ids(self, column: str, rows: NDArray[np.bool_] | None) -> None:
+    def _check_odd_ids(self, column: str, rows: NDArray[np.bool_] | None, lenient: bool) -> None:
         self._refuse_booleans(column, "an id")
         held = self.column(column)
         # In a workbook, as in a text file, 1.1 is a name like any other.
@@ -375,7 +380,10 @@ class Table:
         odd = odd_ids(self._given[self.require(column)][0], held)
         if (odd := odd if rows is None else odd & rows).any():
             cause = "an id is a whole number or text: if this is meant as a name, give it as text"
-            raise self.error(odd, column, cause)
+            error = self.error(odd, column, cause)
+            if not lenient:
+                raise error
+            warn(f"{error}. It is read as text, in which the number 1.10 is '1.1'")
 
     def _refuse_empty(self, column: str, rows: NDArray[Any]) -> None:
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
