@@ -9,6 +9,7 @@ import random
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cache, partial
+from itertools import groupby
 
 from arithmetic import parse
 
@@ -122,7 +123,9 @@ class Run:
                 for node in self.nodes:
                     self.fire_transitions(node, sums[node])
             self.t, self.dt = start, model.dt
-            self.apply_events([e for e in model.events if max(model.step_of(e["time"]), 0) == step])
+            for due, events in groupby(model.events, lambda event: model.step_of(event["time"])):
+                if max(due, 0) == step:
+                    self.apply_events(events)
             self.update_states()
             if step in recorded:
                 self.record()

@@ -2,6 +2,7 @@
 
 import io
 import json
+import warnings
 import zipfile
 
 import numpy as np
@@ -14,7 +15,13 @@ DAYS = np.arange("2024-02-27", "2024-03-03", dtype="datetime64[D]")
 
 
 def full_model():
-    """A model that uses every input."""
+    """A model that uses every input of the kept files."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "tspan has whole dates")
+        return _full_model()
+
+
+def _full_model():
     return si.Model(
         transitions=[
             "infection: S -> beta * S * (I / N + phi + neighbors(I * edge.share)) -> I",

@@ -57,6 +57,10 @@ def test_the_order_within_a_step_counts():
     assert faults(onward) == []
     assert faults(onward.replace(transfers="simultaneous")) == [[1, 20]]
     assert faults(onward.replace(transfers="multinomial")) == [[1, 20]]
+    # Before the start too, those who left at one time have arrived by the next.
+    with pytest.warns(si.SimInfWarning, match="before the start"):
+        early = onward.replace(events=onward.events.assign(time=[-1, 0]), transfers="simultaneous")
+    assert faults(early) == [] and early.run().shortfalls.empty
 
 
 def test_shifts_move_individuals_between_pools():

@@ -58,6 +58,7 @@ def test_a_rate_that_is_5_percent_off_is_caught():
 
 
 @each_solver
+@pytest.mark.filterwarnings("ignore:the rate of")
 def test_arrivals_are_poisson_and_independent_across_steps_nodes_and_replicates(solver):
     model = si.Model(
         ["arrival: @ -> (t != 2) * 0.2 * t -> X"], ["X"], u0={"X": [0, 0]}, tspan=[1, 2, 3, 4]

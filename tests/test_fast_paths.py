@@ -43,6 +43,7 @@ def model_of(transitions, susceptible, infected):
 
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.filterwarnings("ignore:the rate of")
 def test_every_path_gives_the_same_run(name, seed):
     model = model_of(*MODELS[name])
     record = ["S", "I", "phi", *["f"] * model.transitions[0].startswith("f:")]

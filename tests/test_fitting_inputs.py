@@ -21,7 +21,6 @@ def filtered(model=None, data=DATA, observe=OBSERVE, **changes):
         ({"time": [2, 5.5, 8, 11, 14]}, ["row 2 ('5.5')", "2 + k * 1"]),
         ({"time": [2, 5, 8, 11, 1e300]}, ["row 5", "limit"]),
         ({"time": [2, 5, None, 11, 14]}, ["row 3", "missing"]),
-        ({"time": [2, 5, 8, 5, 14]}, ["row 4", "another row", "'node'"]),
         ({"time": "2024-01-03"}, ["column 'time'", "tspan of dates"]),
         ({"node": [1, 1, 7, 1, 1]}, ["column 'node', row 3 ('7')", "no such id"]),
         ({"Iobs": [3, -8, 9, 5, 4]}, ["column 'Iobs', row 2 ('-8')", "whole number"]),

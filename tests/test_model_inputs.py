@@ -61,6 +61,7 @@ def test_a_model_shares_no_memory_with_the_user():
     assert not model.nodes.flags.writeable and not model.tspan.flags.writeable
 
 
+@pytest.mark.filterwarnings("ignore:tspan has whole dates")
 def test_what_a_model_gives_back_makes_the_same_model():
     model = still(
         transitions=["A -> k * A * w + g * neighbors(edge.d) * (A > 0) -> B"],

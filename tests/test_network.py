@@ -43,6 +43,7 @@ def test_sis_on_five_nodes_follows_its_master_equation(force):
 
 
 @pytest.mark.parametrize(("solver", "beta"), [("ssa", 0.9), ("network", 1.0)])
+@pytest.mark.filterwarnings("ignore:each node holds one")
 def test_held_neighbours_and_a_wrong_rate_are_caught(solver, beta):
     model = sis("neighbors(I)").replace(beta=beta)
     infected = model.run(seed=1, replicates=30_000, solver=solver)["I"]
@@ -70,12 +71,14 @@ def two_steps(force):
         ("neighbors(I) * (1 + 2 * t)", lambda x, t, held: cases(x) * (1 + 2 * t)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the rate of")
 def test_totals_and_the_time_are_held_through_a_step(text, force):
     infected = sis(text).run(replicates=30_000, **NETWORK)["I"][:, 1]
     assert fit_to_table(infected, two_steps(force)) > RARE
     assert fit_to_table(infected, two_steps(lambda x, t, _: force(x, 0, x))) < RARE
 
 
+@pytest.mark.filterwarnings("ignore:each node holds one")
 def test_the_particle_filter_gives_the_exact_likelihood():
     seen = [3, 1]
 

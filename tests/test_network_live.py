@@ -284,6 +284,7 @@ def test_bad_input_is_refused_and_changes_nothing(act, words):
     np.testing.assert_array_equal(finished(sim).u, model.run(**NETWORK).u)
 
 
+@pytest.mark.filterwarnings("ignore:each node holds one")
 def test_what_a_solver_or_model_cannot_do_is_refused():
     with pytest.raises(si.InputError, match='solver="network"'):
         town().start(solver="aem").on("infection", print)

@@ -282,9 +282,9 @@ def test_an_observation_is_of_the_end_of_its_step_and_may_lie_past_tspan():
 
 def test_dates_are_days_of_the_year():
     days = np.datetime64("2023-12-31") + np.array(TIMES)
-    model = outbreak(tspan=days[:1])
-    dated = si.pfilter(model, DATA | {"time": days.astype(str)}, OBSERVE, particles=99, seed=1)
-    assert dated.loglik == si.pfilter(outbreak(), DATA, OBSERVE, particles=99, seed=1).loglik
+    data = {"time": days.astype(str), "day": TIMES}
+    dated = si.pfilter(outbreak(tspan=days[:1]), data, "day ~ normal(t, 1)", particles=9)
+    assert dated.loglik == pytest.approx(len(TIMES) * stats.norm.logpdf(0))
     np.testing.assert_array_equal(dated.trajectory.times, days)
 
 

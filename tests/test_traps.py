@@ -27,10 +27,12 @@ def warned_once(*parts):
     assert all(part in str(warning.message) for part in parts), warning.message
 
 
-def test_whole_dates_with_a_short_step():
+def test_whole_dates_with_a_short_step(tmp_path):
     with warned_once("6 h", "dt=1 and substeps=4"):
         model = sir(tspan=DAYS, dt=0.25)
         pickle.loads(pickle.dumps(model.replace(beta=0.2).replace(tspan=DAYS[:5]))).run()
+        model.save(tmp_path / "model")
+        si.load(tmp_path / "model").run()
     with warned_once("substeps=24"):
         sir(tspan=DAYS).replace(dt=1 / 24)
     model.replace(dt=1, substeps=4)
@@ -74,6 +76,7 @@ def test_a_rate_that_changes_greatly_within_a_step(rate, steps):
         "S * (t >= 30)",
         "S * (t > 30 ? 0.1 : 1)",
         "S * (t > 30.4)",
+        "S * (t > 197.4)",
         "S * (t == 40)",
         "S * (t % 7 == 0)",
         "S * (t % 7 <= 4)",
@@ -166,6 +169,7 @@ WEEKLY = np.where(np.arange(1, 22) % 7, np.nan, 3)
     [
         {"time": range(1, 22), "y": WEEKLY, "z": 1},
         {"time": range(1, 22), "y": WEEKLY},
+        {"time": range(7, 15), "y": [None, 1] * 4},
         {"time": [7, 14, 21, 10, 17], "node": [1, 1, 1, 2, 2], "y": 1},
         {"time": [*range(7, 22), 7, 14, 21], "node": [1] * 15 + [2] * 3, "y": 1},
         {"time": [7, 14, 21], "y": [None, None, 5], "z": 1},
@@ -183,6 +187,7 @@ def test_a_count_that_is_observed_at_sparser_times(data):
     [
         {"time": [7, 14, 21], "y": 1},
         {"time": [7, 14], "y": [None, 1]},
+        {"time": [7, 14, 21], "y": [1, None, 1]},
         {"time": range(1, 9), "y": [1, 1, None, 1, 1, None, 1, 1], "z": 1},
         {"time": range(1, 9), "y": [None] * 4 + [1] * 4, "z": 1},
         {"time": range(1, 22), "y": 1, "z": WEEKLY},

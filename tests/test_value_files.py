@@ -34,6 +34,7 @@ def test_names_that_differ_only_in_case_stay_apart():
     assert sir().replace(ldata={"Beta": [1, 2, 3]}).gdata["beta"] == 0.3
 
 
+@pytest.mark.filterwarnings("ignore:the rate of")
 def test_no_header_is_taken_for_a_variable_a_function_or_a_part_of_a_number():
     ldata = pd.DataFrame(dict.fromkeys(["N", "T", "Exp", "E3", "PI", "Sick", "a"], (1, 2, 3)))
     lines = ["sick: A -> exp(-t) * 1.e3 * 1e3 * pi * n -> B", "n <- A"]

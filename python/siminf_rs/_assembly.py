@@ -27,7 +27,6 @@ from siminf_rs._parts import (
     equation_names,
     with_parameters,
 )
-from siminf_rs._traps import warn_of_traps
 
 _OPTIONAL = ("init", "gdata", "ldata", "v0", "post_step", "events", "E", "N", "edges", "processes")
 DEFAULTS = dict.fromkeys(_OPTIONAL) | {
@@ -49,19 +48,11 @@ def create(
     `changes` are a built-in's other keywords, which replace values that its processes bring.
     """
     parts = _assemble(None, DEFAULTS | dict(arguments), limits, changes or ())
-    parts = _changed(parts, changes) if changes else parts
-    warn_of_traps(parts)
-    return parts
+    return change(parts, changes) if changes else parts
 
 
 def change(old: Parts, arguments: Mapping[str, Any]) -> Parts:
     """A changed copy, which shares whatever the change does not touch."""
-    parts = _changed(old, arguments)
-    warn_of_traps(parts, old)
-    return parts
-
-
-def _changed(old: Parts, arguments: Mapping[str, Any]) -> Parts:
     if arguments.keys() <= old.values.parameters.keys() and KEYWORDS.isdisjoint(arguments):
         return with_parameters(old, arguments)
     limits = old.inputs.limits

@@ -10,6 +10,7 @@ from siminf_rs._inputs.limits import YEAR, Limits
 from siminf_rs._inputs.schedule import Schedule
 from siminf_rs._inputs.text import named_expressions
 from siminf_rs._model import Model
+from siminf_rs._traps import warn_of_traps
 
 # A number, a value for each node or a schedule; `None` if it comes in `gdata` or `ldata`.
 Parameter: TypeAlias = ArrayLike | Schedule | None
@@ -104,7 +105,9 @@ def _built_in(name: str, definition: Mapping[str, Any], arguments: dict[str, Any
         own = named_expressions(keywords.get("post_step") or {}, "post_step")
         keywords["post_step"] = {"phi": _COUPLED_PHI if limits.spatial else _PHI, **dict(own)}
     given = {k: v for k, v in arguments.items() if v is not None or k in ("u0", "tspan")}
-    return Model._of(create({**definition, **keywords, **given}, limits, changes))
+    parts = create({**definition, **keywords, **given}, limits, changes)
+    warn_of_traps(parts)
+    return Model._of(parts)
 
 
 def SIR(

@@ -75,7 +75,7 @@ class Ledger:
         which, arrives = np.divmod(np.flatnonzero(sides), 2)
         moves_in = (arrives == 1) & (event[which] == EXT_TRANS)
         if self._rules.transfers != "sequential":
-            later = np.lexsort((moves_in, np.maximum(step[which], 0)))
+            later = np.lexsort((moves_in, step[which]))
             which, arrives, moves_in = which[later], arrives[later], moves_in[later]
         node = np.where(moves_in, columns["dest"][rows][which], columns["node"][rows][which])
         # Sorting one key that holds both is several times faster than a stable argsort.

@@ -21,7 +21,7 @@ from siminf_rs._running.outcome import make_result
 from siminf_rs._running.plan import plan_run
 from siminf_rs._running.progress import Progress
 from siminf_rs._running.replicates import run_replicates
-from siminf_rs._traps import warn_of_solver
+from siminf_rs._traps import warn_of_solver, warn_of_traps
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -94,6 +94,7 @@ class Model:
     ) -> None:
         arguments = {name: value for name, value in locals().items() if name != "self"}
         self._parts = create(arguments, Limits())
+        warn_of_traps(self._parts)
 
     @classmethod
     def _of(cls, parts: Parts) -> "Model":
@@ -110,7 +111,9 @@ class Model:
                 `None` removes an optional input. A new `u0` with as many rows as the old and no
                 `node` column keeps the ids.
         """
-        return self._of(change(self._parts, arguments))
+        parts = change(self._parts, arguments)
+        warn_of_traps(parts, self._parts)
+        return self._of(parts)
 
     def run(
         self,

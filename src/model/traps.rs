@@ -24,6 +24,8 @@ struct HoldingError {
     widest: f64,
     /// The furthest that it has gone one way and come back within such a substep.
     swing: f64,
+    /// How many substeps have a switch inside them.
+    switches: usize,
 }
 
 impl HoldingError {
@@ -31,6 +33,7 @@ impl HoldingError {
         let ([held, inner @ ..], count) = (samples, (samples.len() - 1) as f64);
         let distance = inner.iter().map(|rate| (rate - held).abs()).sum::<f64>() / count;
         self.peak = samples.iter().copied().fold(self.peak, f64::max);
+        self.switches += usize::from(switches);
         self.held += held;
         self.exact += inner.iter().sum::<f64>() / count;
         if !switches {
@@ -46,10 +49,10 @@ impl HoldingError {
         }
     }
 
-    /// A weekly cycle in a daily model, or a switch at noon, is only half a step late, and passes.
+    /// A weekly cycle in a daily model, or one switch at noon, is only half a step late, and passes.
     fn is_great(&self) -> bool {
         let size = self.held.max(self.exact);
-        let is_biased = (self.held - self.exact).abs() > 0.15 * size;
+        let is_biased = self.switches != 1 && (self.held - self.exact).abs() > 0.15 * size;
         let is_misshapen = self.widest > 0.25 * self.peak || self.swing > 0.08 * self.peak;
         is_biased || is_misshapen && self.distance > 0.04 * size
     }

@@ -32,6 +32,7 @@ from siminf_rs._running.plan import plan_run
 from siminf_rs._running.progress import Progress
 from siminf_rs._storage import container
 from siminf_rs._storage.tree import Part
+from siminf_rs._traps import warn_of_solver
 from siminf_rs._workers.choice import UNLIMITED, open_pool
 from siminf_rs._workers.pool import Pool
 
@@ -291,6 +292,7 @@ def abc(
         course = replace(course.planning(MOST_GENERATIONS, None), settles=True)
     else:
         course = course.planning(generations, tolerances)
+    warn_of_solver(parts, solver)
     with salvaged(fit := ABCResult(experiment, course)):
         return fit.extend(threads=threads, progress=progress, client=client)
 

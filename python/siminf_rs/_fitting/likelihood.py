@@ -24,6 +24,7 @@ from siminf_rs._results.data import Layout
 from siminf_rs._running.outcome import make_error
 from siminf_rs._running.plan import Plan, plan_run
 from siminf_rs._tables import as_table
+from siminf_rs._traps import warn_of_solver
 from siminf_rs._workers.pool import Share
 
 if TYPE_CHECKING:
@@ -183,6 +184,7 @@ def read_likelihood(
     table = as_table(data, "data")
     likelihood = Likelihood(model, read_data(table, lines, parts), lines, function, count, options)
     likelihood.check()
+    warn_of_solver(parts, options.solver)
     warn_of_unnamed_nodes(table, likelihood.data, parts)
     warn_of_sparse_counts(likelihood.data, lines, parts)
     return likelihood

@@ -12,7 +12,6 @@ from siminf_rs._errors import InputError
 from siminf_rs._model import Model
 from siminf_rs._parts import Parts
 from siminf_rs._running.plan import MOST_THREADS, plan_run
-from siminf_rs._traps import warn_of_solver
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,6 @@ def read_options(
         parts_of(model), solver=solver, tolerance=tolerance, leap=leap, on_shortfall=on_shortfall
     )
     plan.settings()
-    warn_of_solver(parts_of(model), solver)
     return Options(solver, plan.options["tolerance"], plan.options["leap"], on_shortfall)
 
 

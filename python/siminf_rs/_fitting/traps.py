@@ -35,9 +35,12 @@ def _after_gaps(data: Data, column: str) -> NDArray[np.intp]:
     stops = np.searchsorted(data.bounds, rows, "right") - 1
     nodes = np.zeros(len(rows), np.int64) if data.nodes is None else data.nodes[rows].astype(int)
     places = nodes * (len(data.bounds) + 1) + stops
-    # One empty time at the start is how a count is begun later.
-    is_later = stops > (0 if data.is_observed()[0] else 1)
+    is_later = stops > 0
     is_cut = ~np.isin(places - 1, places) & is_later
+    # A lone empty time is a missing report, or how a count is begun later, unless it recurs.
+    is_lone = ~data.is_observed()[stops - 1] & ((stops == 1) | np.isin(places - 2, places))
+    if len(np.unique(stops[is_cut & is_lone])) < 3:
+        is_cut &= ~is_lone
     if 2 * is_cut.sum() <= is_later.sum():
         is_cut &= ~np.isin(nodes, nodes[is_later & ~is_cut])
     return rows[is_cut]

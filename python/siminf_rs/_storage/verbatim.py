@@ -32,7 +32,9 @@ class Verbatim(Table):
         held = as_text(self.column(column))
         return held.codes.astype(np.int32), held.texts
 
-    def ids(self, column: str, *, rows: NDArray[np.bool_] | None = None) -> NDArray[Any]:
+    def ids(
+        self, column: str, *, rows: NDArray[np.bool_] | None = None, lenient: bool = False
+    ) -> NDArray[Any]:
         held = self.column(column)
         if not isinstance(held, Text):
             return held
