@@ -69,9 +69,9 @@ def test_a_rate_that_passes_through_next_to_nothing_fires_no_earlier(first, tiny
 
 @each_solver
 def test_a_pulse_whose_tail_underflows_has_its_integral(solver):
-    model = si.Model(["@ -> exp(-(t - 200)^2 / 32) / 10 -> X"], ["X"], u0={"X": 0}, tspan=[0, 230])
+    model = si.Model(["@ -> exp(-(t - 330)^2 / 128) / 20 -> X"], ["X"], u0={"X": 0}, tspan=[0, 380])
     counts = model.run(seed=1, replicates=20_000, **solver)["X"][:, -1]
-    assert fit_to_distribution(counts, stats.poisson(np.sqrt(32 * np.pi) / 10)) > RARE
+    assert fit_to_distribution(counts, stats.poisson(np.sqrt(128 * np.pi) / 20)) > RARE
 
 
 def test_a_quotient_over_edges_is_that_of_a_division():

@@ -251,6 +251,44 @@ def test_a_run_has_the_bits_of_the_plain_path(case, tmp_path):
             assert_is_part_of(result, in_full(daily, has, run), daily, rows, way)
 
 
+def intervene(chance, sim, model):
+    """Change a live run in some way that its rates must follow."""
+    node, other = chance.choices(model.nodes.tolist(), k=2)
+    moved = si.Event("extTrans", node, dest=other, proportion=0.5, select="all", shift="on")
+    acts = [
+        lambda: sim.apply(si.Event("enter", node, n=3, select="all")),
+        lambda: sim.post(sim.time + chance.random(), moved, every=0.7),
+        lambda: sim.set(a=chance.random()),
+        lambda: sim.set(a=[chance.random() for _ in model.nodes]),
+        lambda: sim.block("extTrans", [node], until=sim.time + 2),
+    ]
+    if model.edges is not None:
+        acts.append(lambda: sim.add_edges([(node, other, {"w": 1.5})]))
+    chance.choice(acts)()
+
+
+@pytest.mark.parametrize("case", CASES[::4])
+def test_a_run_that_is_acted_on_has_the_bits_of_the_plain_path(case):
+    def acted_on(**keywords):
+        chance = random.Random(f"acted on {case}")
+        model, _ = draw_model(chance)
+        model = model.replace(tspan=model.tspan[[0, -1]])
+        sim = model.start(seed=case, on_shortfall="clip", **chance.choice(SOLVERS), **keywords)
+        for time in sorted(chance.uniform(*model.tspan) for _ in range(4)):
+            sim.advance(time)
+            intervene(chance, sim, model)
+        sim.advance()
+        return sim.result()
+
+    with plain_path():
+        expected = outcome(lambda: acted_on(threads=1))
+    result = outcome(lambda: acted_on(threads=2, log=case % 3 == 0))
+    if isinstance(expected, str):
+        assert result == expected
+    else:
+        assert_same_bits(result, expected)
+
+
 @pytest.mark.parametrize("case", CASES[::8])
 def test_a_filter_has_the_bits_of_the_plain_path(case):
     chance = random.Random(-case)
