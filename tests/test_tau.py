@@ -216,6 +216,20 @@ def test_another_chain_is_told_apart():
     assert fit_to_table(chain(1, 1), chain_binomial([1, 1], lambda x: min(x, 1))) < RARE
 
 
+@pytest.mark.parametrize("rate", [1e3, 1e290, 1e304])
+def test_a_fixed_leap_shares_out_by_the_rates_however_high(rate):
+    lines = [f"A -> {rate} * A -> B", f"A -> 3 * {rate} * A -> C"]
+    counts = leap(one_node(lines, dt=1e6, A=100, B=0, C=0), 5000, leap=1e6)
+    assert fit_to_distribution(counts[:, 0, 1], stats.binom(100, 0.25)) > RARE
+
+
+def test_a_count_beside_a_narrow_range_moves_by_single_firings_while_others_leap():
+    lines = ["@ -> 1e9 -> Z", "@ -> 6 -> X", "@ -> 12 * (X == 2) -> Y"]
+    fired = leap(one_node(lines, X=0, Y=0, Z=0), 5000)[:, 0, 1]
+    # The time at 2 is as a wait, but for the end of the step.
+    assert abs(fired.mean() - 2 * stats.poisson.sf(2, 6)) < 5 * np.sqrt(6 / 5000)
+
+
 def test_a_fixed_leap_reads_only_the_counts_at_its_start():
     model = one_node(["@ -> 40 -> A", "A -> 1e300 * A -> B", "B -> B -> 2*B"], A=7, B=0)
     counts = leap(model, 5000, leap=1)[:, 0]

@@ -57,6 +57,9 @@ def with_rate(rate, steps=200, **keywords):
         ("S * W * (1 + 0.5 * sin(2 * pi * t))", 10),
         ("S * (1 + sin(16 * pi * t))", 10),
         ("S * (t % 1 < 0.25)", 10),
+        ("S * (t % 1 < 0.02)", 10),
+        ("S * (t >= 2.1 and t < 2.4)", 10),
+        ("S * (t >= 2 and t < 2.3)", 10),
         ("S * exp(-(t - 100.5)^2 / 0.02)", 200),
         ("S * neighbors(I * (1 + cos(2 * pi * t)))", 5000),
     ],
@@ -105,6 +108,14 @@ def test_a_new_value_or_a_schedule_can_make_a_rate_fast():
     model.replace(k=si.Schedule({0: 1, 5: 0.1}, period=7))
 
 
+@pytest.mark.parametrize("test", ["t == 40", "t % 7 == 0", "(t - 1) % 7 != 0", "not t % 7"])
+def test_a_test_for_one_time_under_substeps(test):
+    with warned_once(test, "floor(t)"):
+        with_rate(f"S * ({test})").replace(substeps=4)
+    whole_days = test.replace("t ", "floor(t) ").replace("nofloor(t)", "not")
+    with_rate(f"S * ({whole_days})", substeps=4)
+
+
 def contacts(rate="neighbors(I)", S=(0, 1, 1)):
     return si.Model(
         [f"S -> k * S * {rate} -> I", "I -> I -> @"],
@@ -134,9 +145,11 @@ def test_individuals_under_another_exact_solver(name):
     for solver in ["ssa", "aem"]:
         with warned_once(f'solver="{solver}"', 'Use solver="network"'):
             CALLS[name](contacts(), solver=solver)
+    with warned_once("network"):
+        CALLS[name](contacts(S=[1, 1, 1]))
     CALLS[name](contacts(), solver="network")
     CALLS[name](contacts(), solver="tau", leap=1)
-    for model in [contacts(S=[0, 1, 2]), contacts("neighbors(1)"), contacts("total(I)")]:
+    for model in [contacts(S=[0, 1, 3]), contacts("neighbors(1)"), contacts("total(I)")]:
         CALLS[name](model)
 
 
@@ -173,6 +186,9 @@ WEEKLY = np.where(np.arange(1, 22) % 7, np.nan, 3)
         {"time": [7, 14, 21, 10, 17], "node": [1, 1, 1, 2, 2], "y": 1},
         {"time": [*range(7, 22), 7, 14, 21], "node": [1] * 15 + [2] * 3, "y": 1},
         {"time": [7, 14, 21], "y": [None, None, 5], "z": 1},
+        {"time": [7, 14, 21, 27, 28], "y": [1, 1, 1, None, 1], "z": 1},
+        {"time": [7, 14, 21, 28, 7, 14, 20, 28], "node": [1] * 4 + [2] * 4, "y": 1},
+        {"time": [5, 6, 7, 14, 21], "y": [None, None, 1, 1, 1], "z": 1},
     ],
 )
 def test_a_count_that_is_observed_at_sparser_times(data):

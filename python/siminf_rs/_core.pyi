@@ -168,6 +168,8 @@ class Model:
         """A copy that shares all else."""
     def fast_changing_rate(self) -> str | None:
         """The first transition whose rate changes greatly within a substep."""
+    def rate_of_one_substep(self) -> str | None:
+        """The first transition with a test such as `t == 40`, if there are substeps."""
     def is_contact_network(self) -> bool:
         """Whether the nodes are individuals whose rates read their neighbours' counts."""
     def successive_shares(self) -> list[int] | None:

@@ -47,6 +47,15 @@ def _fast_changing_rate(parts: Parts) -> str | None:
     )
 
 
+def _rate_of_one_substep(parts: Parts) -> str | None:
+    if (transition := parts.core.rate_of_one_substep()) is None:
+        return None
+    return (
+        f"the rate of {transition!r} tests t for equality, which with substeps holds in one "
+        "substep only. For a whole unit of time, test floor(t), as in floor(t) % 7 == 0"
+    )
+
+
 def _successive_shares(parts: Parts) -> str | None:
     if (rows := parts.core.successive_shares()) is None:
         return None
@@ -58,4 +67,4 @@ def _successive_shares(parts: Parts) -> str | None:
 
 
 _TRAPS_OF_VALUES: tuple[Callable[[Parts], str | None], ...] = (_fast_changing_rate,)
-_TRAPS = (_rows_within_days, _successive_shares, *_TRAPS_OF_VALUES)
+_TRAPS = (_rows_within_days, _rate_of_one_substep, _successive_shares, *_TRAPS_OF_VALUES)

@@ -3,9 +3,11 @@
 use super::{Model, Parameter, Transfers};
 use crate::language::{Input, Op, Term, TermId, Terms};
 
-/// The instants at which a rate is looked at in a substep: its start, and others at uneven
-/// distances, so that no cycle can hide between them.
-const INSTANTS: [f64; 9] = [0.0, 0.052, 0.197, 0.308, 0.441, 0.559, 0.692, 0.803, 0.948];
+/// The instants at which a rate is looked at in a substep: its start, the moment after, and others
+/// at uneven distances, so that no cycle can hide between them.
+const INSTANTS: [f64; 10] = [
+    0.0, 1e-4, 0.052, 0.197, 0.308, 0.441, 0.559, 0.692, 0.803, 0.948,
+];
 /// No more substeps and nodes than these are looked at.
 const MOST_SUBSTEPS: usize = 4096;
 const MOST_NODES: usize = 3;
@@ -30,7 +32,7 @@ struct HoldingError {
 
 impl HoldingError {
     fn add(&mut self, samples: &Samples, switches: bool) {
-        let ([held, inner @ ..], count) = (samples, (samples.len() - 1) as f64);
+        let ([held, _, inner @ ..], count) = (samples, (samples.len() - 2) as f64);
         let distance = inner.iter().map(|rate| (rate - held).abs()).sum::<f64>() / count;
         self.peak = samples.iter().copied().fold(self.peak, f64::max);
         self.switches += usize::from(switches);
@@ -52,7 +54,8 @@ impl HoldingError {
     /// A weekly cycle in a daily model, or one switch at noon, is only half a step late, and passes.
     fn is_great(&self) -> bool {
         let size = self.held.max(self.exact);
-        let is_biased = self.switches != 1 && (self.held - self.exact).abs() > 0.15 * size;
+        let allowed = if self.switches == 1 { 0.4 } else { 0.15 };
+        let is_biased = (self.held - self.exact).abs() > allowed * size;
         let is_misshapen = self.widest > 0.25 * self.peak || self.swing > 0.08 * self.peak;
         is_biased || is_misshapen && self.distance > 0.04 * size
     }
@@ -173,6 +176,33 @@ impl Model {
         [value; INSTANTS.len()]
     }
 
+    /// The first transition whose rate holds `t` to one value, as in `t == 40`, if that is true of a
+    /// single substep and not of the whole step.
+    pub fn rate_of_one_substep(&self) -> Option<&str> {
+        if self.substeps == 1 {
+            return None;
+        }
+        let (mut flows, mut picks) = (Vec::new(), Vec::new());
+        for (_, term) in self.equations.terms().iter() {
+            let any = |marks: &[bool]| term.arguments().iter().any(|read| marks[read.index()]);
+            let (reads_flow, reads_pick) = (any(&flows), any(&picks));
+            picks.push(
+                reads_pick
+                    || reads_flow
+                        && matches!(term, Term::Apply(Op::Equal | Op::NotEqual | Op::Not, _)),
+            );
+            flows.push(match term {
+                Term::Input(Input::Time) => true,
+                Term::Apply(op, _) if is_stepped(*op) => false,
+                _ => reads_flow,
+            });
+        }
+        let mut transitions = self.equations.transitions.iter();
+        transitions
+            .find(|t| picks[t.rate.index()])
+            .map(|t| t.text.as_str())
+    }
+
     /// Whether the nodes are individuals whose rates read their neighbours' counts.
     pub fn is_contact_network(&self) -> bool {
         let sizes = || {
@@ -180,9 +210,10 @@ impl Model {
                 .chunks(self.compartments().len())
                 .map(|counts| counts.iter().map(|&n| i64::from(n)).sum::<i64>())
         };
+        // A first case is often put beside the susceptible one, and not in its place.
         self.graph.is_some()
-            && sizes().all(|size| size <= 1)
-            && 2 * sizes().sum::<i64>() >= self.nodes() as i64
+            && sizes().all(|size| size <= 2)
+            && 2 * sizes().filter(|&size| size == 1).count() > self.nodes()
             && reads_neighbors_counts(
                 self.equations.terms(),
                 &Vec::from_iter(self.equations.transitions.iter().map(|t| t.rate)),

@@ -148,6 +148,10 @@ impl Model {
         guarded(|| Ok(self.0.fast_changing_rate()))
     }
 
+    fn rate_of_one_substep(&self) -> Option<&str> {
+        self.0.rate_of_one_substep()
+    }
+
     fn is_contact_network(&self) -> bool {
         self.0.is_contact_network()
     }

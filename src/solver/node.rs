@@ -234,15 +234,6 @@ impl<'a> Node<'a> {
             .extend(self.slots.iter().copied().map(Interval::point));
     }
 
-    /// Undoes what a range of one count, which has `affected`, did to `bounds`.
-    #[inline]
-    pub fn pin_count(&self, bounds: &mut RateBounds, compartment: usize, affected: &Affected) {
-        let results = affected.instructions.iter().map(|i| i.result as usize);
-        for slot in results.chain([self.rates.code.input_slot(compartment)]) {
-            bounds.0[slot] = Interval::point(self.slots[slot]);
-        }
-    }
-
     /// The sum of the rates, which must all be sound.
     #[inline(always)]
     pub fn total(&mut self, now: f64) -> Option<f64> {

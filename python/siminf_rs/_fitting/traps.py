@@ -10,6 +10,9 @@ from siminf_rs._fitting.data import Data, tally_names
 from siminf_rs._parts import Parts
 from siminf_rs._tables import Table
 
+# Months differ in length by a tenth.
+_NEARLY_ALL = 0.89
+
 
 def warn_of_sparse_counts(data: Data, lines: tuple[str, ...], parts: Parts) -> None:
     """Warn of a count that is observed more seldom than it starts anew."""
@@ -26,24 +29,25 @@ def warn_of_sparse_counts(data: Data, lines: tuple[str, ...], parts: Parts) -> N
 
 
 def _after_gaps(data: Data, column: str) -> NDArray[np.intp]:
-    """The observations whose node has none at the time before, if they are the rule.
-
-    They are if they are most of all observations, or all of one node's. A missing value now and
-    then is no such case.
-    """
+    """The observations whose node has none at the time before, unless a value is merely missing."""
     rows = np.flatnonzero(~np.isnan(data.columns[column]))
-    stops = np.searchsorted(data.bounds, rows, "right") - 1
     nodes = np.zeros(len(rows), np.int64) if data.nodes is None else data.nodes[rows].astype(int)
-    places = nodes * (len(data.bounds) + 1) + stops
-    is_later = stops > 0
-    is_cut = ~np.isin(places - 1, places) & is_later
+    count, times = len(data.bounds) + 1, data.stops
+    places = nodes * count + np.searchsorted(data.bounds, rows, "right") - 1
+    places, first = np.unique(places, return_index=True)
+    rows, (nodes, stops) = rows[first], np.divmod(places, count)
+    is_cut = ~np.isin(places - 1, places) & (stops > 0)
     # A lone empty time is a missing report, or how a count is begun later, unless it recurs.
     is_lone = ~data.is_observed()[stops - 1] & ((stops == 1) | np.isin(places - 2, places))
     if len(np.unique(stops[is_cut & is_lone])) < 3:
         is_cut &= ~is_lone
-    if 2 * is_cut.sum() <= is_later.sum():
-        is_cut &= ~np.isin(nodes, nodes[is_later & ~is_cut])
-    return rows[is_cut]
+    if 2 * is_cut.sum() <= np.count_nonzero(stops):
+        # After a missing value, a count still covers as much as its node's shortest interval.
+        shortest = np.full(nodes.max(initial=0) + 1, np.inf)
+        follows = np.diff(nodes) == 0
+        np.minimum.at(shortest, nodes[1:][follows], np.diff(times[stops])[follows])
+        is_cut &= times[stops] - times[stops - 1] < _NEARLY_ALL * shortest[nodes]
+    return np.sort(rows[is_cut])
 
 
 def warn_of_unnamed_nodes(table: Table, data: Data, parts: Parts) -> None:

@@ -7,9 +7,6 @@
 use crate::random::{Stream, binomial, poisson};
 use crate::solver::node::{Node, Rates};
 
-/// Exposures are cut off here, far past certainty, so that their sums stay finite.
-const MAX_EXPOSURE: f64 = 1e290;
-
 /// How the firings that a transition expects turn into an individual's chance.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Chance {
@@ -25,6 +22,8 @@ struct Pool {
     count: f64,
     /// The sum of the exposures of the transitions that draw on it.
     exposure: f64,
+    /// The same for a unit of time, which stays finite however long the leap.
+    hazard: f64,
     /// The individuals, and the share of the chance, that those transitions have not taken yet.
     undrawn: f64,
     unspent: f64,
@@ -77,6 +76,7 @@ impl Draw {
             *pool = Pool {
                 count,
                 exposure: 0.0,
+                hazard: 0.0,
                 undrawn: count,
                 unspent: 1.0,
                 left: count,
@@ -98,7 +98,10 @@ impl Draw {
                 }
                 Some((_, _, 0.0)) | None => {}
                 Some((index, _, room)) => {
-                    pools[index].exposure += (expected / room).min(MAX_EXPOSURE)
+                    pools[index].exposure += expected / room;
+                    if chance == Chance::Exponential {
+                        pools[index].hazard += node.rate(transition) / room;
+                    }
                 }
             }
         }
@@ -109,10 +112,13 @@ impl Draw {
                 Some((_, _, 0.0)) => continue,
                 Some((index, multiple, room)) => {
                     let pool = &mut pools[index];
-                    let mut share = (expected / room).min(MAX_EXPOSURE);
-                    if chance == Chance::Exponential && share > 0.0 {
-                        share = share / pool.exposure * -libm::expm1(-pool.exposure);
-                    }
+                    let share = match chance {
+                        Chance::Exponential if pool.hazard > 0.0 => {
+                            node.rate(transition) / room / pool.hazard
+                                * -libm::expm1(-pool.exposure)
+                        }
+                        _ => expected / room,
+                    };
                     let given_undrawn = if share < pool.unspent {
                         share / pool.unspent
                     } else {

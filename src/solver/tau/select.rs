@@ -3,14 +3,16 @@
 //! Cao, Gillespie and Petzold (2006) give each count a bound on its change, `tolerance * x / g`
 //! with `g` the order of the rates that read it, and keep the mean and the deviation of the change
 //! within that bound. A rate here is any expression, so the bound, which we call the count's
-//! *reach*, is found from bounds on the rates over a whole range of the count. A rate may differ
-//! only inside a range, so it would not do to look at its ends.
+//! *reach*, is found by moving the count and looking at the rates.
+//!
+//! A rate may differ only inside a range of counts, which no look at its ends would show. So a leap
+//! is taken only if interval arithmetic bounds every rate over all the counts that it may cross.
 
 use crate::events::MAX_COUNT;
 use crate::language::Interval;
 use crate::solver::node::{Affected, Node, RateBounds, Rates};
 
-/// The rates are bounded this many times as far out as its reach, so that chance does not carry a leap
+/// A count is tried this many times as far out as its reach, so that chance does not carry a leap
 /// over a threshold such as `X < capacity`.
 const MARGIN: f64 = 8.0;
 /// A transition is critical unless each count that it changes has room for this many firings.
@@ -24,7 +26,7 @@ const TURNOVER: f64 = 2.0;
 const LOOSENESS: f64 = 2.0;
 /// Chance is taken to carry a count no more than so many standard deviations, and firings beyond.
 const DEVIATIONS: f64 = 5.0;
-/// With more than this, a count could not go [`MARGIN`] reaches down.
+/// With more than this, a count could not be tried [`MARGIN`] reaches down.
 const MAX_TOLERANCE: f64 = 0.1;
 
 /// What some transitions do to a count in a unit of time.
@@ -48,6 +50,15 @@ impl Flow {
     }
 }
 
+/// How a range of one count is looked at.
+#[derive(Clone, Copy)]
+enum Probe {
+    /// Exact for a rate that only rises or only falls.
+    Ends,
+    /// Misses nothing, but can make a reach needlessly short.
+    Bounds,
+}
+
 pub struct Selection {
     tolerance: f64,
     /// Each transition's rate at the leap's start, and as foreseen for its end.
@@ -59,6 +70,8 @@ pub struct Selection {
     flows: Vec<Flow>,
     reaches: Vec<f64>,
     bounds: RateBounds,
+    /// Whether the bounds on the rates have refused a leap whose end looked fine.
+    is_unbounded: bool,
 }
 
 /// The change of a rate relative to its size. Leaving 0 or turning unsound is an infinite one.
@@ -83,22 +96,40 @@ impl Selection {
             flows: vec![Flow::default(); compartments],
             reaches: vec![0.0; compartments],
             bounds: RateBounds::default(),
+            is_unbounded: false,
         }
     }
 
     /// The length of the next leap, at most `horizon`, if it would hold at least `worth` firings.
-    /// The node is left as it was.
+    /// The node's counts are left as they were. So are its rates, if there is no such leap.
     pub fn choose(&mut self, node: &mut Node, horizon: f64, worth: f64) -> Option<f64> {
-        let rates = node.rates;
         self.counts.copy_from_slice(node.counts());
         for (start, rate) in self.start.iter_mut().zip(node.all_rates()) {
             *start = rate;
         }
+        self.is_unbounded = false;
+        let length = self.choose_by(Probe::Ends, node, horizon, worth);
+        // A count may stand so near a narrow range that it must move by single firings.
+        match length {
+            None if self.is_unbounded => self.choose_by(Probe::Bounds, node, horizon, worth),
+            _ => length,
+        }
+    }
+
+    #[inline(always)]
+    fn choose_by(
+        &mut self,
+        probe: Probe,
+        node: &mut Node,
+        horizon: f64,
+        worth: f64,
+    ) -> Option<f64> {
+        let rates = node.rates;
         self.critical.fill(false);
         self.sum_flows(rates);
         node.pin(&mut self.bounds);
         for index in 0..self.counts.len() {
-            self.reaches[index] = self.reach(node, index, horizon);
+            self.reaches[index] = self.reach(probe, node, index, horizon);
         }
         let (mut leaping, mut critical) = (0.0, 0.0);
         for (transition, &rate) in self.start.iter().enumerate() {
@@ -115,7 +146,9 @@ impl Selection {
         if leaping < worth * critical {
             return None;
         }
-        self.sum_flows(rates);
+        if critical > 0.0 {
+            self.sum_flows(rates);
+        }
         let bounds = self.flows.iter().zip(&self.reaches).map(|(flow, &reach)| {
             let mean = reach / (flow.gain - flow.loss).abs();
             let deviation = reach * reach / flow.variance;
@@ -129,12 +162,14 @@ impl Selection {
             let mut change = self.foresee(node, length);
             if change <= self.tolerance {
                 change = self.change_on_the_way(rates, length);
+                self.is_unbounded |= change > self.tolerance;
             }
             if change <= self.tolerance {
                 return Some(length);
             }
             length *= (0.9 * self.tolerance / change).max(0.25);
         }
+        node.update(rates.everything());
         None
     }
 
@@ -159,7 +194,8 @@ impl Selection {
     }
 
     /// How far a count may move, up to as far as it could get within `horizon`.
-    fn reach(&mut self, node: &Node, index: usize, horizon: f64) -> f64 {
+    #[inline(always)]
+    fn reach(&mut self, probe: Probe, node: &mut Node, index: usize, horizon: f64) -> f64 {
         let (flow, count) = (self.flows[index], self.counts[index]);
         let mut reach = (flow.gain.max(flow.loss) * horizon).max(2.0 * LEAST_FIRINGS * flow.stride);
         if flow.loss > 0.0 {
@@ -176,8 +212,13 @@ impl Selection {
         let found = loop {
             let distance = (MARGIN * reach).floor();
             let range = flow.range(count, count - distance, count + distance);
-            self.bounds.set_count(node.rates, index, range);
-            let change = self.most_change(node.rates, affected);
+            let change = match probe {
+                Probe::Ends => self.change_at_ends(node, index, range, affected),
+                Probe::Bounds => {
+                    self.bounds.set_count(node.rates, index, range);
+                    self.most_change(node.rates, affected)
+                }
+            };
             // Close to what is allowed, the change is taken to be in proportion to the distance.
             if change <= (1.5 * allowed).min(0.9) {
                 break reach * (allowed / change).min(1.0);
@@ -187,8 +228,37 @@ impl Selection {
                 break 0.0;
             }
         };
-        node.pin_count(&mut self.bounds, index, affected);
+        node.counts_mut()[index] = count;
+        match probe {
+            Probe::Ends => node.update(affected),
+            Probe::Bounds => node.pin(&mut self.bounds),
+        }
         found
+    }
+
+    /// The most that the `affected` rates change when one count goes to an end of `range`.
+    #[inline(always)]
+    fn change_at_ends(
+        &self,
+        node: &mut Node,
+        index: usize,
+        range: Interval,
+        affected: &Affected,
+    ) -> f64 {
+        let mut change = 0f64;
+        for end in [range.low, range.high] {
+            if end != self.counts[index] {
+                node.counts_mut()[index] = end;
+                node.update(affected);
+                for transition in affected.transitions.iter().map(|&t| t as usize) {
+                    change = change.max(relative_change(
+                        self.start[transition],
+                        node.rate(transition),
+                    ));
+                }
+            }
+        }
+        change
     }
 
     /// The most that the `affected` rates can change within the counts' ranges.
@@ -229,6 +299,7 @@ impl Selection {
     }
 
     /// Works out the rates where a leap is expected to end, and returns their largest change.
+    /// The node is left with those rates.
     fn foresee(&mut self, node: &mut Node, length: f64) -> f64 {
         let everything = node.rates.everything();
         for (count, flow) in node.counts_mut().iter_mut().zip(&self.flows) {
@@ -239,7 +310,6 @@ impl Selection {
             *end = rate;
         }
         node.counts_mut().copy_from_slice(&self.counts);
-        node.update(everything);
         let changes = self.start.iter().zip(&self.end);
         changes.fold(0.0, |most, (&from, &to)| {
             most.max(relative_change(from, to))
