@@ -44,7 +44,11 @@ impl Flow {
     #[inline(always)]
     fn range(&self, count: f64, low: f64, high: f64) -> Interval {
         Interval {
-            low: if self.loss > 0.0 { low.max(0.0) } else { count },
+            low: if self.loss > 0.0 {
+                larger(0.0, low)
+            } else {
+                count
+            },
             high: if self.gain > 0.0 { high } else { count },
         }
     }
@@ -72,6 +76,12 @@ pub struct Selection {
     bounds: RateBounds,
     /// Whether the bounds on the rates have refused a leap whose end looked fine.
     is_unbounded: bool,
+}
+
+/// `f64::max` without its care for a NaN in `a`, which takes several instructions.
+#[inline(always)]
+fn larger(a: f64, b: f64) -> f64 {
+    if b > a { b } else { a }
 }
 
 /// The change of a rate relative to its size. Leaving 0 or turning unsound is an infinite one.
@@ -153,7 +163,7 @@ impl Selection {
             let mean = reach / (flow.gain - flow.loss).abs();
             let deviation = reach * reach / flow.variance;
             mean.min(deviation)
-                .min(TURNOVER * reach / flow.gain.max(flow.loss))
+                .min(TURNOVER * reach / larger(flow.gain, flow.loss))
         });
         // A count that nothing leaping changes gives 0/0 or infinity, both of which `min` drops.
         let mut length = bounds.fold(horizon, f64::min);
@@ -188,7 +198,7 @@ impl Selection {
                     &mut flow.loss
                 }) += rate * by.abs();
                 flow.variance += rate * by * by;
-                flow.stride = flow.stride.max(by.abs());
+                flow.stride = larger(flow.stride, by.abs());
             }
         }
     }
@@ -197,7 +207,8 @@ impl Selection {
     #[inline(always)]
     fn reach(&mut self, probe: Probe, node: &mut Node, index: usize, horizon: f64) -> f64 {
         let (flow, count) = (self.flows[index], self.counts[index]);
-        let mut reach = (flow.gain.max(flow.loss) * horizon).max(2.0 * LEAST_FIRINGS * flow.stride);
+        let mut reach =
+            (larger(flow.gain, flow.loss) * horizon).max(2.0 * LEAST_FIRINGS * flow.stride);
         if flow.loss > 0.0 {
             reach = reach.min(self.tolerance * count);
         }
@@ -210,7 +221,8 @@ impl Selection {
         let affected = node.rates.affected_by_count(index);
         let allowed = MARGIN * self.tolerance;
         let found = loop {
-            let distance = (MARGIN * reach).floor();
+            // Without SSE 4.1, `floor` is a call.
+            let distance = (MARGIN * reach) as i64 as f64;
             let range = flow.range(count, count - distance, count + distance);
             let change = match probe {
                 Probe::Ends => self.change_at_ends(node, index, range, affected),
@@ -245,16 +257,16 @@ impl Selection {
         range: Interval,
         affected: &Affected,
     ) -> f64 {
-        let mut change = 0f64;
+        let mut change = 0.0;
         for end in [range.low, range.high] {
             if end != self.counts[index] {
                 node.counts_mut()[index] = end;
                 node.update(affected);
                 for transition in affected.transitions.iter().map(|&t| t as usize) {
-                    change = change.max(relative_change(
-                        self.start[transition],
-                        node.rate(transition),
-                    ));
+                    change = larger(
+                        change,
+                        relative_change(self.start[transition], node.rate(transition)),
+                    );
                 }
             }
         }
@@ -273,7 +285,7 @@ impl Selection {
             } else {
                 high
             };
-            most.max(relative_change(start, furthest))
+            larger(most, relative_change(start, furthest))
         })
     }
 
@@ -292,7 +304,7 @@ impl Selection {
         for (index, (flow, &count)) in self.flows.iter().zip(&self.counts).enumerate() {
             let end = count + (flow.gain - flow.loss) * length;
             let spread = deviations * ((flow.variance * length).sqrt() + flow.stride);
-            let range = flow.range(count, count.min(end) - spread, count.max(end) + spread);
+            let range = flow.range(count, count.min(end) - spread, larger(count, end) + spread);
             self.bounds.set_count(rates, index, range);
         }
         self.most_change(rates, rates.everything())
@@ -312,7 +324,7 @@ impl Selection {
         node.counts_mut().copy_from_slice(&self.counts);
         let changes = self.start.iter().zip(&self.end);
         changes.fold(0.0, |most, (&from, &to)| {
-            most.max(relative_change(from, to))
+            larger(most, relative_change(from, to))
         })
     }
 }
