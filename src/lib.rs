@@ -5,6 +5,7 @@
 //! | module | its job |
 //! | --- | --- |
 //! | [`error`] | everything that can go wrong |
+//! | [`memory`] | refusing what would not fit |
 //! | [`simd`] | eight lanes at a time, in the instruction set at hand |
 //! | [`random`] | streams and samplers |
 //! | [`language`] | text to terms to programs, and the programs' evaluators |
@@ -20,6 +21,7 @@ pub mod error;
 pub mod events;
 pub mod inference;
 pub mod language;
+pub mod memory;
 pub mod model;
 pub mod random;
 pub mod register;

@@ -339,6 +339,18 @@ class Simulation:
 def check_fits(bytes: float, what: str, mend: str) -> None:
     """Refuse what would not fit in the memory at hand."""
 
+def check_result(model: Model, settings: Settings, replicates: int) -> None:
+    """Refuse a result that would not fit in the memory at hand, without running anything."""
+
+def check_text_sizes(compartments: int, statements: int, bytes: int) -> None:
+    """Refuse a model's text that is past the limits."""
+
+def cores() -> int:
+    """How many this process may use, under its affinity and its control groups' quotas."""
+
+def threads_that_fit(wanted: int) -> int:
+    """For how many of so many new threads the address space has room."""
+
 def evaluate(expression: str, columns: dict[str, _Floats], *, context: str) -> _Floats:
     """An expression of the model language over equally long columns; errors name `context`."""
 

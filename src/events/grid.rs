@@ -1,6 +1,7 @@
 //! The times at which steps start.
 
 use crate::error::{Result, refuse};
+use crate::memory::check_room;
 
 /// How far from a step's start a time may lie, in steps, and still mean that step.
 const TOLERANCE: f64 = 1e-6;
@@ -30,6 +31,8 @@ impl Grid {
             refuse!("tspan is empty: it needs at least one time");
         };
         let grid = Self::new(start, dt)?;
+        // The steps, and the model's own copy of them.
+        check_room(tspan.len(), 2 * size_of::<i64>(), "tspan")?;
         let mut steps = Vec::with_capacity(tspan.len());
         for (index, &time) in tspan.iter().enumerate() {
             let previous = tspan[index.saturating_sub(1)];

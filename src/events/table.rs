@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 use super::grid::Grid;
 use super::selection::{Action, Amount, EventKind, Misfit, Selection};
 use crate::error::{Error, Result, refuse};
+use crate::memory::check_room;
 
 /// A table's columns. Nodes count from 0, selects and shifts from 1.
 #[derive(Clone, Copy, Debug, Default)]
@@ -73,7 +74,12 @@ pub struct EventTable {
     /// affect other nodes, so their runs are sorted by node, for each thread to find its part.
     runs: Vec<Range<u32>>,
     moments: Vec<Moment>,
+    busiest: usize,
 }
+
+const TABLE: &str = "the table of events";
+/// At most what a run takes while the table is sorted.
+const RUN_BYTES: usize = 128;
 
 type RunKey = (i64, EventKind, i32);
 
@@ -191,6 +197,7 @@ impl EventTable {
         } else if count > u32::MAX as usize {
             refuse!("events: {count} rows are more than the limit of 2^32 - 1");
         }
+        check_room(count, size_of::<Event>(), TABLE)?;
         let mut reader = Reader {
             columns,
             selection: &selection,
@@ -204,13 +211,24 @@ impl EventTable {
 
         // A counting sort: first each run's length, then each event straight into its place.
         let mut cursors: FxHashMap<RunKey, u32> = FxHashMap::default();
+        let action_bytes = 2 * size_of::<Action>() + 24 * selection.compartments();
+        let mut checked = 0;
         for row in 0..count {
             let (key, _) = reader
                 .read(row)
                 .map_err(|misfit| reader.error(row, misfit))?;
             *cursors.entry(key).or_default() += 1;
+            // Runs and actions are few as a rule, but can be as many as the rows.
+            let bytes = cursors.len() * RUN_BYTES + reader.actions.len() * action_bytes;
+            if bytes > 2 * checked {
+                check_room(2, bytes, TABLE)?;
+                checked = bytes;
+            }
         }
         let (runs, moments) = lay_out(&mut cursors);
+        let longest = runs.iter().map(Range::len).max().unwrap_or(0);
+        // Sorting a run takes up to as much again.
+        check_room(count + longest, size_of::<Event>(), TABLE)?;
         let mut events = vec![Event::default(); count];
         for row in 0..count {
             let (key, event) = reader
@@ -224,6 +242,9 @@ impl EventTable {
             events[widen(run)].sort_by_key(|event| event.node);
         }
         let actions = reader.actions;
+        let ends = || moments.iter().map(|moment| moment.transfers.end as usize);
+        let lengths = ends().zip([0].into_iter().chain(ends()));
+        let busiest = lengths.map(|(end, start)| end - start).max().unwrap_or(0);
         Ok(Self {
             selection,
             nodes,
@@ -232,6 +253,7 @@ impl EventTable {
             actions,
             runs,
             moments,
+            busiest,
         })
     }
 
@@ -249,6 +271,17 @@ impl EventTable {
 
     pub fn moments(&self) -> &[Moment] {
         &self.moments
+    }
+
+    /// The most events of one time.
+    pub fn busiest(&self) -> usize {
+        self.busiest
+    }
+
+    /// The most compartments that one event selects.
+    pub fn widest(&self) -> usize {
+        let widths = self.actions.iter().map(|action| action.sources.len());
+        widths.max().unwrap_or(0)
     }
 
     /// How many events come before the first step.
@@ -279,8 +312,9 @@ impl EventTable {
     }
 
     /// The events in their given order, without the values that are ignored.
-    pub fn columns(&self) -> OwnedEventColumns {
+    pub fn columns(&self) -> Result<OwnedEventColumns> {
         let count = self.len();
+        check_room(count, 37, TABLE)?;
         let mut columns = OwnedEventColumns {
             event: vec![0; count],
             time: vec![0.0; count],
@@ -311,7 +345,7 @@ impl EventTable {
                 columns.shift[row] = action.shift;
             }
         }
-        columns
+        Ok(columns)
     }
 }
 

@@ -10,6 +10,7 @@ use super::density::{Density, expected, objection};
 use super::weights::{Memo, Weights, exponentiate};
 use crate::error::{Fault, Result, refuse};
 use crate::language::{Compiler, Input, TermId};
+use crate::memory::check_room;
 use crate::model::Model;
 use crate::random::{Purpose, Stream};
 use crate::simulation::{Particles, Readings, Settings};
@@ -255,8 +256,15 @@ impl Filter<'_> {
             let child = places[index + 1];
             places[index] = parents.get(child).map_or(child, |&parent| parent as usize);
         }
-        let mut particle = self.start(places[0]..places[0] + 1, true, watch)?;
+        let state = self.state_names().count() * self.model.nodes();
         let mut lineage = Lineage::default();
+        check_room(
+            ancestry.len() * state,
+            size_of::<f64>(),
+            "the filter's trajectory",
+        )?;
+        lineage.states.reserve_exact(ancestry.len() * state);
+        let mut particle = self.start(places[0]..places[0] + 1, true, watch)?;
         for (index, stop) in self.data.stops.iter().enumerate() {
             self.advance(&mut particle, stop, watch)?;
             let (readings, _) = particle.read(watch)?;

@@ -8,6 +8,7 @@ use super::scope::{Compiler, Meaning, Reads, Scope};
 use super::source::{Source, nearest};
 use super::terms::{Input, TermId, Terms};
 use crate::error::{Result, refuse};
+use crate::memory::check_room;
 
 const MAX_COMPARTMENTS: usize = 10_000;
 const MAX_STATEMENTS: usize = 100_000;
@@ -89,6 +90,10 @@ impl Equations {
     /// The names under which firings are counted: the counters, then the transitions' names.
     pub fn tallies(&self) -> &[String] {
         &self.scope.tallies
+    }
+
+    pub fn term_count(&self) -> usize {
+        self.terms.iter().size_hint().0
     }
 
     /// A copy of the terms, to which a run adds what it records.
@@ -243,27 +248,32 @@ impl Equations {
 }
 
 impl Definition {
-    fn check_limits(&self) -> Result<()> {
-        let updates = self.post_step.iter().map(|(_, text)| text);
-        let texts = self.transitions.iter().chain(&self.init).chain(updates);
+    /// Refuses a text that is past the limits.
+    pub fn check_sizes(compartments: usize, statements: usize, bytes: usize) -> Result<()> {
         let sizes = [
-            (self.compartments.len(), MAX_COMPARTMENTS, "compartments"),
-            (
-                texts.clone().count(),
-                MAX_STATEMENTS,
-                "transitions and variables",
-            ),
-            (texts.map(String::len).sum(), MAX_TEXT, "bytes of text"),
+            (compartments, MAX_COMPARTMENTS, "compartments"),
+            (statements, MAX_STATEMENTS, "transitions and variables"),
+            (bytes, MAX_TEXT, "bytes of text"),
         ];
         for (size, limit, what) in sizes {
             if size > limit {
                 refuse!("the model has {size} {what}; the limit is {limit}");
             }
         }
+        Ok(())
+    }
+
+    fn check_limits(&self) -> Result<()> {
+        let updates = self.post_step.iter().map(|(_, text)| text);
+        let texts = self.transitions.iter().chain(&self.init).chain(updates);
+        let bytes = texts.clone().map(String::len).sum();
+        Self::check_sizes(self.compartments.len(), texts.clone().count(), bytes)?;
         if self.compartments.is_empty() {
             refuse!("compartments: a model needs at least one");
         }
-        Ok(())
+        // What parsing takes at most, for a line and for each of its bytes.
+        let bytes = texts.map(|text| 1000 + 100 * text.len()).sum();
+        check_room(bytes, 1, "the model's text")
     }
 
     fn scope(&self) -> Result<Scope> {

@@ -3,8 +3,12 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use super::wiring::Lists;
+use super::wiring::{EdgeList, Lists};
 use crate::error::{Result, refuse};
+use crate::memory::check_room;
+
+/// What an error calls the edges, when they do not fit in memory.
+pub const EDGES: &str = "the graph of edges";
 
 /// Directed edges, sorted by the node that reads its neighbour.
 #[derive(Clone, Debug)]
@@ -37,6 +41,7 @@ impl Graph {
         {
             refuse!("edges: an edge leads to a node that the model does not have");
         }
+        check_room(nodes + count * (1 + properties.len()), 8, EDGES)?;
         let mut starts = vec![0; nodes + 1];
         node.iter().for_each(|&node| starts[node as usize + 1] += 1);
         (0..nodes).for_each(|node| starts[node + 1] += starts[node]);
@@ -77,10 +82,28 @@ impl Graph {
         self.by_neighbor.get_or_init(sort)
     }
 
+    /// The memory that sorting the edges by their far ends will take, if they are not yet.
+    pub fn unsorted_bytes(&self) -> usize {
+        let bytes =
+            Lists::bytes(self.nodes(), self.neighbor.len()) + size_of_val(&self.neighbor[..]);
+        self.by_neighbor.get().map_or(bytes, |_| 0)
+    }
+
+    /// A copy of the edges, in their order here.
+    pub fn list(&self) -> Result<EdgeList> {
+        check_room(self.neighbor.len(), 8 + 8 * self.properties.len(), EDGES)?;
+        Ok(EdgeList {
+            node: self.owners(),
+            neighbor: self.neighbor.clone(),
+            properties: self.properties.clone(),
+        })
+    }
+
     /// The node that each edge belongs to.
-    pub fn owners(&self) -> Vec<u32> {
+    fn owners(&self) -> Vec<u32> {
         let degree = |node: usize| self.edges(node..node + 1).len();
-        let owners = (0..self.nodes()).flat_map(|n| std::iter::repeat_n(n as u32, degree(n)));
-        owners.collect()
+        let mut owners = Vec::with_capacity(self.neighbor.len());
+        owners.extend((0..self.nodes()).flat_map(|n| std::iter::repeat_n(n as u32, degree(n))));
+        owners
     }
 }

@@ -10,7 +10,7 @@ mod wiring;
 
 use std::sync::Arc;
 
-pub use graph::Graph;
+pub use graph::{EDGES, Graph};
 pub use groups::Groups;
 pub use pages::zeroed;
 pub use parameter::{Parameter, Schedule};

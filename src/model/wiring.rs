@@ -1,7 +1,8 @@
 //! Edges that can be followed both ways, and changed one at a time.
 
-use super::{Graph, zeroed};
+use super::{EDGES, Graph, zeroed};
 use crate::error::Result;
+use crate::memory::{check_room, reserve};
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Extent {
@@ -20,6 +21,10 @@ pub struct Lists {
 }
 
 impl Lists {
+    pub(super) fn bytes(nodes: usize, edges: usize) -> usize {
+        nodes * size_of::<Extent>() + edges * 2 * size_of::<u32>()
+    }
+
     /// Edge `k` is listed under `near[k]`.
     pub(super) fn new(nodes: usize, near: &[u32], far: impl Iterator<Item = u32>) -> Self {
         let mut extents = vec![Extent::default(); nodes];
@@ -86,6 +91,11 @@ pub struct EdgeList {
 }
 
 impl EdgeList {
+    pub fn copy(&self) -> Result<Self> {
+        check_room(self.node.len(), 8 + 8 * self.properties.len(), EDGES)?;
+        Ok(self.clone())
+    }
+
     pub fn graph(&self, nodes: usize) -> Result<Graph> {
         let properties: Vec<_> = self.properties.iter().map(Vec::as_slice).collect();
         Graph::new(nodes, &self.node, &self.neighbor, &properties)
@@ -112,6 +122,25 @@ impl Side {
         Self { lists, places }
     }
 
+    /// Makes room for edges that are to be listed under `near`.
+    fn reserve(&mut self, near: &[u32]) -> Result<()> {
+        check_room(near.len(), size_of::<u32>(), EDGES)?;
+        let mut near = near.to_vec();
+        near.sort_unstable();
+        let mut more = 0;
+        for added in near.chunk_by(|a, b| a == b) {
+            let Extent { len, room, .. } = self.lists.extents[added[0] as usize];
+            let mut room = room as usize;
+            while room < len as usize + added.len() {
+                room = (2 * room).max(2);
+                more += room;
+            }
+        }
+        reserve(&mut self.lists.far, more, EDGES)?;
+        reserve(&mut self.lists.edge, more, EDGES)?;
+        reserve(&mut self.places, near.len(), EDGES)
+    }
+
     /// Gives the last edge the number of the one that goes.
     fn swap_remove(&mut self, near: &mut Vec<u32>, edge: usize) {
         let moved = self.lists.swap_remove(near[edge], self.places[edge]);
@@ -135,22 +164,34 @@ pub struct Wiring {
 
 impl Wiring {
     /// The ends must be below `nodes`, and the columns equally long.
-    pub fn new(nodes: usize, list: EdgeList) -> Self {
-        Self {
+    pub fn new(nodes: usize, list: EdgeList) -> Result<Self> {
+        let side = Lists::bytes(nodes, list.node.len()) + size_of_val(&list.node[..]);
+        check_room(2, side, EDGES)?;
+        Ok(Self {
             by_node: Side::new(nodes, &list.node, &list.neighbor),
             by_neighbor: Side::new(nodes, &list.neighbor, &list.node),
             list,
+        })
+    }
+
+    /// The one in `slot`, made of `graph` if there is none yet. The edges keep their numbers.
+    pub fn of<'a>(graph: &Graph, slot: &'a mut Option<Self>) -> Result<&'a mut Self> {
+        match slot {
+            Some(wiring) => Ok(wiring),
+            None => Ok(slot.insert(Self::new(graph.nodes(), graph.list()?)?)),
         }
     }
 
-    /// The edges keep their numbers.
-    pub fn of(graph: &Graph) -> Self {
-        let list = EdgeList {
-            node: graph.owners(),
-            neighbor: graph.neighbor.clone(),
-            properties: graph.properties.clone(),
-        };
-        Self::new(graph.nodes(), list)
+    /// Makes room to [`Self::add`] all of `edges`.
+    pub fn reserve(&mut self, edges: &EdgeList) -> Result<()> {
+        let (list, more) = (&mut self.list, edges.node.len());
+        reserve(&mut list.node, more, EDGES)?;
+        reserve(&mut list.neighbor, more, EDGES)?;
+        for column in &mut list.properties {
+            reserve(column, more, EDGES)?;
+        }
+        self.by_node.reserve(&edges.node)?;
+        self.by_neighbor.reserve(&edges.neighbor)
     }
 
     pub fn list(&self) -> &EdgeList {

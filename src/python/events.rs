@@ -6,6 +6,7 @@ use numpy::{IntoPyArray, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
+use super::copies::{copied, texts};
 use super::errors::{InputError, guarded};
 use crate::events::{self, EnterMode, EventColumns, Grid, SelectMatrix};
 
@@ -17,7 +18,7 @@ impl Selection {
     #[new]
     #[pyo3(signature = (*, compartments, column_starts, rows, weights, offsets, enter))]
     fn new(
-        compartments: Vec<String>,
+        #[pyo3(from_py_with = texts)] compartments: Vec<String>,
         column_starts: PyReadonlyArray1<u32>,
         rows: PyReadonlyArray1<u32>,
         weights: PyReadonlyArray1<f64>,
@@ -34,11 +35,11 @@ impl Selection {
             }
         };
         let select = SelectMatrix {
-            column_starts: column_starts.as_array().to_vec(),
-            rows: rows.as_array().to_vec(),
-            weights: weights.as_array().to_vec(),
+            column_starts: copied(&column_starts, "E")?,
+            rows: copied(&rows, "E")?,
+            weights: copied(&weights, "E")?,
         };
-        let offsets = offsets.as_array().iter().copied().collect();
+        let offsets = copied(&offsets, "N")?;
         guarded(|| {
             Ok(Self(Arc::new(events::Selection::new(
                 compartments,
@@ -100,7 +101,7 @@ impl EventTable {
     }
 
     fn columns<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        let (columns, dict) = (py.detach(|| self.0.columns()), PyDict::new(py));
+        let (columns, dict) = (py.detach(|| self.0.columns())?, PyDict::new(py));
         dict.set_item("event", columns.event.into_pyarray(py))?;
         dict.set_item("time", columns.time.into_pyarray(py))?;
         dict.set_item("node", columns.node.into_pyarray(py))?;

@@ -6,6 +6,7 @@ use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
+use super::copies::{copied, listed};
 use super::errors::{guarded, interruptible};
 use super::model::Model;
 use super::run::Settings;
@@ -30,24 +31,27 @@ impl Observations {
     #[new]
     #[pyo3(signature = (*, stops, nodes, observed, covariates))]
     fn new(
-        stops: Vec<(i64, usize, usize, bool)>,
+        stops: &Bound<'_, PyAny>,
         nodes: Option<PyReadonlyArray1<u32>>,
         observed: Vec<(String, PyReadonlyArray1<f64>)>,
         covariates: Vec<(usize, PyReadonlyArray1<f64>)>,
     ) -> PyResult<Self> {
+        let stops: Vec<(i64, usize, usize, bool)> = listed(stops, "data")?;
         let stops = stops.into_iter().map(|(step, from, to, is_observed)| Stop {
             step,
             rows: from..to,
             is_observed,
         });
         let observed = (observed.into_iter())
-            .map(|(text, values)| Observed::new(text, values.as_array().to_vec()));
-        let covariates = covariates.iter();
+            .map(|(text, values)| Observed::new(text, copied(&values, "data")?));
+        let covariates = covariates
+            .iter()
+            .map(|(i, values)| Ok((*i, copied(values, "data")?)));
         Ok(Self(Data {
             stops: stops.collect(),
-            nodes: nodes.map(|nodes| nodes.as_array().to_vec()),
+            nodes: nodes.map(|nodes| copied(&nodes, "data")).transpose()?,
             observed: observed.collect::<Result<_, _>>()?,
-            covariates: (covariates.map(|(i, values)| (*i, values.as_array().to_vec()))).collect(),
+            covariates: covariates.collect::<PyResult<_>>()?,
         }))
     }
 }
@@ -68,9 +72,12 @@ pub fn pfilter<'py>(
     let raised = Mutex::new(None);
     let weigh = weigh.as_ref().map(|weigh| {
         |stop: usize, state: Vec<f64>| {
-            let logs = Python::attach(|py| -> PyResult<_> {
+            let logs = Python::attach(|py| -> PyResult<Vec<f64>> {
                 let logs = weigh.bind(py).call1((stop, state.into_pyarray(py)))?;
-                Ok(logs.extract::<PyReadonlyArray1<f64>>()?.as_array().to_vec())
+                Ok(copied(
+                    &logs.extract::<PyReadonlyArray1<f64>>()?,
+                    "the filter",
+                )?)
             });
             logs.map_err(|error| {
                 *raised.lock().expect("assigning does not panic") = Some(error);

@@ -6,8 +6,10 @@ use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
+use super::copies::texts;
 use super::errors::guarded;
 use crate::language::{self, Definition};
+use crate::memory::check_room;
 
 #[pyclass(frozen, module = "siminf_rs._core")]
 pub struct Equations(pub Arc<language::Equations>);
@@ -21,14 +23,14 @@ impl Equations {
     ))]
     #[allow(clippy::too_many_arguments)]
     fn new(
-        transitions: Vec<String>,
-        compartments: Vec<String>,
+        #[pyo3(from_py_with = texts)] transitions: Vec<String>,
+        #[pyo3(from_py_with = texts)] compartments: Vec<String>,
         parameters: Vec<String>,
         states: Vec<String>,
         labels: Vec<String>,
         edge_properties: Option<Vec<String>>,
-        post_step: Vec<(String, String)>,
-        init: Vec<String>,
+        #[pyo3(from_py_with = texts)] post_step: Vec<(String, String)>,
+        #[pyo3(from_py_with = texts)] init: Vec<String>,
         counters: Vec<String>,
     ) -> PyResult<Self> {
         let definition = Definition {
@@ -73,6 +75,11 @@ impl Equations {
 }
 
 #[pyfunction]
+pub fn check_text_sizes(compartments: usize, statements: usize, bytes: usize) -> PyResult<()> {
+    guarded(|| Definition::check_sizes(compartments, statements, bytes))
+}
+
+#[pyfunction]
 #[pyo3(signature = (expression, columns, *, context))]
 pub fn evaluate<'py>(
     expression: &str,
@@ -84,6 +91,8 @@ pub fn evaluate<'py>(
         .iter()
         .map(|(name, values)| Ok((name.as_str(), values.as_slice()?)));
     let slices = slices.collect::<PyResult<Vec<_>>>()?;
+    let rows = slices.first().map_or(1, |(_, values)| values.len());
+    check_room(rows, size_of::<f64>(), context)?;
     let values = guarded(|| language::evaluate(context, expression, &slices))?;
     Ok(values.into_pyarray(columns.py()))
 }

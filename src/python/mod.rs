@@ -1,8 +1,10 @@
 //! The extension module `siminf_rs._core`: conversions, and nothing else.
 
+mod copies;
 mod errors;
 mod events;
 mod filter;
+mod host;
 mod language;
 mod model;
 mod order;
@@ -21,7 +23,9 @@ mod _core {
     #[pymodule_export]
     use super::filter::{Observations, parse_observation, pfilter};
     #[pymodule_export]
-    use super::language::{Equations, evaluate, names_in};
+    use super::host::{check_fits, cores, threads_that_fit};
+    #[pymodule_export]
+    use super::language::{Equations, check_text_sizes, evaluate, names_in};
     #[pymodule_export]
     use super::model::{Graph, Model};
     #[pymodule_export]
@@ -29,9 +33,9 @@ mod _core {
     #[pymodule_export]
     use super::register::find_chains;
     #[pymodule_export]
-    use super::run::{Settings, run};
+    use super::run::{Settings, check_result, run};
     #[pymodule_export]
-    use super::simulation::{Simulation, check_fits};
+    use super::simulation::Simulation;
 
     #[pymodule_export]
     #[allow(non_upper_case_globals)]

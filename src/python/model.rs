@@ -7,27 +7,28 @@ use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use pyo3::types::{PyFloat, PyTuple};
 
+use super::copies::{copied, listed};
 use super::errors::{InputError, guarded};
 use super::events::EventTable;
 use super::language::Equations;
 use crate::events::Grid;
-use crate::model::{self, Groups, Parameter, Parts, Rule, Schedule, Transfers};
+use crate::model::{self, EdgeList, Groups, Parameter, Parts, Rule, Schedule, Transfers};
 
 impl<'py> FromPyObject<'_, 'py> for Parameter {
     type Error = PyErr;
 
     fn extract(value: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
         if value.is_instance_of::<PyTuple>() {
-            let (times, values, period) = value.extract()?;
+            let (times, values, period): (Bound<PyAny>, Bound<PyAny>, _) = value.extract()?;
             return Ok(Self::Scheduled(Arc::new(Schedule {
-                times,
-                values,
+                times: listed(&times, "a schedule")?,
+                values: listed(&values, "a schedule")?,
                 period,
             })));
         } else if !value.is_instance_of::<PyFloat>()
             && let Ok(values) = value.extract::<PyReadonlyArray1<f64>>()
         {
-            return Ok(Self::PerNode(values.as_array().iter().copied().collect()));
+            return Ok(Self::PerNode(copied(&values, "ldata")?));
         }
         Ok(Self::Constant(value.extract()?))
     }
@@ -37,6 +38,7 @@ impl<'py> FromPyObject<'_, 'py> for Parameter {
 pub struct Graph(Arc<model::Graph>);
 
 type Array<'py, T> = Bound<'py, PyArray1<T>>;
+type Columns<'py> = (Array<'py, u32>, Array<'py, u32>, Vec<Array<'py, f64>>);
 
 #[pymethods]
 impl Graph {
@@ -65,21 +67,18 @@ impl Graph {
         self.0.neighbor.len()
     }
 
-    fn columns<'py>(
-        &self,
-        py: Python<'py>,
-    ) -> (Array<'py, u32>, Array<'py, u32>, Vec<Array<'py, f64>>) {
-        let properties = self
-            .0
-            .properties
-            .iter()
-            .map(|values| PyArray1::from_slice(py, values));
-        let neighbor = PyArray1::from_slice(py, &self.0.neighbor);
-        (
-            self.0.owners().into_pyarray(py),
+    fn columns<'py>(&self, py: Python<'py>) -> PyResult<Columns<'py>> {
+        let EdgeList {
+            node,
             neighbor,
+            properties,
+        } = self.0.list()?;
+        let properties = properties.into_iter().map(|values| values.into_pyarray(py));
+        Ok((
+            node.into_pyarray(py),
+            neighbor.into_pyarray(py),
             properties.collect(),
-        )
+        ))
     }
 }
 
@@ -119,18 +118,19 @@ impl Model {
                 "the events were sorted for another start or dt",
             ));
         }
+        let rows = rows.into();
         let labels = labels
             .iter()
-            .map(|codes| Groups::new(codes.as_array().to_vec(), 0));
+            .map(|codes| Groups::new(copied(codes, "ldata")?, 0));
         let parts = Parts {
             equations: Arc::clone(&equations.0),
-            u0: u0.as_array().iter().copied().collect(),
-            v0: v0.as_array().iter().copied().collect(),
+            u0: copied(&u0, "u0")?,
+            v0: copied(&v0, "v0")?,
             parameters,
             labels: labels.collect::<Result<_, _>>()?,
             graph: graph.map(|graph| Arc::clone(&graph.0)),
             events: Arc::clone(&events.0),
-            rows: rows.into(),
+            rows,
             transfers,
             rules: rules.into(),
         };

@@ -5,6 +5,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::events::{EventKind, Grid};
+use crate::memory::check_room;
 use crate::model::Model;
 use crate::simulation::{Array, Entry, Origin, Output, Shortfall, Simulation};
 
@@ -25,6 +26,7 @@ pub fn set_column<R, T: Element>(
     rows: &[R],
     field: impl Fn(&R) -> T,
 ) -> PyResult<()> {
+    check_room(rows.len(), size_of::<T>(), &format!("the column '{key}'"))?;
     dict.set_item(
         key,
         rows.iter()
@@ -100,7 +102,7 @@ pub fn log_columns<'py>(
 /// A dict with all of the output but its sheets, and no log.
 fn side_tables<'py>(py: Python<'py>, output: &Output, grid: Grid) -> PyResult<Bound<'py, PyDict>> {
     let dict = PyDict::new(py);
-    let shortfalls = Some(output.sorted_shortfalls()).filter(|rows| !rows.is_empty());
+    let shortfalls = Some(output.sorted_shortfalls()?).filter(|rows| !rows.is_empty());
     let shortfalls = shortfalls.map(|rows| shortfall_columns(py, &rows, grid));
     dict.set_item("shortfalls", shortfalls.transpose()?)?;
     let skipped: Vec<_> = output.skipped_counts().iter().map(|&n| n as i64).collect();
@@ -149,7 +151,7 @@ pub fn rows_so_far<'py>(py: Python<'py>, simulation: &Simulation) -> PyResult<Bo
     let output = simulation.output();
     let dict = side_tables(py, output, simulation.model().grid())?;
     let shape = [1, simulation.rows_recorded(), output.shape[2]];
-    let sheets = output.sheets.iter().zip(simulation.sheets_so_far());
+    let sheets = output.sheets.iter().zip(simulation.sheets_so_far()?);
     for (key, (sheet, array)) in SHEET_KEYS.into_iter().zip(sheets) {
         set_sheet(&dict, key, &sheet.names, array, shape)?;
     }

@@ -4,7 +4,10 @@ use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
+use crate::memory::check_room;
 use crate::register::{Fact, Reason, Record, clean};
+
+const MOST_OF_ONE_ANIMAL: usize = 100_000;
 
 #[derive(IntoPyObject)]
 pub struct Chains<'py> {
@@ -30,6 +33,9 @@ pub fn find_chains<'py>(
     if [day.len(), event.len(), node.len(), dest.len()] != [animal.len(); 4] {
         return Err(PyValueError::new_err("the columns differ in length"));
     }
+    // The records and their fates, and the search through one animal's.
+    let searched = animal.len().min(MOST_OF_ONE_ANIMAL);
+    check_room(64 * animal.len() + 500 * searched, 1, "the register")?;
     let record = |row: u32| {
         let k = row as usize;
         let fact = match event[k] {

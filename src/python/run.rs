@@ -4,15 +4,27 @@ use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use super::errors::interruptible;
+use super::copies::{copied, texts};
+use super::errors::{guarded, interruptible};
 use super::model::Model;
 use super::output::into_dict;
+use crate::error::Result;
+use crate::memory::check_room;
 use crate::model::Groups;
 use crate::simulation;
 use crate::solver::Method;
 
 #[pyclass(frozen, module = "siminf_rs._core")]
 pub struct Settings(pub simulation::Settings);
+
+impl Settings {
+    pub fn copy(&self) -> Result<simulation::Settings> {
+        let groups = self.0.groups.iter().map(|groups| &groups.of_node);
+        let nodes = self.0.nodes.iter().chain(groups).map(Vec::len).sum();
+        check_room(nodes, size_of::<u32>(), "nodes= and by=")?;
+        Ok(self.0.clone())
+    }
+}
 
 #[pymethods]
 impl Settings {
@@ -30,11 +42,11 @@ impl Settings {
         leap: Option<f64>,
         clip: bool,
         log: bool,
-        record: Option<Vec<(String, String)>>,
+        #[pyo3(from_py_with = texts)] record: Option<Vec<(String, String)>>,
         nodes: Option<PyReadonlyArray1<u32>>,
         groups: Option<(PyReadonlyArray1<u32>, usize)>,
     ) -> PyResult<Self> {
-        let groups = groups.map(|(codes, count)| Groups::new(codes.as_array().to_vec(), count));
+        let groups = groups.map(|(codes, count)| Groups::new(copied(&codes, "by")?, count));
         Ok(Self(simulation::Settings {
             seed,
             threads,
@@ -42,11 +54,16 @@ impl Settings {
             clip,
             log,
             record,
-            nodes: nodes.map(|nodes| nodes.as_array().to_vec()),
+            nodes: nodes.map(|nodes| copied(&nodes, "nodes")).transpose()?,
             groups: groups.transpose()?,
             triggers: Vec::new(),
         }))
     }
+}
+
+#[pyfunction]
+pub fn check_result(model: &Model, settings: &Settings, replicates: usize) -> PyResult<()> {
+    guarded(|| simulation::check_result(&model.0, settings.copy()?, replicates))
 }
 
 #[pyfunction]
@@ -61,13 +78,11 @@ pub fn run<'py>(
 ) -> PyResult<Bound<'py, PyDict>> {
     let py = sweep.py();
     let sweep: Vec<(usize, PyReadonlyArray1<f64>)> = sweep.items().extract()?;
-    let sweep: Vec<_> = sweep
-        .iter()
-        .map(|(i, values)| (*i, values.as_array().to_vec()))
-        .collect();
+    let sweep = sweep.iter().map(|(i, values)| Ok((*i, values.as_slice()?)));
+    let sweep = sweep.collect::<PyResult<Vec<_>>>()?;
     let (model, replicates) = (&model.0, first..first.saturating_add(replicates));
     let output = interruptible(py, progress, |poll| {
-        simulation::run(model, settings.0.clone(), replicates, &sweep, poll)
+        simulation::run(model, settings.copy()?, replicates, &sweep, poll)
     })?;
     into_dict(py, output, model, settings.0.log)
 }

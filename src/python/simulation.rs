@@ -8,6 +8,7 @@ use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
+use super::copies::listed;
 use super::errors::{InputError, SimulationError, guarded, interruptible};
 use super::model::Model;
 use super::order::{Order, event_kind};
@@ -15,7 +16,7 @@ use super::output::{log_columns, rows_so_far};
 use super::run::Settings;
 use super::snapshot::{from_arrays, to_arrays};
 use crate::error::Result;
-use crate::model::{EdgeList, Parameter};
+use crate::model::{EDGES, EdgeList, Parameter};
 use crate::simulation::{self, Deed, Handle, Marks, Pace, Pause, Triggered, When};
 use crate::solver::Watch;
 
@@ -53,13 +54,26 @@ impl Simulation {
     }
 }
 
+fn edge_list(
+    node: &Bound<'_, PyAny>,
+    neighbor: &Bound<'_, PyAny>,
+    properties: &[Bound<'_, PyAny>],
+) -> PyResult<EdgeList> {
+    let properties = properties.iter().map(|values| listed(values, EDGES));
+    Ok(EdgeList {
+        node: listed(node, EDGES)?,
+        neighbor: listed(neighbor, EDGES)?,
+        properties: properties.collect::<PyResult<_>>()?,
+    })
+}
+
 #[pymethods]
 impl Simulation {
     #[new]
     fn new(py: Python<'_>, model: &Model, settings: &Settings, replicate: u64) -> PyResult<Self> {
         interruptible(py, None, |poll| {
             let watch = Watch::new(poll, 1.0, Duration::ZERO);
-            simulation::Simulation::new(model.0.clone(), settings.0.clone(), replicate, &watch)
+            simulation::Simulation::new(model.0.clone(), settings.copy()?, replicate, &watch)
         })
         .map(Self::of)
     }
@@ -73,7 +87,7 @@ impl Simulation {
         original: Option<&Self>,
     ) -> PyResult<Self> {
         let snapshot = from_arrays(snapshot, &model.0, replicate)?;
-        let (model, mut settings) = (model.0.clone(), settings.0.clone());
+        let (model, mut settings) = (model.0.clone(), settings.copy()?);
         let restore =
             |settings| simulation::Simulation::restore(model, settings, replicate, snapshot);
         let Some(original) = original else {
@@ -112,12 +126,12 @@ impl Simulation {
     }
 
     fn counts<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray2<i32>>> {
-        let (cells, shape) = self.with(|simulation| Ok(simulation.counts()))?;
+        let (cells, shape) = self.with(|simulation| simulation.counts())?;
         cells.into_pyarray(py).reshape(shape)
     }
 
     fn states<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray2<f64>>> {
-        let (cells, shape) = self.with(|simulation| Ok(simulation.states()))?;
+        let (cells, shape) = self.with(|simulation| simulation.states())?;
         cells.into_pyarray(py).reshape(shape)
     }
 
@@ -219,24 +233,20 @@ impl Simulation {
 
     fn add_edges(
         &self,
-        node: Vec<u32>,
-        neighbor: Vec<u32>,
-        properties: Vec<Vec<f64>>,
+        node: &Bound<'_, PyAny>,
+        neighbor: &Bound<'_, PyAny>,
+        properties: Vec<Bound<'_, PyAny>>,
     ) -> PyResult<()> {
-        let edges = EdgeList {
-            node,
-            neighbor,
-            properties,
-        };
+        let edges = edge_list(node, neighbor, &properties)?;
         self.with(|simulation| simulation.add_edges(&edges))
     }
 
-    fn remove_edges(&self, node: Vec<u32>, neighbor: Vec<u32>) -> PyResult<Option<usize>> {
-        let edges = EdgeList {
-            node,
-            neighbor,
-            properties: Vec::new(),
-        };
+    fn remove_edges(
+        &self,
+        node: &Bound<'_, PyAny>,
+        neighbor: &Bound<'_, PyAny>,
+    ) -> PyResult<Option<usize>> {
+        let edges = edge_list(node, neighbor, &[])?;
         self.with(|simulation| simulation.remove_edges(&edges))
     }
 
@@ -276,9 +286,4 @@ impl Simulation {
             columns.transpose()
         })
     }
-}
-
-#[pyfunction]
-pub fn check_fits(bytes: f64, what: &str, mend: &str) -> PyResult<()> {
-    guarded(|| simulation::check_fits(bytes, what, mend))
 }

@@ -11,7 +11,8 @@ use super::errors::InputError;
 use super::order::{event_kind, read_order};
 use super::output::{SHEET_KEYS, flat_array, set_column};
 use crate::events::Selection;
-use crate::model::{EdgeList, Model, Order};
+use crate::memory::check_room;
+use crate::model::{EDGES, EdgeList, Model, Order};
 use crate::simulation::{Array, Clock, Deed, Handle, Phase, Post, Repeat, Shortfall, Snapshot};
 
 const PHASES: [Phase; 4] = [
@@ -40,6 +41,7 @@ pub fn to_arrays(py: Python<'_>, snapshot: Snapshot) -> PyResult<Bound<'_, PyDic
     if let Some(edges) = snapshot.edges {
         set_column(&dict, "edges.node", &edges.node, |&node| i64::from(node))?;
         set_column(&dict, "edges.neighbor", &edges.neighbor, |&n| i64::from(n))?;
+        check_room(edges.node.len(), 8 * edges.properties.len(), EDGES)?;
         let properties = edges.properties.concat();
         dict.set_item("edges.properties", properties.into_pyarray(py))?;
     }
@@ -244,6 +246,18 @@ pub fn from_arrays(dict: &Bound<'_, PyDict>, model: &Model, replicate: u64) -> P
     let reader = Reader(dict);
     let phase = PHASES.get(reader.whole::<usize>("clock.phase", 1)?[0]);
     let keys: Vec<String> = dict.keys().extract()?;
+    let mut bytes = 0;
+    for (key, array) in keys.iter().zip(dict.values()) {
+        // Tables are read a column at a time, and then put together.
+        let copies = if key.starts_with(STATE) || key.starts_with("rows.") {
+            1
+        } else {
+            3
+        };
+        let size = array.getattr("nbytes").and_then(|size| size.extract());
+        bytes += copies * size.unwrap_or(0usize);
+    }
+    check_room(bytes, 1, "a copy of the simulation")?;
     let state = keys.iter().filter_map(|key| {
         let name = key.strip_prefix(STATE)?;
         Some(reader.all(key).map(|values| (name.to_owned(), values)))

@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use super::footprint::check_run;
 use super::log::Entry;
-use super::memory::check_fits;
 use super::output::Output;
 use super::plan::Plan;
 use super::settings::{Settings, Sweep};
@@ -13,10 +13,13 @@ use super::start::{TILE_LANES, Tiling};
 use super::team::Team;
 use super::{Pause, Simulation};
 use crate::error::{Error, Result, refuse};
+use crate::memory::check_fits;
 use crate::model::Model;
 use crate::solver::{Method, Poll, Stage, Watch};
 
 const MAX_REPLICATES: u64 = 1 << 31;
+/// What a batch takes while it waits for a thread.
+const BATCH_BYTES: usize = 136;
 
 /// How replicates are shared out. No result depends on it.
 struct Batching {
@@ -83,13 +86,17 @@ pub fn run(
         tiling.tile_size,
         false,
     )?);
-    plan.check_memory(model, count, at_once * size * model.nodes())?;
+    let each = plan.state_bytes(model, size) + plan.working_bytes(model, size, tiling.threads);
+    let running = at_once as f64 * each + (count.div_ceil(size) * BATCH_BYTES) as f64;
+    check_run(plan.result_bytes(model, count) + running)?;
     let output = Arc::new(Output::new(model, &plan, replicates.clone()));
 
     let watch = Watch::new(poll, model.steps() as f64 * count as f64, Duration::ZERO);
     let refusal = Mutex::new(None);
     let mut firsts: Vec<_> = replicates.clone().step_by(size).collect();
-    Team::new(at_once).for_each(&mut firsts, &watch, |&mut first, _| {
+    let mut team = Team::new(at_once);
+    team.leave_room = running;
+    team.for_each(&mut firsts, &watch, |&mut first, _| {
         if watch.aborted() || watch.asked_to_stop() {
             return;
         }
@@ -101,12 +108,14 @@ pub fn run(
             batch,
             tiling,
         );
+        simulation.team.leave_room = plan.working_bytes(model, size, tiling.threads);
         // The watch keeps the earliest fault of all batches.
         if let Err(error @ Error::Input(_)) = simulation.run_through(sweep, &watch) {
             watch.ask_to_stop();
             *refusal.lock().expect("assigning does not panic") = Some(error);
         }
     });
+    drop(team);
     if let Some(error) = refusal.into_inner().expect("assigning does not panic") {
         return Err(error);
     } else if watch.asked_to_stop() {
@@ -131,9 +140,10 @@ impl Simulation {
                     .log
                     .lock()
                     .expect("appending does not panic");
-                if log.len() + self.journal.entries.len() > log.capacity() {
+                let len = log.len() + self.journal.entries.len();
+                if len > log.capacity() {
                     // It is about to double, and will be copied into columns.
-                    let bytes = 4 * log.len() * size_of::<Entry>();
+                    let bytes = 4 * len * size_of::<Entry>();
                     check_fits(bytes as f64, "the log", "tap a live simulation instead")?;
                 }
                 log.append(&mut self.journal.entries);

@@ -114,7 +114,7 @@ impl Simulation {
         }
         watch.check(to.next_down(), Stage::Transitions)?;
         if self.journal.on {
-            self.journal.gather(lanes, model);
+            self.journal.gather(lanes, model)?;
         }
         Ok(self.caches.first_mut().and_then(|cache| cache.halt.take()))
     }

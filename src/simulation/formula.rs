@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 use super::coupling::{Context, Total};
 use super::neighbors::{NeighborSums, NodeTerms};
 use super::team::Team;
+use crate::error::Result;
 use crate::language::{Program, Term, TermId};
 use crate::model::Model;
 use crate::solver::{Binding, Column, Lanes, Tile, Workspace};
@@ -109,6 +110,8 @@ pub struct Formulas<'a> {
     pub published: usize,
     /// Whether any of them sums over edges.
     pub reads_edges: bool,
+    /// An error if a sum had no room for its values of the edges. The formulas are then useless.
+    pub fits: Result<()>,
 }
 
 /// The `neighbors` and `total` terms under `roots`, by how deeply they nest others.
@@ -155,9 +158,9 @@ impl Formulas<'_> {
                             result,
                         });
                     }
-                    Term::Neighbors(term) => {
+                    Term::Neighbors(term) if self.fits.is_ok() => {
                         self.reads_edges = true;
-                        sums.add(term, result, self.model, self.binding, &mut wanted);
+                        self.fits = sums.add(term, result, self.model, self.binding, &mut wanted);
                     }
                     _ => {}
                 }

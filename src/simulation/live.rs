@@ -4,6 +4,7 @@ use std::mem::discriminant;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::footprint::check_run;
 use super::log::{BATCH, Entry, Origin};
 use super::output::{Array, Output};
 use super::plan::Plan;
@@ -14,8 +15,11 @@ use super::step::{Parts, Pause};
 use super::{Clock, Simulation};
 use crate::error::{Error, Fault, Result, refuse};
 use crate::events::EventKind;
+use crate::memory::check_room;
 use crate::model::{Model, Order, Parameter};
 use crate::solver::{Column, Columns, Lanes, Watch};
+
+const STATE: &str = "a copy of the simulation's state";
 
 impl Simulation {
     /// The replicate `replicate` of a model, at its start. What `init` did is in the log.
@@ -30,7 +34,8 @@ impl Simulation {
     pub(super) fn unstarted(model: Model, settings: Settings, replicate: u64) -> Result<Self> {
         let tiling = Tiling::new(&model, settings.method, 1, settings.thread_count());
         let plan = Plan::new(&model, Arc::new(settings), &[], tiling.tile_size, true)?;
-        plan.check_memory(&model, 1, model.nodes())?;
+        let state = plan.state_bytes(&model, 1) + plan.working_bytes(&model, 1, tiling.threads);
+        check_run(plan.result_bytes(&model, 1) + state)?;
         let replicates = replicate..replicate + 1;
         let output = Arc::new(Output::new(&model, &plan, replicates.clone()));
         Ok(Self::blank(
@@ -47,12 +52,12 @@ impl Simulation {
     }
 
     /// The present counts, a node after another, and their shape.
-    pub fn counts(&self) -> (Vec<i32>, [usize; 2]) {
+    pub fn counts(&self) -> Result<(Vec<i32>, [usize; 2])> {
         self.by_node(self.plan.binding.layout.counts, |count| count as i32)
     }
 
     /// The present continuous states, likewise.
-    pub fn states(&self) -> (Vec<f64>, [usize; 2]) {
+    pub fn states(&self) -> Result<(Vec<f64>, [usize; 2])> {
         self.by_node(self.plan.binding.layout.states, |value| value)
     }
 
@@ -66,19 +71,29 @@ impl Simulation {
             Some(_) => refuse!("the model has no compartment or state number {index}"),
         };
         let Some(node) = node else {
-            return Ok(self.lanes.values(column).collect());
+            return self.copy_of(&[column]);
         };
         self.check_node(node)?;
         let (tile, lane) = self.lanes.locate(0, node);
         Ok(vec![self.lanes.tiles[tile].column(column)[lane]])
     }
 
+    /// The values in all nodes, a column after another.
+    pub(super) fn copy_of(&self, columns: &[Column]) -> Result<Vec<f64>> {
+        let len = columns.len() * self.model.nodes();
+        check_room(len, size_of::<f64>(), STATE)?;
+        let mut values = Vec::with_capacity(len);
+        values.extend(columns.iter().flat_map(|&column| self.lanes.values(column)));
+        Ok(values)
+    }
+
     fn by_node<T: Copy + Default>(
         &self,
         columns: Columns,
         cast: impl Fn(f64) -> T,
-    ) -> (Vec<T>, [usize; 2]) {
+    ) -> Result<(Vec<T>, [usize; 2])> {
         let shape = [self.model.nodes(), columns.len];
+        check_room(shape[0] * shape[1], size_of::<T>(), STATE)?;
         let mut cells = vec![T::default(); shape[0] * shape[1]];
         for tile in &self.lanes.tiles {
             for (index, column) in columns.iter().enumerate() {
@@ -87,16 +102,16 @@ impl Simulation {
                     .for_each(|(row, &value)| row[index] = cast(value));
             }
         }
-        (cells, shape)
+        Ok((cells, shape))
     }
 
     /// A copy of the rows that have been recorded.
-    pub fn sheets_so_far(&self) -> [Array; 4] {
-        let places = self.rows_recorded() * self.output().shape[2];
-        self.output()
-            .sheets
-            .each_ref()
-            .map(|sheet| sheet.to_array(places))
+    pub fn sheets_so_far(&self) -> Result<[Array; 4]> {
+        let (rows, output) = (self.rows_recorded(), self.output());
+        let row = self.plan.recording.bytes(&self.model) as usize / output.shape[1];
+        check_room(rows, row, "a copy of the result")?;
+        let sheets = output.sheets.each_ref();
+        Ok(sheets.map(|sheet| sheet.to_array(rows * output.shape[2])))
     }
 
     pub fn model(&self) -> &Model {
@@ -201,6 +216,7 @@ impl Simulation {
     pub fn post(&mut self, time: f64, deed: Deed, every: Option<f64>) -> Result<Handle> {
         let elapsed = self.elapsed_at(time, "post")?;
         self.check_post(&deed, every)?;
+        self.queue.check_room()?;
         let repeat = every.map(|every| Repeat {
             first: time,
             every,
@@ -316,6 +332,9 @@ impl Simulation {
         }
         let tiling = Tiling::new(&model, settings.method, 1, settings.thread_count());
         let plan = Arc::new(Plan::new(&model, settings, &[], tiling.tile_size, true)?);
+        // The old state stays until it has been copied, a column at a time.
+        let bytes = plan.state_bytes(&model, 1) + plan.working_bytes(&model, 1, tiling.threads);
+        check_room(bytes as usize + 16 * model.nodes(), 1, STATE)?;
         let (output, replicates) = (
             Arc::clone(&self.recorder.output),
             self.lanes.replicates.clone(),

@@ -1,7 +1,9 @@
 //! The log of firings: a row for each pair of compartments, so that it replays to the state.
 
+use crate::error::Result;
 use crate::events::{Action, EventKind};
 use crate::language::Transition;
+use crate::memory::{check_room, reserve};
 use crate::model::Model;
 use crate::solver::{Firing, Lanes};
 
@@ -62,7 +64,13 @@ impl Entry {
     }
 
     /// Adds the entries of `firings` firings, pairing the transition's losses with its gains.
-    pub fn of_transition(self, transition: &Transition, firings: u64, entries: &mut Vec<Self>) {
+    pub fn of_transition(
+        self,
+        transition: &Transition,
+        firings: u64,
+        entries: &mut Vec<Self>,
+    ) -> Result<()> {
+        reserve(entries, transition.changes.len().max(1), "the log")?;
         let side = |sign: i64| {
             let changes = transition
                 .changes
@@ -91,7 +99,7 @@ impl Entry {
             loss = rest(loss).or_else(|| losses.next());
             gain = rest(gain).or_else(|| gains.next());
             if loss.is_none() && gain.is_none() {
-                return;
+                return Ok(());
             }
         }
     }
@@ -133,8 +141,10 @@ impl Journal {
     }
 
     /// Takes in the tiles' firings in time order, and fits the slice to their number.
-    pub fn gather(&mut self, lanes: &mut Lanes, model: &Model) {
-        let mut firings: Vec<(Firing, (u64, u32))> = Vec::new();
+    pub fn gather(&mut self, lanes: &mut Lanes, model: &Model) -> Result<()> {
+        let count = lanes.tiles.iter().map(|tile| tile.firings.len()).sum();
+        check_room(count, 2 * size_of::<(Firing, (u64, u32))>(), "the log")?;
+        let mut firings: Vec<(Firing, (u64, u32))> = Vec::with_capacity(count);
         for tile in &mut lanes.tiles {
             firings.extend(
                 tile.firings
@@ -160,11 +170,9 @@ impl Journal {
         ) in firings
         {
             let entry = Entry::at(elapsed, place, Origin::Transition(transition));
-            entry.of_transition(
-                &model.equations.transitions[transition as usize],
-                n,
-                &mut self.entries,
-            );
+            let transition = &model.equations.transitions[transition as usize];
+            entry.of_transition(transition, n, &mut self.entries)?;
         }
+        Ok(())
     }
 }

@@ -3,10 +3,10 @@
 mod batch;
 mod coupling;
 mod flow;
+mod footprint;
 mod formula;
 mod live;
 mod log;
-mod memory;
 mod neighbors;
 mod output;
 mod outside;
@@ -29,14 +29,14 @@ mod triggers;
 use std::sync::Arc;
 
 pub use batch::run;
+pub use footprint::check_result;
 pub use log::{Entry, Origin};
-pub use memory::check_fits;
 pub use output::{Array, Output, Sheet, SheetKind, Shortfall};
 pub use outside::Marks;
 pub use pace::Pace;
 pub use particles::{Particles, Readings};
 pub use queue::{Deed, Handle, Post, Queue, Repeat};
-pub use settings::{Settings, Sweep};
+pub use settings::{Settings, Sweep, cores};
 pub use snapshot::Snapshot;
 pub use step::Pause;
 pub use triggers::{Trigger, Triggered, When};

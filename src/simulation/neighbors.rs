@@ -3,7 +3,9 @@
 use std::cell::Cell;
 
 use super::coupling::Context;
+use crate::error::Result;
 use crate::language::{Code, Input, Leaf, Op, Program, Term, TermId};
+use crate::memory::check_room;
 use crate::model::{Graph, Model};
 use crate::solver::{Binding, Column, Stretch, Tile, Varies, Workspace};
 
@@ -14,20 +16,30 @@ enum EdgeValues {
 }
 
 impl EdgeValues {
-    fn new(id: TermId, model: &Model, graph: &Graph, binding: &Binding) -> Self {
+    fn new(id: TermId, model: &Model, graph: &Graph, binding: &Binding) -> Result<Self> {
         let property = |id: TermId| match binding.terms[id] {
             Term::Input(Input::EdgeProperty(index)) => Some(index),
             _ => None,
         };
         if let Some(index) = property(id) {
-            return Self::Property(index);
+            return Ok(Self::Property(index));
         }
+        Self::check_room(graph)?;
         let code = Code::new(&binding.terms, &[id], &[], |id| binding.leaf(id));
         let inputs = code.inputs.iter().filter_map(|&id| property(id));
         let inputs: Vec<_> = inputs.map(|index| &graph.properties[index][..]).collect();
         let values = binding.uniform_values(model, model.grid().start);
         let edges = graph.neighbor.len();
-        Self::Derived(Program::new(&code, edges, 0).map_columns(&inputs, edges, &values))
+        let program = Program::new(&code, edges, 0);
+        Ok(Self::Derived(program.map_columns(&inputs, edges, &values)))
+    }
+
+    fn check_room(graph: &Graph) -> Result<()> {
+        check_room(
+            graph.neighbor.len(),
+            size_of::<f64>(),
+            "a sum over the edges",
+        )
     }
 
     fn of<'a>(&'a self, graph: &'a Graph) -> &'a [f64] {
@@ -38,12 +50,11 @@ impl EdgeValues {
     }
 
     /// The reciprocals, if multiplying by them is as good as dividing.
-    fn inverted(&self, graph: &Graph) -> Option<Self> {
+    fn inverted(&self, graph: &Graph) -> Result<Option<Self>> {
+        Self::check_room(graph)?;
         let inverted: Vec<_> = self.of(graph).iter().map(|value| 1.0 / value).collect();
-        inverted
-            .iter()
-            .all(|value| value.is_normal())
-            .then_some(Self::Derived(inverted))
+        let is_normal = inverted.iter().all(|value| value.is_normal());
+        Ok(is_normal.then_some(Self::Derived(inverted)))
     }
 }
 
@@ -123,15 +134,16 @@ impl NeighborSums {
         model: &Model,
         binding: &mut Binding,
         nodes: &mut impl NodeTerms,
-    ) {
+    ) -> Result<()> {
         if let Some((term, weight)) = as_weighted(summand, binding)
-            && let Some(group) = self.group_of(weight, model, binding)
+            && let Some(group) = self.group_of(weight, model, binding)?
         {
             group.sums.push((nodes.published(term, binding), result));
         } else {
             self.others
-                .push(ProgramSum::new(summand, result, model, binding, nodes));
+                .push(ProgramSum::new(summand, result, model, binding, nodes)?);
         }
+        Ok(())
     }
 
     fn group_of(
@@ -139,14 +151,17 @@ impl NeighborSums {
         weight: Weight,
         model: &Model,
         binding: &Binding,
-    ) -> Option<&mut WeightedSums> {
+    ) -> Result<Option<&mut WeightedSums>> {
         if !self.weighted.iter().any(|group| group.weight == weight) {
             let graph = graph_of(model);
             let values = match weight {
                 Weight::One => None,
-                Weight::Times(id) => Some(EdgeValues::new(id, model, graph, binding)),
+                Weight::Times(id) => Some(EdgeValues::new(id, model, graph, binding)?),
                 Weight::Over(id) => {
-                    Some(EdgeValues::new(id, model, graph, binding).inverted(graph)?)
+                    match EdgeValues::new(id, model, graph, binding)?.inverted(graph)? {
+                        None => return Ok(None),
+                        inverted => inverted,
+                    }
                 }
             };
             self.weighted.push(WeightedSums {
@@ -155,9 +170,10 @@ impl NeighborSums {
                 sums: Vec::new(),
             });
         }
-        self.weighted
+        Ok(self
+            .weighted
             .iter_mut()
-            .find(|group| group.weight == weight)
+            .find(|group| group.weight == weight))
     }
 
     pub fn evaluate(&self, tile: &mut Tile, context: &Context, workspace: &mut Workspace) {
@@ -254,7 +270,7 @@ impl ProgramSum {
         model: &Model,
         binding: &mut Binding,
         nodes: &mut impl NodeTerms,
-    ) -> Self {
+    ) -> Result<Self> {
         let graph = graph_of(model);
         let on_edges = Varies::EDGE | Varies::NEIGHBOR;
         let code = Code::new(&binding.terms, &[summand], &[], |id| {
@@ -267,18 +283,18 @@ impl ProgramSum {
             }
         });
         let inputs = code.inputs.iter().map(|&id| match binding.terms[id] {
-            Term::OfNeighbor(term) => EdgeInput::Neighbor(nodes.published(term, binding)),
+            Term::OfNeighbor(term) => Ok(EdgeInput::Neighbor(nodes.published(term, binding))),
             _ if binding.varies(id) == Varies::EDGE => {
-                EdgeInput::Edge(EdgeValues::new(id, model, graph, binding))
+                EdgeValues::new(id, model, graph, binding).map(EdgeInput::Edge)
             }
-            _ => EdgeInput::Own(nodes.column(id, binding)),
+            _ => Ok(EdgeInput::Own(nodes.column(id, binding))),
         });
         let program = Program::new(&code, graph.neighbor.len(), 0);
-        Self {
+        Ok(Self {
             program,
-            inputs: inputs.collect(),
+            inputs: inputs.collect::<Result<_>>()?,
             result,
-        }
+        })
     }
 
     fn evaluate(

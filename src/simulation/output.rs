@@ -1,12 +1,16 @@
 //! What a run leaves behind. Threads write to different cells of it at once.
 
-use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicI32, AtomicI64, AtomicU64};
+use std::sync::{Mutex, OnceLock};
 
 use super::log::Entry;
+use crate::error::{Error, Result};
 use crate::events::{EventKind, whole};
+use crate::memory::{check_room, reserve};
 use crate::model::zeroed;
+
+const SHORTFALLS: &str = "the table of shortfalls";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum SheetKind {
@@ -177,6 +181,8 @@ pub struct Output {
     pub sheets: [Sheet; 4],
     /// In no particular order until sorted.
     pub shortfalls: Mutex<Vec<Shortfall>>,
+    /// Why shortfalls were left out, if there was no room for them.
+    pub(super) refusal: OnceLock<Error>,
     /// How many events bans have skipped, by replicate and type. Empty if nothing can be banned.
     pub skipped: Vec<AtomicU64>,
     /// Each replicate's entries are in order, but replicates are mixed until sorted.
@@ -185,10 +191,17 @@ pub struct Output {
 
 impl Output {
     pub(super) fn add_shortfall(&self, shortfall: Shortfall) {
-        self.shortfalls
-            .lock()
-            .expect("pushing does not panic")
-            .push(shortfall);
+        let mut shortfalls = self.shortfalls.lock().expect("pushing does not panic");
+        if self.refusal.get().is_none() {
+            match reserve(&mut shortfalls, 1, SHORTFALLS) {
+                Ok(()) => shortfalls.push(shortfall),
+                Err(error) => _ = self.refusal.set(error),
+            }
+        }
+    }
+
+    pub(super) fn check_complete(&self) -> Result<()> {
+        self.refusal.get().cloned().map_or(Ok(()), Err)
     }
 
     pub(super) fn count_skipped(&self, replicate: u64, kind: EventKind) {
@@ -203,13 +216,11 @@ impl Output {
             .collect()
     }
 
-    pub fn sorted_shortfalls(&self) -> Vec<Shortfall> {
-        let mut shortfalls = self
-            .shortfalls
-            .lock()
-            .expect("pushing does not panic")
-            .clone();
+    pub fn sorted_shortfalls(&self) -> Result<Vec<Shortfall>> {
+        self.check_complete()?;
+        let mut shortfalls = self.shortfalls.lock().expect("pushing does not panic");
         shortfalls.sort_unstable();
-        shortfalls
+        check_room(shortfalls.len(), size_of::<Shortfall>(), SHORTFALLS)?;
+        Ok(shortfalls.clone())
     }
 }

@@ -92,7 +92,7 @@ impl Simulation {
                     if self.journal.on {
                         let entry =
                             Entry::at(clock.elapsed, place, Origin::Counter(counter as u32));
-                        entry.of_transition(transition, n, &mut self.journal.entries);
+                        entry.of_transition(transition, n, &mut self.journal.entries)?;
                     }
                 }
             }

@@ -4,6 +4,7 @@ use std::time::Instant;
 
 use super::{Pause, Simulation};
 use crate::error::Result;
+use crate::memory::check_room;
 use crate::solver::Watch;
 
 /// About how many seconds a live simulation works between points at which it can stop unharmed.
@@ -34,6 +35,12 @@ impl Default for Pace {
 impl Simulation {
     /// As [`Self::advance`], in stretches so short that Ctrl-C need not break into one.
     pub fn advance_at(&mut self, pace: &mut Pace, until: f64, watch: &Watch) -> Result<Pause> {
+        if self.caches.is_empty() {
+            // Other simulations may have taken the room that there was when this one was set up.
+            let bytes = self.plan.working_bytes(&self.model, 1, self.team.threads);
+            self.team.leave_room = bytes;
+            check_room(bytes as usize, 1, "the simulation")?;
+        }
         // The log keeps its own stretches short.
         if self.journal.on || !self.plan.solver.stops_freely() {
             return self.advance(until, watch);

@@ -4,7 +4,6 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::coupling::Context;
-use super::memory::check_fits;
 use super::output::Output;
 use super::plan::{Plan, Reading};
 use super::settings::Settings;
@@ -12,6 +11,7 @@ use super::start::{Tiling, reseed_tile};
 use super::team::Team;
 use super::{Pause, Simulation};
 use crate::error::{Error, Fault, Result, refuse};
+use crate::memory::Claim;
 use crate::model::{Model, Parameter};
 use crate::solver::{Column, Lanes, Stage, Watch};
 
@@ -23,6 +23,7 @@ pub struct Particles {
     tile_size: usize,
     /// The columns that a copy takes from its parent, with room for their values in all lanes.
     inherited: Vec<(Column, Vec<f64>)>,
+    _claim: Claim,
 }
 
 /// What [`Particles::read`] worked out.
@@ -62,20 +63,35 @@ impl Particles {
         let layout = &plan.binding.layout;
         let kept = layout.kept.iter().map(|(_, columns)| *columns);
         let kept = kept.filter(|columns| *columns != layout.stream);
-        let inherited: Vec<_> = kept.flat_map(|c| c.iter()).map(|c| (c, vec![])).collect();
+        let mut inherited: Vec<_> = kept.flat_map(|c| c.iter()).map(|c| (c, vec![])).collect();
 
-        let lane = (layout.len + inherited.len() + plan.published) * size_of::<f64>();
-        let each = lane * model.nodes() + plan.solver.bytes(model.nodes()) + extra_bytes;
-        let bytes = held.len() as f64 * each as f64;
-        check_fits(bytes, "the filter", "use fewer particles")?;
+        let each = inherited.len() * size_of::<f64>() * model.nodes() + extra_bytes;
+        let later = held.len() as f64 * each as f64
+            + plan.working_bytes(&model, held.len(), tiling.threads);
+        // One particle's counts are read out, and a lone particle is copied to be followed.
+        let copy = if held.len() == 1 {
+            plan.state_bytes(&model, 1)
+        } else {
+            0.0
+        };
+        let later = later + copy + (24 * (1 + layout.counts.len) * model.nodes()) as f64;
+        let bytes = plan.state_bytes(&model, held.len()) + plan.result_bytes(&model, total) + later;
+        // The chains of a fit each have a filter, on threads of their own.
+        let stops = || watch.aborted() || watch.asked_to_stop();
+        let claim = Claim::new(bytes, "the filter", "use fewer particles", stops)?;
+        for (_, values) in &mut inherited {
+            values.reserve_exact(held.len() * model.nodes());
+        }
         let output = Arc::new(Output::new(&model, &plan, 0..total as u64));
         let held = held.start as u64..held.end as u64;
         let mut simulation = Simulation::blank(model, Arc::new(plan), output, held, tiling);
+        simulation.team.leave_room = later;
         simulation.start(&[], watch)?;
         Ok(Self {
             simulation,
             tile_size: tiling.tile_size,
             inherited,
+            _claim: claim,
         })
     }
 

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use super::footprint::check_planning;
 use super::formula::{Formula, Formulas};
-use super::memory::check_fits;
 use super::queue::Handle;
 use super::record::Recording;
 use super::settings::{Settings, Sweep};
@@ -66,6 +66,7 @@ impl Plan {
         live: bool,
         reading: Reading,
     ) -> Result<Self> {
+        check_planning(model, &settings)?;
         let equations = &model.equations;
         let mut compiler = equations.compiler();
         let recorded = Recording::terms(model, &settings, &mut compiler)?;
@@ -119,6 +120,7 @@ impl Plan {
             lanes,
             published: 0,
             reads_edges: false,
+            fits: Ok(()),
         };
         let (mut held, mut holders) = (Formula::default(), Vec::new());
         for (holder, rates) in rates {
@@ -146,7 +148,7 @@ impl Plan {
             post_step: formulas.assigning(&updates),
             recording,
             read: formulas.computing(&read),
-            published: formulas.published,
+            published: formulas.fits.map(|()| formulas.published)?,
             reads_edges: formulas.reads_edges,
             settings,
             binding,
@@ -165,15 +167,6 @@ impl Plan {
             && self.held.is_idle()
             && self.post_step.is_idle()
             && model.equations.definition.counters.is_empty()
-    }
-
-    /// Refuses a run whose result, with the state of the `lanes` that run at once, would not fit.
-    pub fn check_memory(&self, model: &Model, replicates: usize, lanes: usize) -> Result<()> {
-        let lane = (self.binding.layout.len + self.published + 2) * size_of::<f64>();
-        let lane = lane + self.solver.bytes(model.nodes()) / model.nodes();
-        let bytes = self.recording.bytes(model) * replicates as f64 + lane as f64 * lanes as f64;
-        let mend = "keep less with record=, nodes= or by=, or ask for fewer times or replicates";
-        check_fits(bytes, "the result", mend)
     }
 
     /// The columns that make up the state, in an order that the parameters' forms do not change.

@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use crate::error::Result;
 use crate::events::Grid;
+use crate::memory::check_room;
 use crate::model::Order;
 
 /// Names a post. Later posts have greater handles.
@@ -54,6 +56,13 @@ pub struct Queue {
 }
 
 impl Queue {
+    /// Refuses one more post, if it would not fit.
+    pub(super) fn check_room(&self) -> Result<()> {
+        let is_full = self.time_of.len() == self.time_of.capacity();
+        let doubled = 40 * self.time_of.len() * usize::from(is_full);
+        check_room(4 * size_of::<Post>() + doubled, 1, "the queue of posts")
+    }
+
     pub fn add(&mut self, post: Post) -> Handle {
         let handle = self.next_handle;
         self.next_handle += 1;

@@ -165,6 +165,7 @@ impl Output {
             sheets: SheetKind::ALL
                 .map(|k| Sheet::new(k, names[k as usize].clone(), places, *summed)),
             shortfalls: Mutex::default(),
+            refusal: Default::default(),
             skipped: bytemuck::zeroed_vec(counted * EventKind::ALL.len()),
             log: Mutex::default(),
         }

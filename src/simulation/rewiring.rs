@@ -7,7 +7,8 @@ use std::sync::Arc;
 
 use super::Simulation;
 use crate::error::{Result, refuse};
-use crate::model::{EdgeList, Graph, Links, Wiring};
+use crate::memory::{check_room, reserve};
+use crate::model::{EDGES, EdgeList, Graph, Links, Wiring};
 
 impl Simulation {
     fn graph(&self, what: &str) -> Result<&Arc<Graph>> {
@@ -21,6 +22,11 @@ impl Simulation {
     pub fn neighbors(&self, node: u32) -> Result<Vec<u32>> {
         self.check_node(node)?;
         let links = Links::new(Some(self.graph("neighbors")?), self.wiring.as_ref());
+        check_room(
+            links.neighbors(node).len(),
+            size_of::<u32>(),
+            "the list of neighbours",
+        )?;
         let mut neighbors: Vec<_> = links.neighbors(node).map(|(far, _)| far).collect();
         neighbors.sort_unstable();
         Ok(neighbors)
@@ -50,7 +56,19 @@ impl Simulation {
         let graph = Arc::clone(self.graph("add_edges")?);
         let others = (self.wiring.as_ref()).map_or(graph.neighbor.len(), |w| w.list().node.len());
         self.check_edges(edges, graph.properties.len(), others)?;
-        let wiring = self.wiring.get_or_insert_with(|| Wiring::of(&graph));
+        let wiring = Wiring::of(&graph, &mut self.wiring)?;
+        wiring.reserve(edges)?;
+        let on_edges = self
+            .plan
+            .settings
+            .triggers
+            .iter()
+            .filter(|t| t.is_on_edges());
+        let (count, trees) = (others + edges.node.len(), on_edges.count());
+        if count.next_power_of_two() > others.next_power_of_two() {
+            // The network solver's trees of rates are about to double.
+            check_room(count, 28 * trees, EDGES)?;
+        }
         for (row, (&node, &neighbor)) in edges.node.iter().zip(&edges.neighbor).enumerate() {
             let edge = wiring.add(node, neighbor, edges.properties.iter().map(|p| p[row]));
             for cache in &mut self.caches {
@@ -66,12 +84,17 @@ impl Simulation {
         self.check_usable()?;
         let graph = Arc::clone(self.graph("remove_edges")?);
         self.check_edges(edges, 0, 0)?;
-        let wiring = self.wiring.get_or_insert_with(|| Wiring::of(&graph));
+        let wiring = Wiring::of(&graph, &mut self.wiring)?;
+        check_room(edges.node.len(), 24, EDGES)?;
         let (mut found, mut seen) = (Vec::new(), rustc_hash::FxHashSet::default());
+        seen.reserve(edges.node.len());
         for (row, (&node, &neighbor)) in edges.node.iter().zip(&edges.neighbor).enumerate() {
             if seen.insert((node, neighbor)) {
                 let known = found.len();
-                found.extend(wiring.between(node, neighbor));
+                for edge in wiring.between(node, neighbor) {
+                    reserve(&mut found, 1, EDGES)?;
+                    found.push(edge);
+                }
                 if found.len() == known {
                     return Ok(Some(row));
                 }
@@ -98,7 +121,7 @@ impl Simulation {
     pub(super) fn restore_edges(&mut self, edges: EdgeList) -> Result<()> {
         let properties = self.graph("a rewired simulation")?.properties.len();
         self.check_edges(&edges, properties, 0)?;
-        self.wiring = Some(Wiring::new(self.model.nodes(), edges));
+        self.wiring = Some(Wiring::new(self.model.nodes(), edges)?);
         self.notice_rewiring();
         Ok(())
     }

@@ -6,6 +6,7 @@ use super::Simulation;
 use super::log::Origin;
 use super::step::Parts;
 use crate::error::{Fault, Result};
+use crate::memory::reserve;
 use crate::model::Effect;
 use crate::solver::{Rank, Stage, Watch};
 
@@ -28,7 +29,7 @@ impl Simulation {
                 .map_or(length / grid.dt, |n| n as f64)
         };
 
-        let acting = Mutex::new(Vec::new());
+        let acting = Mutex::new(Ok(Vec::new()));
         plan.conditions
             .evaluate(lanes, team, &context, |tile, workspace| {
                 for (index, rule) in model.rules.iter().enumerate() {
@@ -60,14 +61,19 @@ impl Simulation {
                         }
                         if tile.column(acts_at)[lane] == now {
                             let mut acting = acting.lock().expect("pushing does not panic");
-                            acting.push((index, tile.place(lane)));
+                            if let Ok(list) = &mut *acting {
+                                match reserve(list, 1, "the list of the nodes where rules act") {
+                                    Ok(()) => list.push((index, tile.place(lane))),
+                                    Err(error) => *acting = Err(error),
+                                }
+                            }
                         }
                     }
                 }
             });
         watch.check(elapsed, Stage::Condition(usize::MAX))?;
 
-        let mut acting = acting.into_inner().expect("pushing does not panic");
+        let mut acting = acting.into_inner().expect("pushing does not panic")?;
         acting.sort_unstable();
         let mut banned = false;
         for (index, (number, node)) in acting {
@@ -83,6 +89,9 @@ impl Simulation {
                     banned = true;
                 }
                 Effect::Event(order) => {
+                    if journal.on {
+                        reserve(&mut journal.entries, order.action.sources.len(), "the log")?;
+                    }
                     let log = journal
                         .on
                         .then_some((&mut journal.entries, Origin::Counter(index as u32)));

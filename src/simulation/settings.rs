@@ -29,14 +29,18 @@ pub struct Settings {
 }
 
 /// Parameters, by their index, with a value for each replicate.
-pub type Sweep = [(usize, Vec<f64>)];
+pub type Sweep<'a> = [(usize, &'a [f64])];
+
+/// The cores that this process may use, under its affinity and its control groups' quotas.
+pub fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
 
 impl Settings {
     pub fn thread_count(&self) -> usize {
         // Asking the system takes longer than a small run.
         static CORES: OnceLock<usize> = OnceLock::new();
-        let cores =
-            || *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from));
+        let cores = || *CORES.get_or_init(cores);
         self.threads.unwrap_or_else(cores).clamp(1, MAX_THREADS)
     }
 }

@@ -9,6 +9,7 @@ use super::settings::Settings;
 use super::{Clock, Phase, Simulation};
 use crate::error::{Result, refuse};
 use crate::events::MAX_COUNT;
+use crate::memory::check_room;
 use crate::model::{EdgeList, Model};
 use crate::solver::Column;
 
@@ -50,22 +51,24 @@ impl Simulation {
     /// The log's entries and the triggers are no part of it.
     pub fn snapshot(&self) -> Result<Snapshot> {
         self.check_usable()?;
-        let state = self.named_columns().into_iter().map(|(name, columns)| {
-            let values = columns.iter().flat_map(|&column| self.lanes.values(column));
-            (name.to_owned(), values.collect())
-        });
-        let posts = self
-            .queue
-            .iter()
-            .map(|(handle, post)| (handle, post.clone()));
+        let state = self.named_columns().into_iter();
+        let state = state.map(|(name, columns)| Ok((name.to_owned(), self.copy_of(&columns)?)));
+        let posts = self.queue.iter();
+        check_room(
+            self.queue.iter().count(),
+            size_of::<(Handle, Post)>(),
+            "a copy of the posts",
+        )?;
+        let posts = posts.map(|(handle, post)| (handle, post.clone())).collect();
+        let edges = self.wiring.as_ref().map(|wiring| wiring.list().copy());
         Ok(Snapshot {
             clock: self.clock,
-            state: state.collect(),
-            edges: self.wiring.as_ref().map(|wiring| wiring.list().clone()),
-            posts: posts.collect(),
+            state: state.collect::<Result<_>>()?,
+            edges: edges.transpose()?,
+            posts,
             next_handle: self.queue.next_handle,
-            sheets: self.sheets_so_far(),
-            shortfalls: self.output().sorted_shortfalls(),
+            sheets: self.sheets_so_far()?,
+            shortfalls: self.output().sorted_shortfalls()?,
             skipped: self.output().skipped_counts(),
         })
     }
@@ -154,6 +157,7 @@ impl Simulation {
                 is_new && post.elapsed >= self.clock.elapsed && repeats_soundly,
                 "posts",
             )?;
+            self.queue.check_room()?;
             self.queue.insert(handle, post);
         }
         Ok(())
@@ -179,6 +183,7 @@ impl Simulation {
             require(fits, "shortfalls")?;
             output.add_shortfall(shortfall);
         }
+        output.check_complete()?;
         require(skipped.len() == output.skipped.len(), "skipped events")?;
         for (cell, &count) in output.skipped.iter().zip(skipped) {
             cell.store(count, Relaxed);

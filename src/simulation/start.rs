@@ -202,7 +202,7 @@ impl Simulation {
                     }),
                     Ok(n) if n > 0 && journal.on => {
                         let entry = Entry::at(0.0, tile.place(lane), Origin::Seeding(line as u32));
-                        entry.of_transition(transition, n, &mut journal.entries);
+                        entry.of_transition(transition, n, &mut journal.entries)?;
                     }
                     Ok(_) => {}
                 }

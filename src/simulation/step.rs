@@ -207,6 +207,7 @@ impl Simulation {
         if !self.plan.post_step.is_idle() {
             self.update_states(watch)?;
         }
+        self.output().check_complete()?;
         if let Ok(row) = self.model.rows.binary_search(&self.clock.step) {
             let context = Context {
                 model: &self.model,

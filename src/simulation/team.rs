@@ -12,6 +12,7 @@ use std::sync::{Arc, Mutex, RwLock, TryLockError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
+use crate::memory::threads_that_fit;
 use crate::solver::{Watch, Workspace};
 
 /// How long to wait by spinning, by yielding, and (for a helper) by sleeping before it retires.
@@ -36,6 +37,8 @@ struct Item<'a, T>(Mutex<Option<&'a mut T>>);
 pub struct Team {
     pub threads: usize,
     pub workspace: Workspace,
+    /// The bytes that the work has yet to allocate. Fewer helpers start, if they would take those.
+    pub leave_room: f64,
     board: Arc<Board>,
     helpers: Vec<Option<JoinHandle<()>>>,
     process: u32,
@@ -96,6 +99,7 @@ impl Team {
         Self {
             threads,
             workspace: Workspace::default(),
+            leave_room: 0.0,
             board: Arc::default(),
             helpers: Vec::new(),
             process: 0,
@@ -112,6 +116,7 @@ impl Team {
 
     fn recruit(&mut self) {
         if self.helpers.is_empty() {
+            self.threads = 1 + threads_that_fit(self.threads - 1, self.leave_room);
             self.helpers.resize_with(self.threads - 1, || None);
             self.process = std::process::id();
         }
@@ -142,6 +147,7 @@ impl Team {
             .iter_mut()
             .map(|item| Item(Mutex::new(Some(item))))
             .collect();
+        self.recruit();
         let (threads, panic) = (self.threads, Mutex::new(None));
         let job = |number: usize, workspace: &mut Workspace| {
             let [from, to] = [number, number + 1].map(|n| (n * items.len()).div_ceil(threads));
@@ -158,7 +164,6 @@ impl Team {
                 *panic = Some(payload);
             }
         };
-        self.recruit();
         // SAFETY: helpers use the job only under the board's read lock, and it is withdrawn under
         // the write lock before this function returns. Nothing in between unwinds.
         #[allow(unsafe_code)]

@@ -35,6 +35,10 @@ pub type Triggered = (Handle, u32, Option<u32>);
 pub(super) type Due = VecDeque<Triggered>;
 
 impl Trigger {
+    pub(super) fn is_on_edges(&self) -> bool {
+        matches!(self.when, When::Edge(_))
+    }
+
     pub(super) fn cue(
         &self,
         model: &Model,

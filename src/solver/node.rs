@@ -7,10 +7,11 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::{Binding, Column, Firing, Span, Tile};
 use crate::events::MAX_COUNT;
 use crate::language::{Code, Input, Instruction};
+use crate::memory::check_room;
 use crate::model::Model;
 
-/// The most entries to keep in all lists of what a change affects. Past it, a change that has no
-/// list yet works everything out again, which gives the same rates.
+/// The most entries to keep in all lists of what a change affects. Past it, or short of memory,
+/// a change that has no list yet works everything out again, which gives the same rates.
 const MAX_LISTED: usize = 1 << 24;
 
 /// What must be worked out again after some counts have changed.
@@ -117,6 +118,8 @@ impl Rates {
             let rates = self.code.outputs.iter().zip(0..);
             let rates = rates.filter(|(slot, _)| stale[**slot as usize]);
             let transitions: Vec<_> = rates.map(|(_, transition)| transition).collect();
+            let room = instructions.capacity() + transitions.capacity();
+            check_room(room, size_of::<Instruction>(), "a list of rates").ok()?;
             self.listed
                 .fetch_add(instructions.len() + transitions.len(), Relaxed);
             Some(Affected {

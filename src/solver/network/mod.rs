@@ -143,7 +143,7 @@ impl Network {
 
     /// About the memory of a replicate's [`Cache`].
     pub fn bytes(&self, nodes: usize) -> usize {
-        512 + nodes * (self.circuit.width + 2) * size_of::<f64>()
+        1024 + nodes * (self.circuit.width + 2) * size_of::<f64>()
     }
 
     pub fn restart(&self, tile: &mut Tile) {
