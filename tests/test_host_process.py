@@ -10,6 +10,9 @@ import pytest
 from random_models import build, random_model
 from solvers import each_solver
 
+from siminf_rs import _core
+from siminf_rs._workers.pool import local_pool
+
 needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and fork")
 
 PRELUDE = """
@@ -69,6 +72,23 @@ def test_ctrl_c_stops_an_endless_run_and_the_next_one_works(solver):
 @each_solver
 def test_a_forked_child_runs_on_threads_of_its_own(solver):
     assert words_printed(FORK, solver) == ["True"] * 2
+
+
+@pytest.mark.parametrize(("cores", "threads", "slots"), [(1, None, 1), (3, None, 3), (1, 2, 2)])
+def test_a_pool_has_the_cores_that_the_core_counts(monkeypatch, cores, threads, slots):
+    monkeypatch.setattr(_core, "cores", lambda: cores)
+    with local_pool("job", threads, 8) as pool:
+        assert pool.slots() == slots
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="sets a thread's affinity")
+def test_the_count_of_cores_follows_the_affinity():
+    def pinned():
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+        return _core.cores()
+
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(pinned).result() == 1
 
 
 @each_solver

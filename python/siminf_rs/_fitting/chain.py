@@ -72,16 +72,16 @@ class Stretch:
     error: BaseException | None = None
 
 
-def at_start(priors: Priors, values: Floats) -> Stretch:
-    """A chain that will start at `values` or, if those are NaN, at a draw from the priors."""
+def at_start(priors: Priors, starts: Floats) -> list[Stretch]:
+    """A chain that will start at each row or, if that is NaN, at a draw from the priors."""
     low, high = priors.unbounded(priors.quantiles(np.array([[0.16], [0.84]])))
     spread = _FIRST_SPREAD * (high - low) / 2
     # A vague prior spans hundreds of powers of ten.
     is_bounded = np.isfinite(priors.low) | np.isfinite(priors.high)
     spread = np.where(is_bounded, np.fmin(spread, _FIRST_SPREAD), spread)
-    position = priors.unbounded(values)
-    walker = Walker(0, position, math.nan, position, np.diag(spread**2))
-    return Stretch(np.empty((0, len(priors) + len(STATISTICS))), walker)
+    rows, covariance = np.empty((0, len(priors) + len(STATISTICS))), np.diag(spread**2)
+    positions = map(priors.unbounded, starts)
+    return [Stretch(rows, Walker(0, at, math.nan, at, covariance)) for at in positions]
 
 
 def walk(

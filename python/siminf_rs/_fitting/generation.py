@@ -138,24 +138,24 @@ def grow(
     width = earlier[-1].distances.shape[1] if earlier else None
     found, asked, end = begun, begun.proposals // size, math.ceil(budget / size)
     arrived: dict[int, _Batch | Exception] = {}
-    batches_a_task = 1
+    batches_a_task, guess = 1, earlier[-1].proposals / wanted if earlier else 1
     while found.weights is None and (due := found.proposals // size) < end:
         # How far to run ahead: as far as the share that was accepted so far calls for.
-        needed = (found.proposals + 1) / (len(found.values) + 1) * (wanted - len(found.values))
+        needed = (found.proposals + guess) / (len(found.values) + 1) * (wanted - len(found.values))
         horizon = min(end, due + math.ceil(needed / size) + pool.slots() - 1)
         if due in arrived:
             found = _add(experiment, found, arrived.pop(due), kernel, width)
             yield found
-        elif asked < horizon and len(pool) < pool.slots():
+        elif asked < horizon and pool.wait_for_room():
             count = min(batches_a_task, math.ceil((horizon - asked) / pool.slots()))
-            pool.submit(len(earlier), _try_batches, *shared, range(asked, asked + count))
+            pool.submit(asked, _try_batches, *shared, range(asked, asked + count))
             asked += count
         else:
-            number, (batches, seconds) = pool.take()
-            if number == len(earlier):
-                arrived |= batches
-                if pool.is_remote:
-                    batches_a_task = math.ceil(pool.task_seconds * len(batches) / (seconds + 1e-6))
+            _, (batches, seconds) = pool.take()
+            arrived |= batches
+            if pool.is_remote:
+                batches_a_task = math.ceil(pool.task_seconds * len(batches) / (seconds + 1e-6))
+    pool.drop_tasks()
 
 
 def _add(

@@ -175,12 +175,12 @@ class PMCMCResult:
         chains, first = self._chains, self.iterations
         waiting, errors = deque(range(len(chains))), dict[tuple[int, int], BaseException]()
         while waiting or len(pool):
-            if waiting and len(pool) < pool.slots():
+            if waiting and pool.wait_for_room():
                 index = waiting.popleft()
                 walker = chains[index].walker
                 if walker.iterations < goal:
                     # The first turn is one iteration, so that Ctrl-C soon finds all under way.
-                    seconds = pool.task_seconds if walker.iterations > first else 0.0
+                    seconds = pool.turn_seconds() if walker.iterations > first else 0.0
                     pool.submit(index, walk, index, walker, goal, seconds)
                 continue
             index, stretch = pool.take()
@@ -255,7 +255,7 @@ def pmcmc(
     posterior = Posterior(likelihood, read_priors(priors, model._parts), read_seed(seed))
     count = whole_number(chains, "chains", 1, _MOST_CHAINS)
     starts = _read_starts(start, count, posterior.priors, model)
-    fit = PMCMCResult(posterior, [at_start(posterior.priors, values) for values in starts])
+    fit = PMCMCResult(posterior, at_start(posterior.priors, starts))
     with salvaged(fit):
         return fit.extend(iterations, threads=threads, progress=progress, client=client)
 

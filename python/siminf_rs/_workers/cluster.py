@@ -2,10 +2,14 @@
 
 The job travels as a worker plugin, and not as data that tasks depend on. So each worker gets it
 once, be it one that joins later or replaces a dead one, and the scheduler places tasks freely.
+
+An adaptive cluster asks for a thread for each `target_duration` of the tasks that its scheduler
+holds, and for no more threads than tasks. So a long call hands over far more than can run at once.
 """
 
 from __future__ import annotations
 
+import math
 import pickle
 import threading
 import time
@@ -15,6 +19,8 @@ from contextlib import suppress
 from typing import Any
 
 import cloudpickle
+import dask.config
+import dask.utils
 import distributed
 
 from siminf_rs import _core
@@ -25,6 +31,10 @@ from siminf_rs._workers.pool import Abandoned, Pool, Share, Task
 _DELIVERIES = 3
 # How long the count of the workers' threads is trusted, in seconds.
 _CENSUS = 1.0
+# The window of tasks grows by this factor a second. It ends where an adaptive cluster would ask for
+# that many times its threads, or at `_WINDOW` tasks if that is more.
+_GROWTH = 4
+_WINDOW = 1000
 
 
 class _Parcel(distributed.WorkerPlugin):
@@ -84,8 +94,15 @@ class Cluster(Pool):
         super().__init__(job, threads)
         self._client: Any = client
         self._at_once, self._name = at_once, f"siminf-rs-{uuid.uuid4().hex}"
-        self._executor = self._client.get_executor(pure=False)  # type: ignore[no-untyped-call]
+        self._executor = self._new_executor()
         self._slots, self._counted = 1, -_CENSUS
+        self._first_worker: float | None = None
+        # Only a cluster that adapts in this process shows a setting of its own.
+        adaptive = getattr(client.cluster, "_adaptive", None)
+        default = dask.config.get("distributed.adaptive.target-duration")
+        self._target: float = dask.utils.parse_timedelta(
+            getattr(adaptive, "target_duration", default)
+        )
 
     def __enter__(self) -> Pool:
         try:
@@ -115,9 +132,35 @@ class Cluster(Pool):
 
     def slots(self) -> int:
         if time.monotonic() - self._counted >= _CENSUS:
-            self._slots = max(1, sum(self._client.nthreads().values()))
-            self._counted = time.monotonic()
+            threads = 0
+            # If the client has closed, its tasks say so.
+            with suppress(Exception):
+                threads = sum(self._client.nthreads().values())
+            self._slots, self._counted = max(1, threads), time.monotonic()
+            if threads and self._first_worker is None:
+                self._first_worker = self._counted
         return self._slots
+
+    def turn_seconds(self) -> float:
+        # Later turns cannot be handed over yet, so one alone has to be worth a thread.
+        is_short = self.slots() < self._at_once
+        return max(self.task_seconds, self._target if is_short else 0)
+
+    def _window(self) -> float:
+        # At first it is narrow, as the size of tasks is a guess, and short work needs no workers.
+        slots = self.slots()
+        seconds = 0 if self._first_worker is None else time.monotonic() - self._first_worker
+        widest = max(_WINDOW, _GROWTH * slots * max(1, self._target / self.task_seconds))
+        return min(widest, 2 * slots * math.pow(_GROWTH, min(seconds, 60)))
+
+    def _cancel(self) -> None:
+        if len(self):
+            # In one message, where cancelling each future would wait for the scheduler each time.
+            self._executor.shutdown(wait=False)
+            self._executor = self._new_executor()
+
+    def _new_executor(self) -> Any:
+        return self._client.get_executor(pure=False)
 
     def _start(self, task: Task, arguments: tuple[object, ...]) -> Future[Any]:
         # As bytes, since Dask would search containers and dataclasses for tasks of its own.

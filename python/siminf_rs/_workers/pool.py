@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
+from queue import Empty, SimpleQueue
 from typing import Any, TypeAlias
 
+from siminf_rs import _core
 from siminf_rs._errors import SimulationError
 
 
@@ -42,6 +44,8 @@ class Pool:
     def __init__(self, job: object, threads: int | None) -> None:
         self._job, self._threads = job, threads
         self._running: dict[Future[Any], int] = {}
+        self._finished: SimpleQueue[Future[Any]] = SimpleQueue()
+        self._in_hand: Future[Any] | None = None
         self._is_closed = False
 
     def __enter__(self) -> Pool:
@@ -49,8 +53,7 @@ class Pool:
 
     def __exit__(self, *_: object) -> None:
         self._is_closed = True
-        for future in self._running:
-            future.cancel()
+        self.drop_tasks()
 
     def __len__(self) -> int:
         """How many tasks have not been taken back."""
@@ -60,19 +63,52 @@ class Pool:
         """How many tasks can run at once."""
         return 1
 
+    def turn_seconds(self) -> float:
+        """How long a task should last if the next of its kind has to wait for it."""
+        return self.task_seconds
+
+    def wait_for_room(self) -> bool:
+        """Wait until another task should be submitted, or else, with `False`, one taken back."""
+        while len(self) >= self._window():
+            if self._has_finished():
+                return False
+        return True
+
     def submit(self, key: int, task: Task, *arguments: object) -> None:
-        self._running[self._start(task, arguments)] = key
+        future = self._start(task, arguments)
+        self._running[future] = key
+        future.add_done_callback(self._finished.put)
 
     def take(self) -> tuple[int, Any]:
         """The key and the outcome of a finished task."""
-        # Without a timeout, Windows does not deliver Ctrl-C.
-        while not (done := wait(self._running, 0.1, FIRST_COMPLETED).done):
-            pass
-        future = next(future for future in self._running if future in done)
+        while (future := self._in_hand) is None:
+            self._has_finished()
+        self._in_hand = None
         key = self._running.pop(future)
         if future.cancelled():
             raise SimulationError("the cluster cancelled the work: was its client closed?")
         return key, future.result()
+
+    def drop_tasks(self) -> None:
+        """Forget all tasks, and cancel those that have not begun."""
+        self._cancel()
+        self._running, self._finished, self._in_hand = {}, SimpleQueue(), None
+
+    def _has_finished(self) -> bool:
+        """Whether a task has, or does in a moment."""
+        if self._in_hand is None:
+            # Without a timeout, Windows does not deliver Ctrl-C.
+            with suppress(Empty):
+                self._in_hand = self._finished.get(timeout=0.1)
+        return self._in_hand is not None
+
+    def _window(self) -> float:
+        """How many tasks to have out at a time."""
+        return self.slots()
+
+    def _cancel(self) -> None:
+        for future in self._running:
+            future.cancel()
 
     def _start(self, task: Task, arguments: tuple[object, ...]) -> Future[Any]:
         future: Future[Any] = Future()
@@ -104,7 +140,6 @@ class _Threads(Pool):
 
 def local_pool(job: object, threads: int | None, at_once: int = 1) -> Pool:
     """A pool that divides `threads` among up to `at_once` tasks."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = threads or (len(affinity(0)) if affinity else os.cpu_count() or 1)
-    slots = min(cores, at_once)
+    cores = threads or _core.cores()
+    slots = _core.threads_that_fit(min(cores, at_once))
     return _Threads(job, cores, slots) if slots > 1 else Pool(job, threads)

@@ -39,7 +39,9 @@ def run_on_cluster(
     model: _Model, plan: Plan, client: object, report: Callable[[float], None] | None
 ) -> _core._Output:
     """What `run_replicates` gives for all replicates, or the error that it raises."""
-    with open_pool((model, plan), client, plan.options["threads"], plan.replicates) as pool:
+    pool = open_pool((model, plan), client, plan.options["threads"], plan.replicates)
+    _core.check_result(model._parts.core, plan.settings(), plan.replicates)
+    with pool:
         return join_outputs(_in_order(pool, plan.replicates, report), plan.replicates)
 
 
@@ -55,7 +57,7 @@ def _in_order(
             output = arrived.pop(due)
             due += len(output["u"][1])
             yield output
-        elif asked < end and len(pool) < 2 * pool.slots():
+        elif asked < end and pool.wait_for_room():
             # Ranges shrink towards the end, so that all workers finish together.
             length = min(size, math.ceil((end - asked) / (2 * pool.slots())))
             pool.submit(asked, _run_range, asked, length)
