@@ -7,9 +7,10 @@ import sys
 
 import numpy as np
 import pytest
-from scipy import sparse, stats
+from scipy import sparse, spatial, stats
 
 import siminf_rs as si
+from siminf_rs import _distance
 
 HERD = si.SIR({"S": 99, "I": 1, "R": 0}, range(1, 101), beta=0.16, gamma=0.077)
 FIT = (HERD, {"time": [4, 8], "y": [1, 2]}, "y ~ poisson(I + 1)")
@@ -109,6 +110,56 @@ MISTAKES = {
 def test_an_easy_mistake_is_refused(make, words):
     with pytest.raises(si.InputError, match=words):
         make()
+
+
+def never(*_, **__):
+    raise AssertionError("this work comes before the refusal")
+
+
+class Unreadable(dict):
+    keys = items = __iter__ = never
+
+
+@pytest.mark.parametrize(
+    ("transitions", "compartments"),
+    [([], names(10_001)), (["@ -> 0 -> X"] * 100_001, ["X"]), ([" " * 10**6] * 11, ["X"])],
+)
+def test_too_much_text_is_refused_before_a_table_is_read(transitions, compartments):
+    with pytest.raises(si.InputError, match="the limit is"):
+        model(transitions, compartments, u0=Unreadable())
+
+
+def test_too_many_rows_are_refused_before_they_are_converted():
+    with pytest.raises(si.InputError, match=r"limit is 2\^31 - 1"):
+        model(u0={"X": np.broadcast_to(np.int8(1), 2**31)})
+    with pytest.raises(si.InputError, match=r"limit is 2\^32 - 1"):
+        entering(np.broadcast_to(np.int8(1), 2**32))
+
+
+def test_a_result_is_refused_before_a_sweep_is_written_out_or_a_process_runs(monkeypatch):
+    long = HERD.replace(tspan=range(10**5))
+    with pytest.raises(si.InputError, match="result needs"):
+        long.replace(processes=[si.Process(setup=never)]).run(replicates=10**9)
+    monkeypatch.setattr(np, "repeat", never)
+    with pytest.raises(si.InputError, match="result needs"):
+        long.run(parameters={"beta": [1, 2]}, replicates=10**7)
+
+
+def test_a_cutoff_far_past_the_limit_is_refused_without_a_count_of_all_pairs(monkeypatch):
+    monkeypatch.setattr(spatial.KDTree, "count_neighbors", never)
+    with pytest.raises(si.InputError, match="limit of 100,000,000"):
+        si.distance_matrix(*np.random.default_rng(1).random((2, 10**5)), 0.1)
+
+
+@pytest.mark.parametrize("town", [1000, 970, 100])
+def test_the_limit_on_distances_is_exact(monkeypatch, town):
+    """All in the town are neighbours, and the others have none."""
+    x, edges = np.r_[np.linspace(0, 1, town), 10 * np.arange(town, 1001)], town * (town - 1)
+    monkeypatch.setattr(_distance, "MOST_EDGES", edges)
+    assert si.distance_matrix(x, 0 * x, 1).nnz == edges
+    monkeypatch.setattr(_distance, "MOST_EDGES", edges - 1)
+    with pytest.raises(si.InputError, match="more edges than the limit"):
+        si.distance_matrix(x, 0 * x, 1)
 
 
 def test_many_recorded_names_each_get_their_column():

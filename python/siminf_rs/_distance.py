@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from siminf_rs import _core
 from siminf_rs._arguments import counted, finite_number
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.values import finite_numbers
@@ -12,8 +13,12 @@ from siminf_rs._tables import as_table
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+    from scipy.spatial import KDTree
 
 MOST_EDGES = 10**8
+# At the peak, while the matrix is made.
+_BYTES_AN_EDGE = 44
+_ODDS = 1e15
 
 
 def distance_matrix(
@@ -45,11 +50,13 @@ def distance_matrix(
     tree, count = KDTree(points), len(points)
     # The tree compares squares, and may round a pair at exactly the cutoff out.
     reach = cutoff * (1 + 1e-12)
-    if count**2 > MOST_EDGES and (edges := tree.count_neighbors(tree, reach) - count) > MOST_EDGES:
-        raise InputError(
-            f"a cutoff of {cutoff:g} gives {edges:,} edges, and the limit is {MOST_EDGES:,}: "
-            "is it in the unit of the coordinates?"
-        )
+    if count**2 > MOST_EDGES:
+        mend = "is it in the unit of the coordinates?"
+        gives, edges = f"a cutoff of {cutoff:g} gives", _count_edges(tree, reach)
+        if edges is None or edges > MOST_EDGES:
+            raise InputError(f"{gives} more edges than the limit of {MOST_EDGES:,}: {mend}")
+        what = f"{gives} {edges:,} edges, and their matrix"
+        _core.check_fits(float(edges * _BYTES_AN_EDGE), what, mend)
     pairs = tree.query_pairs(reach, output_type="ndarray")
     distances = np.hypot(*(points[pairs[:, 0]] - points[pairs[:, 1]]).T)
     pairs, distances = pairs[distances <= cutoff], distances[distances <= cutoff]
@@ -66,3 +73,22 @@ def distance_matrix(
         distances[together] = min_dist
     ends = (pairs.ravel(), pairs[:, ::-1].ravel())
     return csr_array((np.repeat(distances, 2), ends), shape=(count, count))
+
+
+def _count_edges(tree: "KDTree", reach: float) -> int | None:
+    """Their number, or `None` if it is surely past the limit.
+
+    Counting all takes the longer the worse the mistake in the cutoff is, so nodes are sampled
+    first. Within the limit, each factor of the evidence has a mean of at most 1, and by Ville's
+    inequality their product ever passes `_ODDS` with a chance of at most 1 in `_ODDS`.
+    """
+    rng, evidence = np.random.default_rng(0), 0.0
+    for _ in range(256):
+        near = tree.query_ball_point(rng.choice(tree.data, 16), reach, return_length=True)
+        estimates = (np.asarray(near) - 1.0) * tree.n
+        evidence += np.log((1 + estimates / MOST_EDGES) / 2).sum()
+        if evidence > np.log(_ODDS):
+            return None
+        if evidence < -np.log(_ODDS):
+            break
+    return int(tree.count_neighbors(tree, reach)) - tree.n

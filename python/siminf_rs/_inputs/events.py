@@ -44,6 +44,8 @@ def read_events(
 ) -> Events:
     """Check a table of events, and hand it to the core."""
     table = as_table({} if source is None else source, "events")
+    if len(table) >= 2**32:
+        raise InputError(f"events has {len(table):,} rows, and the limit is 2^32 - 1")
     is_empty = len(table) == 0
     columns, dated = (
         (_no_columns(), False) if is_empty else _read_columns(table, nodes, clock, E, N)

@@ -98,6 +98,8 @@ def read_nodes(u0: object, compartments: tuple[str, ...], earlier: Nodes | None)
     headers = [table.require(name, among=compartments) for name in compartments]
     if len(table) == 0:
         raise InputError("u0 has no rows: a model needs at least one node")
+    if len(table) >= 2**31:
+        raise InputError(f"u0 has {len(table):,} rows, and the limit is 2^31 - 1 nodes")
     columns = np.array([table.counts(header) for header in headers], np.int32)
     counts = frozen(columns.reshape(len(headers), len(table)).T)
     column = table.find("node", among=compartments)

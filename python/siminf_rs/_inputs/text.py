@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from siminf_rs import _core
 from siminf_rs._arguments import NUMBER, shown, texts
 from siminf_rs._errors import InputError
 
@@ -35,8 +36,11 @@ class ModelText:
     @cached_property
     def edge_properties(self) -> frozenset[str]:
         """The names that follow `edge.` anywhere."""
-        lines = [*self.transitions, *self.init, *(body for _, body in self.post_step)]
-        return frozenset(_EDGE_PROPERTY.findall("\n".join(lines)))
+        return frozenset(_EDGE_PROPERTY.findall("\n".join(self.lines())))
+
+    def lines(self) -> list[str]:
+        """All that is written in the model language."""
+        return [*self.transitions, *self.init, *(body for _, body in self.post_step)]
 
     def sides(self) -> list[tuple[Counter[str], Counter[str]]]:
         """What each transition and each line of `init` takes and gives."""
@@ -47,13 +51,16 @@ class ModelText:
 def read_text(
     transitions: object, compartments: object, post_step: object, init: object
 ) -> ModelText:
-    """Check the types of the arguments that hold text."""
-    return ModelText(
+    """Check the types and sizes of the arguments that hold text."""
+    text = ModelText(
         texts(transitions, "transitions"),
         texts(compartments, "compartments"),
         () if post_step is None else named_expressions(post_step, "post_step"),
         () if init is None else texts(init, "init"),
     )
+    lines = text.lines()
+    _core.check_text_sizes(len(text.compartments), len(lines), sum(map(len, lines)))
+    return text
 
 
 def check_compartments(names: tuple[str, ...]) -> None:

@@ -33,6 +33,8 @@ from siminf_rs._results.data import Layout
 MOST_REPLICATES = 2**31 - 1
 MOST_IN_SWEEP = 10**8
 MOST_THREADS = 1024
+# Writing out more values than this takes long enough to ask first whether the run will fit.
+_LARGE_SWEEP = 10**6
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +107,7 @@ def plan_run(
         nodes=groups.names if groups else ids if kept is None else frozen(ids[kept]),
         by=None if by is None else str(by),
         has_replicates=replicates is not None or parameters is not None,
-        sweep=sweep,
+        sweep=_written_out(sweep, count, parts, options),
         record=recorded,
         compartments=inputs.text.compartments,
         variables=inputs.text.variables,
@@ -142,7 +144,17 @@ def _read_sweep(parts: Parts, parameters: object, repeats: int) -> tuple[dict[st
         limits.check_rate(name, sweep[name], None)
     if not sweep.keys().isdisjoint(limits.season_ends):
         check_seasons(parts.inputs, parts.values, sweep)
-    return {name: frozen(np.repeat(values, repeats)) for name, values in sweep.items()}, count
+    return sweep, count
+
+
+def _written_out(
+    sweep: dict[str, Floats], count: int, parts: Parts, options: dict[str, Any]
+) -> dict[str, Floats]:
+    """Each row's values for each of its replicates."""
+    if count * len(sweep) > _LARGE_SWEEP:
+        _core.check_result(parts.core, _core.Settings(**options), count)
+        _core.check_fits(8.0 * count * len(sweep), "the sweep", "ask for fewer rows or replicates")
+    return {name: frozen(np.repeat(rows, count // len(rows))) for name, rows in sweep.items()}
 
 
 def _read_record(record: object) -> tuple[tuple[str, str], ...]:

@@ -25,6 +25,8 @@ def run_replicates(
     Each is the same whichever others run with it. `report` gets the share that is done.
     """
     if parts.inputs.processes.in_python:
+        if count > 1:
+            _core.check_result(parts.core, plan.settings(), count)
         return join_outputs(_steered(parts, plan, range(first, first + count), report), count)
     sweep = {index: values[first : first + count] for index, values in plan.sweep(parts).items()}
     try:
@@ -66,9 +68,6 @@ def join_outputs(outputs: Iterable["_core._Output"], count: int) -> "_core._Outp
 
 
 def _blank(like: Any, count: int) -> dict[str, Any]:
-    each = sum(like[key][1][0].nbytes for key in _SHEETS)
-    mend = "keep less with record=, nodes= or by=, or ask for fewer times or replicates"
-    _core.check_fits(float(each) * count, "the result", mend)
     whole: dict[str, Any] = dict.fromkeys(("shortfalls", "skipped", "log"))
     for key in _SHEETS:
         names, values = like[key]
