@@ -145,6 +145,18 @@ def test_a_result_is_refused_before_a_sweep_is_written_out_or_a_process_runs(mon
         long.run(parameters={"beta": [1, 2]}, replicates=10**7)
 
 
+def test_a_fit_that_is_refused_in_its_first_chain_tries_no_other():
+    calls = []
+
+    def observe(*_):
+        calls.append(1)
+        raise si.InputError("too large")
+
+    with pytest.raises(si.InputError, match="chain 0"):
+        si.pmcmc(*FIT[:2], observe, priors=PRIORS, particles=9, iterations=5, chains=50)
+    assert len(calls) == 1
+
+
 def test_a_cutoff_far_past_the_limit_is_refused_without_a_count_of_all_pairs(monkeypatch):
     monkeypatch.setattr(spatial.KDTree, "count_neighbors", never)
     with pytest.raises(si.InputError, match="limit of 100,000,000"):

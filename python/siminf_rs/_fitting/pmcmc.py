@@ -178,7 +178,7 @@ class PMCMCResult:
             if waiting and pool.wait_for_room():
                 index = waiting.popleft()
                 walker = chains[index].walker
-                if walker.iterations < goal:
+                if (walker.iterations, index) < min(errors, default=(goal, 0)):
                     # The first turn is one iteration, so that Ctrl-C soon finds all under way.
                     seconds = pool.turn_seconds() if walker.iterations > first else 0.0
                     pool.submit(index, walk, index, walker, goal, seconds)
