@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::error::{Result, refuse};
+use crate::memory::check_room;
 
 /// How far from a step's start a time may lie, in steps, and still mean that step.
 const TOLERANCE: f64 = 1e-6;
@@ -47,6 +48,8 @@ impl Grid {
             refuse!("tspan is empty: it needs at least one time");
         };
         let grid = Self::new(start, dt)?;
+        // The steps, and the model's own copy of them.
+        check_room(tspan.len(), 2 * size_of::<i64>(), "tspan")?;
         let mut steps = Vec::with_capacity(tspan.len());
         for (index, &time) in tspan.iter().enumerate() {
             let previous = tspan[index.saturating_sub(1)];

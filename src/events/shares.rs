@@ -4,9 +4,12 @@ use rustc_hash::FxHashMap;
 
 use super::table::{Event, EventTable, Moment};
 use crate::error::{Error, Result};
+use crate::memory::check_room;
 
 /// What rounding can add to shares that make a whole, in single precision too.
 const ROUNDING: f64 = 1e-7;
+/// At most what a transfer takes while shares are gathered: its place, its pool and its copy.
+const GATHERING: usize = 128;
 
 /// The transfers of each step that has several shares of one count, with those side by side.
 #[derive(Debug, Default)]
@@ -26,8 +29,12 @@ impl EventTable {
     }
 
     /// A moment's transfers with each share moved up to the first of its count, if any has company.
-    fn gathered(&self, moment: &Moment) -> Option<Box<[Event]>> {
+    fn gathered(&self, moment: &Moment) -> Result<Option<Box<[Event]>>> {
         let (transfers, mut firsts) = (self.transfers(moment), FxHashMap::default());
+        if transfers.iter().all(|event| self.pool(event).is_none()) {
+            return Ok(None);
+        }
+        check_room(transfers.len(), GATHERING, "the table of shares")?;
         let places = transfers.iter().enumerate().map(|(place, event)| {
             let first = self
                 .pool(event)
@@ -35,30 +42,33 @@ impl EventTable {
             (first.unwrap_or(place), place)
         });
         let mut places: Vec<_> = places.collect();
-        places.iter().any(|(first, own)| first != own).then(|| {
+        Ok(places.iter().any(|(first, own)| first != own).then(|| {
             places.sort_unstable();
             places.iter().map(|&(_, own)| transfers[own]).collect()
-        })
+        }))
     }
 
     /// The rows of the first shares of one count, two or more, of whose proportions `test` holds.
-    pub fn find_shares(&self, test: impl Fn(&[f64]) -> bool) -> Option<Vec<u32>> {
-        self.moments().iter().find_map(|moment| {
-            let events = self.gathered(moment)?;
+    pub fn find_shares(&self, test: impl Fn(&[f64]) -> bool) -> Result<Option<Vec<u32>>> {
+        for moment in self.moments() {
+            let events = self.gathered(moment)?.unwrap_or_default();
             let groups =
                 events.chunk_by(|a, b| self.pool(a).is_some() && self.pool(a) == self.pool(b));
-            let mut groups = groups.filter(|group| group.len() > 1);
-            let group = groups
-                .find(|group| test(&Vec::from_iter(group.iter().map(|e| e.amount.proportion()))))?;
-            Some(group.iter().map(|event| event.row).collect())
-        })
+            for group in groups.filter(|group| group.len() > 1) {
+                if test(&Vec::from_iter(group.iter().map(|e| e.amount.proportion()))) {
+                    return Ok(Some(group.iter().map(|event| event.row).collect()));
+                }
+            }
+        }
+        Ok(None)
     }
 }
 
 impl Shares {
     /// Refuses shares that add up to more than the whole.
     pub fn new(table: &EventTable) -> Result<Self> {
-        if let Some(rows) = table.find_shares(|shares| shares.iter().sum::<f64>() > 1.0 + ROUNDING)
+        if let Some(rows) =
+            table.find_shares(|shares| shares.iter().sum::<f64>() > 1.0 + ROUNDING)?
         {
             return Err(Error::Rows {
                 rows,
@@ -68,9 +78,14 @@ impl Shares {
                     .into(),
             });
         }
-        let moments = table.moments().iter();
-        let gathered = moments.filter_map(|moment| Some((moment.step, table.gathered(moment)?)));
-        Ok(Self(gathered.collect()))
+        let mut shares = Self::default();
+        for moment in table.moments() {
+            let gathered = table.gathered(moment)?;
+            shares
+                .0
+                .extend(gathered.map(|events| (moment.step, events)));
+        }
+        Ok(shares)
     }
 
     /// A moment's transfers, in the order in which they are drawn.

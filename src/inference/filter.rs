@@ -11,6 +11,7 @@ use super::weights::{Memo, Weights, exponentiate};
 use super::windows::{WindowCounts, Windows};
 use crate::error::{Fault, Result, refuse};
 use crate::language::{Compiler, Input, TermId};
+use crate::memory::check_room;
 use crate::model::Model;
 use crate::random::{Purpose, Stream};
 use crate::simulation::{Particles, Readings, Settings, Team};
@@ -302,13 +303,16 @@ impl Filter<'_> {
             let child = places[index + 1];
             places[index] = parents.get(child).map_or(child, |&parent| parent as usize);
         }
+        let state = self.state_names().count() * self.model.nodes();
+        let states = ancestry.len() * state;
+        check_room(states, size_of::<f64>(), "the filter's trajectory")?;
         let mut swarm = self.start(places[0]..places[0] + 1, true, windows, watch)?;
         let (laws, rows) = (
             &self.data.observed,
             self.data.stops.last().map_or(0, |stop| stop.rows.end),
         );
         let mut lineage = Lineage {
-            states: Vec::new(),
+            states: Vec::with_capacity(states),
             expected: vec![0.0; rows * laws.len()],
         };
         for (index, stop) in self.data.stops.iter().enumerate() {

@@ -1,6 +1,7 @@
 //! What a model may say and almost surely does not mean. The caller words the warnings.
 
 use super::{Model, Parameter, Transfers};
+use crate::error::Result;
 use crate::language::{Input, Op, Term, TermId, Terms};
 
 /// The instants at which a rate is looked at in a substep: its start, the moment after, and others
@@ -222,12 +223,12 @@ impl Model {
 
     /// The rows of the first transfers that look like shares of one count, and that are each a
     /// share of what the rows before it left. A last share of 1 shows that this was meant.
-    pub fn successive_shares(&self) -> Option<Vec<u32>> {
-        let is_simultaneous = matches!(self.transfers, Transfers::Simultaneous);
-        is_simultaneous.then(|| {
-            self.events
-                .find_shares(|shares| shares.last() != Some(&1.0))
-        })?
+    pub fn successive_shares(&self) -> Result<Option<Vec<u32>>> {
+        if !matches!(self.transfers, Transfers::Simultaneous) {
+            return Ok(None);
+        }
+        self.events
+            .find_shares(|shares| shares.last() != Some(&1.0))
     }
 }
 

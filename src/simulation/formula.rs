@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 use super::coupling::{Context, Total};
 use super::neighbors::{NeighborSums, NodeTerms};
 use super::team::Team;
+use crate::error::Result;
 use crate::events::Period;
 use crate::language::{Program, Term, TermId};
 use crate::model::Model;
@@ -112,6 +113,8 @@ pub struct Formulas<'a> {
     pub published: usize,
     /// Whether any of them sums over edges.
     pub reads_edges: bool,
+    /// An error if a sum had no room for its values of the edges. The formulas are then useless.
+    pub fits: Result<()>,
 }
 
 /// The `neighbors` and `total` terms under `roots`, by how deeply they nest others.
@@ -158,9 +161,9 @@ impl Formulas<'_> {
                             result,
                         });
                     }
-                    Term::Neighbors(term) => {
+                    Term::Neighbors(term) if self.fits.is_ok() => {
                         self.reads_edges = true;
-                        sums.add(
+                        self.fits = sums.add(
                             term,
                             result,
                             self.model,

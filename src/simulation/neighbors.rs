@@ -3,8 +3,10 @@
 use std::cell::Cell;
 
 use super::coupling::Context;
+use crate::error::Result;
 use crate::events::Period;
 use crate::language::{Code, Input, Leaf, Op, Program, Term, TermId};
+use crate::memory::check_room;
 use crate::model::{Graph, Model};
 use crate::solver::{Binding, Column, Stretch, Tile, Varies, Workspace};
 
@@ -15,21 +17,23 @@ enum EdgeValues {
 }
 
 impl EdgeValues {
-    fn new(id: TermId, model: &Model, period: Period, binding: &Binding) -> Self {
+    fn new(id: TermId, model: &Model, period: Period, binding: &Binding) -> Result<Self> {
         let graph = graph_of(model);
         let property = |id: TermId| match binding.terms[id] {
             Term::Input(Input::EdgeProperty(index)) => Some(index),
             _ => None,
         };
         if let Some(index) = property(id) {
-            return Self::Property(index);
+            return Ok(Self::Property(index));
         }
+        let edges = graph.neighbor.len();
+        check_room(edges, size_of::<f64>(), "a sum over the edges")?;
         let code = Code::new(&binding.terms, &[id], &[], |id| binding.leaf(id));
         let inputs = code.inputs.iter().filter_map(|&id| property(id));
         let inputs: Vec<_> = inputs.map(|index| &graph.properties[index][..]).collect();
         let values = binding.uniform_values(model, period);
-        let edges = graph.neighbor.len();
-        Self::Derived(Program::new(&code, edges, 0).map_columns(&inputs, edges, &values))
+        let program = Program::new(&code, edges, 0);
+        Ok(Self::Derived(program.map_columns(&inputs, edges, &values)))
     }
 
     fn of<'a>(&'a self, graph: &'a Graph) -> &'a [f64] {
@@ -117,17 +121,18 @@ impl NeighborSums {
         period: Period,
         binding: &mut Binding,
         nodes: &mut impl NodeTerms,
-    ) {
+    ) -> Result<()> {
         if binding.short_cuts
             && let Some((term, weight)) = as_weighted(summand, binding)
-            && let Some(group) = self.group_of(weight, model, period, binding)
+            && let Some(group) = self.group_of(weight, model, period, binding)?
         {
             group.sums.push((nodes.published(term, binding), result));
         } else {
             self.others.push(ProgramSum::new(
                 summand, result, model, period, binding, nodes,
-            ));
+            )?);
         }
+        Ok(())
     }
 
     fn group_of(
@@ -136,19 +141,19 @@ impl NeighborSums {
         model: &Model,
         period: Period,
         binding: &Binding,
-    ) -> Option<&mut WeightedSums> {
+    ) -> Result<Option<&mut WeightedSums>> {
         if !self.weighted.iter().any(|group| group.weight == weight) {
             let graph = graph_of(model);
             let values = match weight {
                 Weight::One => None,
                 Weight::Times(id) | Weight::Over(id) => {
-                    Some(EdgeValues::new(id, model, period, binding))
+                    Some(EdgeValues::new(id, model, period, binding)?)
                 }
             };
             // Only the program knows that 0/0 is 0.
             let has_zero = |values: &EdgeValues| values.of(graph).contains(&0.0);
             if matches!(weight, Weight::Over(_)) && values.iter().any(has_zero) {
-                return None;
+                return Ok(None);
             }
             self.weighted.push(WeightedSums {
                 weight,
@@ -156,9 +161,10 @@ impl NeighborSums {
                 sums: Vec::new(),
             });
         }
-        self.weighted
+        Ok(self
+            .weighted
             .iter_mut()
-            .find(|group| group.weight == weight)
+            .find(|group| group.weight == weight))
     }
 
     pub fn evaluate(&self, tile: &mut Tile, context: &Context, workspace: &mut Workspace) {
@@ -271,7 +277,7 @@ impl ProgramSum {
         period: Period,
         binding: &mut Binding,
         nodes: &mut impl NodeTerms,
-    ) -> Self {
+    ) -> Result<Self> {
         let graph = graph_of(model);
         let on_edges = Varies::EDGE | Varies::NEIGHBOR;
         let code = Code::new(&binding.terms, &[summand], &[], |id| {
@@ -284,18 +290,18 @@ impl ProgramSum {
             }
         });
         let inputs = code.inputs.iter().map(|&id| match binding.terms[id] {
-            Term::OfNeighbor(term) => EdgeInput::Neighbor(nodes.published(term, binding)),
+            Term::OfNeighbor(term) => Ok(EdgeInput::Neighbor(nodes.published(term, binding))),
             _ if binding.varies(id) == Varies::EDGE => {
-                EdgeInput::Edge(EdgeValues::new(id, model, period, binding))
+                EdgeValues::new(id, model, period, binding).map(EdgeInput::Edge)
             }
-            _ => EdgeInput::Own(nodes.column(id, binding)),
+            _ => Ok(EdgeInput::Own(nodes.column(id, binding))),
         });
         let program = Program::new(&code, graph.neighbor.len(), 0);
-        Self {
+        Ok(Self {
             program,
-            inputs: inputs.collect(),
+            inputs: inputs.collect::<Result<_>>()?,
             result,
-        }
+        })
     }
 
     fn evaluate(
