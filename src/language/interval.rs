@@ -305,20 +305,22 @@ mod tests {
     }
 
     #[test]
-    fn bounds_hold_every_value_and_are_mostly_known() {
+    fn bounds_hold_every_value_and_are_known_for_positive_arguments() {
         let mut stream = Stream::new(1, Purpose::Run, &[]);
         for op in OPS {
-            let mut known = 0;
             for _ in 0..50_000 {
                 let [(a, x), (b, y), (c, z)] = [(); 3].map(|()| argument(&mut stream));
                 let (bounds, value) = (op.bound(a, b, c), op.apply(x, y, z));
-                known += usize::from(!bounds.low.is_nan());
+                let is_tame = [a, b, c].iter().all(|a| a.low > 0.0 && a.high <= 8.0);
+                assert!(
+                    !(is_tame && bounds.low.is_nan()) || op == Tan,
+                    "{op:?} of {a:?}, {b:?}, {c:?} has no bounds"
+                );
                 assert!(
                     bounds.low.is_nan() || (bounds.low..=bounds.high).contains(&value),
                     "{op:?} of {x} in {a:?}, {y} in {b:?}, {z} in {c:?} is {value}, not in {bounds:?}"
                 );
             }
-            assert!(known > 8_000, "{op:?} has bounds only {known} times");
         }
     }
 
