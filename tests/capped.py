@@ -151,6 +151,8 @@ CASES = {
     ),
     "register": cleaning,
 }
+# Calls that take `threads`, of which each thread has a state of its own.
+ROOMY = {"many states": lambda: partial(herds(MANY // 20).run, replicates=64, by="total")}
 
 
 def refusals(call):
@@ -175,7 +177,12 @@ def in_child(name):
         return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
     try:
         signal.alarm(120)
-        assert refusals(CASES[name]()) > 0, "the case is too small to show anything"
+        if name in ROOMY:
+            call = ROOMY[name]()
+            alone = refusals(partial(call, threads=1))
+            assert refusals(partial(call, threads=64)) <= alone
+        else:
+            assert refusals(CASES[name]()) > 0, "the case is too small to show anything"
     except BaseException:
         traceback.print_exc()
         os._exit(1)

@@ -65,6 +65,7 @@ def test_a_date_that_microseconds_do_not_reach_is_refused(form, year):
         sir(tspan=form(np.array([f"{year}-01-01", f"{year}-01-02"], "datetime64[D]")))
 
 
+@pytest.mark.filterwarnings("ignore:tspan has whole dates")
 @pytest.mark.parametrize("dt", [1, 0.25])
 def test_frames_and_files_keep_the_day(days, dt, tmp_path):
     model = still(transitions=[], tspan=days, dt=dt, events=event(time=days[2], n=11))

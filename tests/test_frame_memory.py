@@ -38,3 +38,11 @@ def test_the_check_counts_what_the_frame_holds(name, monkeypatch):
     frame = make()
     held = sum(column.array.nbytes for _, column in frame.items())
     assert held <= sum(asked) <= 1.5 * held
+
+
+def test_few_nodes_with_many_pairs_are_checked_too(monkeypatch):
+    asked = []
+    monkeypatch.setattr(_core, "check_fits", lambda size, *_: asked.append(size))
+    matrix = si.distance_matrix(np.arange(500), np.zeros(500), cutoff=np.inf)
+    assert matrix.nnz == 500 * 499
+    assert sum(asked) > matrix.data.nbytes + matrix.indices.nbytes

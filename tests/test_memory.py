@@ -27,3 +27,9 @@ def server():
 def test_no_cap_on_the_address_space_aborts(server, case):
     print(case, file=server.stdin, flush=True)
     assert server.stdout.readline() == "0\n"
+
+
+@pytest.mark.parametrize("case", capped.ROOMY)
+def test_what_fits_on_one_thread_is_not_refused_on_many(server, case):
+    print(case, file=server.stdin, flush=True)
+    assert server.stdout.readline() == "0\n"

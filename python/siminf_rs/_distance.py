@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 MOST_EDGES = 10**8
 # At the peak, while the matrix is made.
 _BYTES_AN_EDGE = 44
+_FEW_NODES = 100
 _ODDS = 1e15
 
 
@@ -50,7 +51,7 @@ def distance_matrix(
     tree, count = KDTree(points), len(points)
     # The tree compares squares, and may round a pair at exactly the cutoff out.
     reach = cutoff * (1 + 1e-12)
-    if count**2 > MOST_EDGES:
+    if count > _FEW_NODES:
         mend = "is it in the unit of the coordinates?"
         gives, edges = f"a cutoff of {cutoff:g} gives", _count_edges(tree, reach)
         if edges is None or edges > MOST_EDGES:

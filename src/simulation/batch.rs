@@ -51,6 +51,13 @@ impl Batching {
             tiling: Tiling::new(model, method, size, 1),
         }
     }
+
+    /// The memory of the simulations that run at once, and of the batches that wait.
+    fn bytes(&self, model: &Model, plan: &Plan, replicates: usize) -> f64 {
+        let each = plan.state_bytes(model, self.size)
+            + plan.working_bytes(model, self.size, self.tiling.threads);
+        self.at_once as f64 * each + (replicates.div_ceil(self.size) * BATCH_BYTES) as f64
+    }
 }
 
 /// Runs `replicates`, each of which gives the same result whichever others run with it.
@@ -74,21 +81,24 @@ pub fn run(
     {
         refuse!("parameters: each needs a value for each replicate");
     }
+    let (mut threads, settings) = (settings.thread_count(), Arc::new(settings));
+    let (batching, plan, running) = loop {
+        let batching = Batching::new(model, settings.method, count, threads);
+        let tile_size = batching.tiling.tile_size;
+        let plan = Plan::new(model, Arc::clone(&settings), sweep, tile_size, false)?;
+        let running = batching.bytes(model, &plan, count);
+        match check_run(plan.result_bytes(model, count) + running) {
+            Ok(()) => break (batching, Arc::new(plan), running),
+            // Each thread has a state of its own, so fewer may fit.
+            Err(_) if threads > 1 => threads /= 2,
+            Err(error) => return Err(error),
+        }
+    };
     let Batching {
         size,
         at_once,
         tiling,
-    } = Batching::new(model, settings.method, count, settings.thread_count());
-    let plan = Arc::new(Plan::new(
-        model,
-        Arc::new(settings),
-        sweep,
-        tiling.tile_size,
-        false,
-    )?);
-    let each = plan.state_bytes(model, size) + plan.working_bytes(model, size, tiling.threads);
-    let running = at_once as f64 * each + (count.div_ceil(size) * BATCH_BYTES) as f64;
-    check_run(plan.result_bytes(model, count) + running)?;
+    } = batching;
     let output = Arc::new(Output::new(model, &plan, replicates.clone()));
 
     let watch = Watch::new(poll, model.steps() as f64 * count as f64, Duration::ZERO);

@@ -79,7 +79,7 @@ impl Particles {
         let bytes = plan.state_bytes(&model, held.len()) + plan.result_bytes(&model, total) + later;
         // The chains of a fit each have a filter, on threads of their own.
         let stops = || watch.aborted() || watch.asked_to_stop();
-        let claim = Claim::new(bytes, "the filter", "use fewer particles", stops)?;
+        let claim = Claim::new(bytes, "the filter", "use fewer particles or threads", stops)?;
         for (_, values) in &mut inherited {
             values.reserve_exact(held.len() * model.nodes());
         }
