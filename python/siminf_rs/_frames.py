@@ -50,7 +50,7 @@ def make_frame(columns: Mapping[str, Any], mend: str, index: Any = None) -> "pd.
 def _labels(column: Coded) -> Any:
     import pandas as pd
 
-    labels = pd.Index(column.labels)
+    labels = column.labels if isinstance(column.labels, pd.Index) else pd.Index(column.labels)
     return (labels.astype("Int64") if column.gaps and labels.dtype.kind == "i" else labels).array
 
 

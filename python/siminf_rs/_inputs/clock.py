@@ -1,6 +1,7 @@
 """`tspan` and `dt`, and the passage between dates and the numbers that the core counts in."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,7 @@ class Clock:
     zone: str | None = None
     substeps: int = 1
 
-    @property
+    @cached_property
     def start(self) -> float:
         return float(self.tspan[0])
 

@@ -1,5 +1,6 @@
 """The named values of a model: parameters, labels and the first continuous state."""
 
+import math
 from collections.abc import Collection, Mapping, Sized
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
@@ -112,7 +113,7 @@ def read_values(
 
 def read_parameter(value: Any, name: str, nodes: Nodes) -> Parameter:
     """A number, a value for each node, or a schedule."""
-    if isinstance(value, Schedule):
+    if isinstance(value, Schedule) or (type(value) is float and math.isfinite(value)):
         return value
     if isinstance(value, NUMBER) or _is_single(value):
         return _single_number(value, name)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -46,11 +47,13 @@ class Log:
         """The entries as users see them."""
         import pandas as pd
 
-        entries, places = self.entries, pd.CategoricalDtype(list(compartments))
+        entries, places = self.entries, _categories(tuple(compartments))
         columns = {"replicate": entries["replicate"]} if with_replicate else {}
         columns |= {
             "time": entries["time"] if clock.origin is None else clock.moments(entries["time"]),
-            "kind": pd.Categorical.from_codes(entries["kind"].astype(np.int8), pd.Index(KINDS)),
+            "kind": pd.Categorical.from_codes(
+                entries["kind"].astype(np.int8), dtype=_categories(KINDS)
+            ),
             "name": Coded(pd.Index(entries["names"], dtype=str), entries["name"]),
             "node": Coded(ids := pd.Index(self.ids), entries["node"]),
             "dest": Coded(ids, entries["dest"]),
@@ -59,6 +62,14 @@ class Log:
             "n": entries["n"],
         }
         return make_frame(columns, "run fewer replicates at a time, or use sim.tap")
+
+
+@lru_cache(maxsize=8)
+def _categories(names: tuple[str, ...]) -> "pd.CategoricalDtype":
+    """Kept, as a tap needs them for each of its frames."""
+    import pandas as pd
+
+    return pd.CategoricalDtype(list(names))
 
 
 def joined(batches: Sequence[Entries]) -> Entries:

@@ -54,10 +54,6 @@ class Plan:
     def settings(self) -> _core.Settings:
         return _core.Settings(**self.options)
 
-    def sweep(self, parts: Parts) -> dict[int, Floats]:
-        """Each swept parameter's value in each replicate, as the core takes them."""
-        return {parts.position(name): values for name, values in self.layout.sweep.items()}
-
 
 def plan_run(
     parts: Parts,
@@ -108,7 +104,7 @@ def plan_run(
         nodes=groups.names if groups else ids if kept is None else frozen(ids[kept]),
         by=None if by is None else str(by),
         has_replicates=replicates is not None or parameters is not None,
-        sweep=_written_out(sweep, count, parts, options),
+        sweep=sweep and _written_out(sweep, count, parts, options),
         record=recorded,
         compartments=inputs.text.compartments,
         variables=inputs.text.variables,

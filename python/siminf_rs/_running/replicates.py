@@ -28,7 +28,9 @@ def run_replicates(
         if count > 1:
             _core.check_result(parts.core, plan.settings(), count)
         return join_outputs(_steered(parts, plan, range(first, first + count), report), count)
-    sweep = {index: values[first : first + count] for index, values in plan.sweep(parts).items()}
+    sweep = {}
+    for name, values in plan.layout.sweep.items():
+        sweep[parts.position(name)] = values[first : first + count]
     try:
         return _core.run(
             parts.core, plan.settings(), first=first, replicates=count, sweep=sweep, progress=report
