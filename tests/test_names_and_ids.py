@@ -230,7 +230,6 @@ def test_a_swept_parameter_may_have_the_name_of_an_axis_or_a_record():
     assert_array_equal(dataset["beta"], result["beta"])
 
 
-@pytest.mark.filterwarnings(r"ignore:\s*ArviZ is undergoing:FutureWarning")
 def test_a_fitted_parameter_may_have_a_name_that_arviz_uses():
     names = ["chain", "draw", "draw_", "metric", "~x", "p0", "loglik"]
     model = outbreak(gdata=dict.fromkeys(names, 0.5))

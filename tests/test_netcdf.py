@@ -63,7 +63,6 @@ def test_dates(written, dates, dt):
     assert_array_equal(back["time"].values, np.array(dates, "datetime64[us]"))
 
 
-@pytest.mark.filterwarnings(r"ignore:\s*ArviZ is undergoing:FutureWarning")
 def test_chains(written):
     fit = chains(seed=2**64 - 1)
     groups, frame = fit.to_arviz(), fit.to_pandas()

@@ -144,7 +144,6 @@ def test_an_error_names_the_parameters_and_carries_the_fit():
     assert f"iteration {caught.value.fit.iterations} of" in str(caught.value)
 
 
-@pytest.mark.filterwarnings(r"ignore:\s*ArviZ is undergoing:FutureWarning")
 def test_arviz_tells_chains_that_have_mixed_from_those_that_have_not():
     fit = chains(iterations=20, start={"beta": [0.02, 3], "gamma": [0.01, 0.59]})
     assert fit.summary()["r_hat"].max() > 1.5
