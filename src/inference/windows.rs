@@ -23,8 +23,6 @@ struct Window {
 /// The windows that the data ask for.
 #[derive(Default)]
 pub struct Windows {
-    /// How many distinct `over(...)` there are.
-    pub overs: usize,
     /// Each window, and the step of the last row that reads it.
     last_steps: BTreeMap<Window, i64>,
     of_row: BTreeMap<usize, Vec<Window>>,
@@ -72,10 +70,7 @@ impl Windows {
         let mut sums = terms.reachable(&arguments, is_sum);
         sums.retain(|&id| is_sum(id));
         let (all, summed) = (overs_in(terms, &arguments), overs_in(terms, &sums));
-        let mut windows = Self {
-            overs: all.len(),
-            ..Self::default()
-        };
+        let mut windows = Self::default();
         for (over, found @ (_, _, length)) in all.iter().enumerate() {
             let is_summed = summed.contains(found);
             let is_column = |id: &TermId| matches!(terms[*id], Term::Input(Input::Parameter(index)) if data.covariate(index).is_some());
@@ -160,6 +155,11 @@ impl Window {
     fn nodes(&self, all: usize) -> Range<u32> {
         self.node.map_or(0..all as u32, |node| node..node + 1)
     }
+
+    /// The place among the read terms of its `over(...)`, if all start at `first`. Its tally follows.
+    fn term(&self, first: usize) -> usize {
+        first + 2 * self.over
+    }
 }
 
 /// The firings in the windows that are open. They are part of each particle's state.
@@ -184,11 +184,6 @@ impl<'a> WindowCounts<'a> {
         }
     }
 
-    /// The place among the read terms of a window's `over(...)`. Its tally follows.
-    fn term(&self, window: &Window) -> usize {
-        self.first_term + 2 * window.over
-    }
-
     /// Advances the particles through `step`, with their tallies counting from now.
     pub fn advance(&mut self, particles: &mut Particles, step: i64, watch: &Watch) -> Result<()> {
         self.open
@@ -196,13 +191,14 @@ impl<'a> WindowCounts<'a> {
         particles.clear_tallies();
         while let Some(window) = self.unopened.next_if(|window| window.first_step <= step) {
             particles.advance_to(window.first_step, watch)?;
-            let before = particles.cells(self.term(window) + 1, window.nodes(self.nodes));
+            let before =
+                particles.cells(window.term(self.first_term) + 1, window.nodes(self.nodes));
             self.open
                 .insert(*window, before.map(|firings| -firings).collect());
         }
         particles.advance_to(step + 1, watch)?;
         for (window, counts) in &mut self.open {
-            let tally = self.first_term + 2 * window.over + 1;
+            let tally = window.term(self.first_term) + 1;
             let since = particles.cells(tally, window.nodes(self.nodes));
             counts
                 .iter_mut()
@@ -217,7 +213,7 @@ impl<'a> WindowCounts<'a> {
         let windows = rows.iter().filter_map(|row| self.windows.of_row.get(row));
         for window in BTreeSet::from_iter(windows.flatten()) {
             particles.set_cells(
-                self.term(window),
+                window.term(self.first_term),
                 window.nodes(self.nodes),
                 &self.open[window],
             );

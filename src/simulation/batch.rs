@@ -54,8 +54,7 @@ impl Batching {
 
     /// The memory of the simulations that run at once, and of the batches that wait.
     fn bytes(&self, model: &Model, plan: &Plan, replicates: usize) -> f64 {
-        let each = plan.state_bytes(model, self.size)
-            + plan.working_bytes(model, self.size, self.tiling.threads);
+        let each = plan.running_bytes(model, self.size, self.tiling.threads);
         self.at_once as f64 * each + (replicates.div_ceil(self.size) * BATCH_BYTES) as f64
     }
 }

@@ -50,9 +50,8 @@ impl Plan {
         let mut each = self.solver.bytes(nodes) + 16 * groups;
         let mut shared = threads * (16 * groups + 16 * nodes * usize::from(self.reads_edges));
         if let (Dynamics::Network(_), Some(graph)) = (&self.solver, &model.graph) {
-            // The queue of changed nodes, and a tree of rates for each event of the edges.
-            let on_edges = self.settings.triggers.iter().filter(|t| t.is_on_edges());
-            each += 12 * nodes + 28 * graph.neighbor.len() * on_edges.count();
+            // The first is the queue of changed nodes.
+            each += 12 * nodes + graph.neighbor.len() * self.tree_bytes_an_edge();
             shared += graph.unsorted_bytes();
         }
         if !matches!(model.transfers, Transfers::Sequential) {
@@ -67,6 +66,17 @@ impl Plan {
             }
         }
         replicates as f64 * each as f64 + shared as f64
+    }
+
+    /// The two together.
+    pub fn running_bytes(&self, model: &Model, replicates: usize, threads: usize) -> f64 {
+        self.state_bytes(model, replicates) + self.working_bytes(model, replicates, threads)
+    }
+
+    /// The network solver keeps a tree of rates for each event of the edges.
+    pub fn tree_bytes_an_edge(&self) -> usize {
+        let on_edges = self.settings.triggers.iter().filter(|t| t.is_on_edges());
+        28 * on_edges.count()
     }
 
     /// The memory of the result of `replicates`.

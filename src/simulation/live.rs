@@ -36,7 +36,7 @@ impl Simulation {
     pub(super) fn unstarted(model: Model, settings: Settings, replicate: u64) -> Result<Self> {
         let tiling = Tiling::new(&model, settings.method, 1, settings.thread_count());
         let plan = Plan::new(&model, Arc::new(settings), &[], tiling.tile_size, true)?;
-        let state = plan.state_bytes(&model, 1) + plan.working_bytes(&model, 1, tiling.threads);
+        let state = plan.running_bytes(&model, 1, tiling.threads);
         check_run(plan.result_bytes(&model, 1) + state)?;
         let replicates = replicate..replicate + 1;
         let output = Arc::new(Output::new(&model, &plan, replicates.clone()));
@@ -334,7 +334,7 @@ impl Simulation {
         let tiling = Tiling::new(&model, settings.method, 1, settings.thread_count());
         let plan = Arc::new(Plan::new(&model, settings, &[], tiling.tile_size, true)?);
         // The old state stays until it has been copied, a column at a time.
-        let bytes = plan.state_bytes(&model, 1) + plan.working_bytes(&model, 1, tiling.threads);
+        let bytes = plan.running_bytes(&model, 1, tiling.threads);
         check_room(bytes as usize + 16 * model.nodes(), 1, STATE)?;
         let (output, replicates) = (
             Arc::clone(&self.recorder.output),

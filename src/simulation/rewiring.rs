@@ -58,16 +58,10 @@ impl Simulation {
         self.check_edges(edges, graph.properties.len(), others)?;
         let wiring = Wiring::of(&graph, &mut self.wiring)?;
         wiring.reserve(edges)?;
-        let on_edges = self
-            .plan
-            .settings
-            .triggers
-            .iter()
-            .filter(|t| t.is_on_edges());
-        let (count, trees) = (others + edges.node.len(), on_edges.count());
+        let count = others + edges.node.len();
         if count.next_power_of_two() > others.next_power_of_two() {
             // The network solver's trees of rates are about to double.
-            check_room(count, 28 * trees, EDGES)?;
+            check_room(count, self.plan.tree_bytes_an_edge(), EDGES)?;
         }
         for (row, (&node, &neighbor)) in edges.node.iter().zip(&edges.neighbor).enumerate() {
             let edge = wiring.add(node, neighbor, edges.properties.iter().map(|p| p[row]));
