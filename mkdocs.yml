@@ -13,6 +13,7 @@ nav:
       - Events: events.md
       - Space and environment: space.md
       - Tables and files: files.md
+      - Movements: movements.md
       - Animal registers: registers.md
   - Running it:
       - Running, and results: results.md

@@ -20,7 +20,7 @@ if _typing.TYPE_CHECKING:
     from siminf_rs._inputs.processes import Exogenous, Process, Rule, get_date, import_cases
     from siminf_rs._inputs.schedule import Schedule
     from siminf_rs._loading import load
-    from siminf_rs._register import Register
+    from siminf_rs._register import Movements, Register
     from siminf_rs._tables.reading import read_table
 
 __all__ = ["Model", "Result", "Schedule", "__version__", "distance_matrix"]
@@ -28,7 +28,7 @@ __all__ += ["SEIR", "SIR", "SIS", "SISe", "SISe3", "SISe3_sp", "SISe_sp"]
 __all__ += ["Block", "Event", "Simulation"]
 __all__ += ["Exogenous", "Process", "Rule", "get_date", "import_cases"]
 __all__ += ["ABCResult", "FilterResult", "PMCMCResult", "abc", "pfilter", "pmcmc"]
-__all__ += ["Register", "datasets", "load", "read_table"]
+__all__ += ["Movements", "Register", "datasets", "load", "read_table"]
 __all__ += ["InputError", "SimInfWarning", "SimulationError"]
 
 # Each module is loaded when one of its names is first used, so a script pays only for what it uses.
@@ -44,7 +44,7 @@ _HOMES = {
     "_api.simulation": ("Simulation",),
     "_loading": ("load",),
     "_api.model": ("Model",),
-    "_register": ("Register",),
+    "_register": ("Movements", "Register"),
     "_api.result": ("Result",),
     "_tables.reading": ("read_table",),
 }

@@ -367,6 +367,22 @@ def find_chains(
 ) -> _Chains:
     """Each animal's longest chain of records. `dest` is read for an extTrans only."""
 
+class _Arranged(TypedDict):
+    rows: _Indices  # in the order of a run
+    event: NDArray[np.uint8]  # of each of those
+    initial: NDArray[np.uint64]  # each holding's first count
+
+def arrange_batches(
+    *,
+    day: _Counts,
+    clock: _Indices,
+    node: _Counts,
+    dest: _Counts,
+    n: _Indices,
+    sizes: NDArray[np.uint64],
+) -> _Arranged:
+    """Order a table of movements. A `node` or `dest` of -1 is a place that is not simulated."""
+
 @final
 class Stays:
     """Where the animals of an `AnimalRecords` are, by the rows that are `kept`."""

@@ -40,7 +40,7 @@ mod _core {
     #[pymodule_export]
     use super::model::{Graph, Model};
     #[pymodule_export]
-    use super::register::find_chains;
+    use super::register::{arrange_batches, find_chains};
     #[pymodule_export]
     use super::run::{Settings, check_result, run, stream_seed};
     #[pymodule_export]

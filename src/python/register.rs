@@ -1,9 +1,11 @@
-//! The chain search behind `Register`.
+//! The chain search behind `Register`, and the order of `Movements`.
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
+use super::errors::guarded;
+use crate::register::batches::{Batch, arrange};
 use crate::register::{Fact, Reason, Record, clean};
 use crate::runtime::memory::check_room;
 
@@ -66,5 +68,52 @@ pub fn find_chains<'py>(
         reasons: reasons.into_pyarray(py),
         reason_texts: Reason::TEXTS.to_vec(),
         unproven: cleaned.unproven,
+    })
+}
+
+/// The rows of a table of movements in the order of a run, and each holding's first count.
+#[derive(IntoPyObject)]
+pub struct Arranged<'py> {
+    rows: Bound<'py, PyArray1<u32>>,
+    event: Bound<'py, PyArray1<u8>>,
+    initial: Bound<'py, PyArray1<u64>>,
+}
+
+/// A `node` or `dest` of -1 is a place that is not simulated.
+#[pyfunction]
+#[pyo3(signature = (*, day, clock, node, dest, n, sizes))]
+pub fn arrange_batches<'py>(
+    day: PyReadonlyArray1<'py, i32>,
+    clock: PyReadonlyArray1<'py, u32>,
+    node: PyReadonlyArray1<'py, i32>,
+    dest: PyReadonlyArray1<'py, i32>,
+    n: PyReadonlyArray1<'py, u32>,
+    sizes: PyReadonlyArray1<'py, u64>,
+) -> PyResult<Arranged<'py>> {
+    let py = day.py();
+    let (day, clock, n) = (day.as_slice()?, clock.as_slice()?, n.as_slice()?);
+    let (node, dest, sizes) = (node.as_slice()?, dest.as_slice()?, sizes.as_slice()?);
+    if [clock.len(), node.len(), dest.len(), n.len()] != [day.len(); 4] {
+        return Err(PyValueError::new_err("the columns differ in length"));
+    }
+    // The batches, and the graph of their moves should all be of one day.
+    check_room(day.len(), size_of::<Batch>() + 128, "the movements")?;
+    let batch = |row: u32| {
+        let k = row as usize;
+        Batch {
+            day: day[k],
+            clock: clock[k],
+            from: node[k].try_into().ok(),
+            to: dest[k].try_into().ok(),
+            n: n[k],
+            row,
+        }
+    };
+    let mut batches = Vec::from_iter((0..u32::try_from(day.len())?).map(batch));
+    let initial = guarded(|| Ok(py.detach(|| arrange(&mut batches, sizes))))?;
+    Ok(Arranged {
+        rows: PyArray1::from_iter(py, batches.iter().map(|batch| batch.row)),
+        event: PyArray1::from_iter(py, batches.iter().map(|batch| batch.kind() as u8)),
+        initial: initial.into_pyarray(py),
     })
 }

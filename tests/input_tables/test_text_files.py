@@ -124,7 +124,9 @@ def test_each_form_means_the_same(write, monkeypatch, form, block):
     assert meaning(path) == MEANING
     frame = si.read_table(path)
     assert meaning(frame) == MEANING
-    assert sorted(name.lower() for name in frame if name != "note") == sorted(MEANING)
+    assert sorted(name.lower() for name in frame if name not in ("note", "row_names")) == sorted(
+        MEANING
+    )
 
 
 def test_the_frame_has_plain_types(write):

@@ -104,7 +104,7 @@ def test_parquet(tmp_path, index):
     pd.DataFrame(columns, index=index).to_parquet(tmp_path / "a.parquet")
     assert cells(si.read_table(tmp_path / "a.parquet")) == {"node": list(index), **columns}
     pd.DataFrame(columns, index=[9, 4]).to_parquet(tmp_path / "a.parquet")
-    assert cells(si.read_table(tmp_path / "a.parquet")) == columns
+    assert cells(si.read_table(tmp_path / "a.parquet")) == {"row_names": [9, 4], **columns}
 
 
 @pytest.mark.parametrize("name", ["events.rds", "events.rda"])
@@ -126,15 +126,14 @@ def test_the_objects_of_an_r_workspace():
     def read(name):
         return cells(si.read_table(DATA / "several.rda", object_name=name))
 
-    assert read("filtered") == {"S": [7, 9]}
+    assert read("filtered") == {"row_names": [3, 1], "S": [7, 9]}
     assert read("named") == {"row_names": ["north", "south"], "S": [9, 8]}
     assert read("E") == {"row_names": ["S", "I", "R"], "1": [1, 0, 0], "2": [1, 1, 1]}
     assert read("ldata") == {"beta": [1, 3, 5], "gamma": [2, 4, 6]}
     assert read("empty")["event"] == []
     with pytest.warns(UserWarning, match="'parts', is an R list.*left out"):
         assert read("nested") == {"node": [1, 2]}
-    with pytest.raises(si.InputError, match="neither a data frame nor a matrix with names"):
-        read("bare")
+    assert read("bare") == {"0": [1, 2], "1": [3, 4]}
     with pytest.raises(si.InputError, match="no object called 'u0'"):
         read("u0")
     with pytest.raises(si.InputError, match=r"'filtered', 'named'.*object_name='filtered'"):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,9 +13,9 @@ from numpy.typing import NDArray
 from siminf_rs import _core
 from siminf_rs._common.arguments import Floats, frozen
 from siminf_rs._common.lazy import pd
-from siminf_rs._common.wording import shown
+from siminf_rs._common.wording import fold, shown, warn
 from siminf_rs._errors import InputError
-from siminf_rs._inputs.timeline import NEEDS_DATES, Timeline
+from siminf_rs._inputs.timeline import Timeline
 from siminf_rs._model.compiled import CompiledModel
 from siminf_rs._tables import Table
 from siminf_rs._tables.columns import EXACT_LIMIT, are_whole
@@ -78,11 +79,14 @@ def read_data(table: Table, lines: tuple[str, ...], compiled: CompiledModel) -> 
     """Read the columns that the `lines` of `observe` use or, if there are no lines, all."""
     parsed = [_core.parse_observation(line) for line in lines]
     observed = tuple(column for column, _, _ in parsed)
+    read = {*observed, *(name for _, _, names in parsed for name in names)}
     time, node = table.require("time", among=observed), table.find("node", among=observed)
+    if node is None:
+        table.optional("node", among=read)
     if len(table) == 0:
         raise InputError("data has no rows")
     times = _read_times(table, time, compiled.inputs.timeline)
-    nodes = None if node is None else table.lookup(node, compiled.inputs.nodes.ids)
+    nodes = None if node is None else compiled.inputs.nodes.lookup(table, node)
     order = np.lexsort((times,) if nodes is None else (nodes, times))
 
     others = [name for name in table.names if name not in (time, node)]
@@ -95,11 +99,13 @@ def read_data(table: Table, lines: tuple[str, ...], compiled: CompiledModel) -> 
                 f"observe: the column {column!r} cannot be given a distribution in {line!r}"
             )
         columns[column] = _read_numbers(table, header, line if is_discrete else None)
-        for name in _covariates(names, others, observed, compiled):
+        for name, header in _covariates(
+            names, table.without([time, node]), read, observed, compiled
+        ):
             covariates[name] = None
-            columns.setdefault(name, _read_numbers(table, name, None))
+            columns.setdefault(name, _read_numbers(table, header, None))
             if (gaps := np.isnan(columns[name]) & ~np.isnan(columns[column])).any():
-                raise table.error(gaps, name, f"a value is missing, and {line!r} needs it")
+                raise table.error(gaps, header, f"a value is missing, and {line!r} needs it")
     return FitData(
         frozen(times[order]),
         None if nodes is None else frozen(nodes[order]),
@@ -110,10 +116,8 @@ def read_data(table: Table, lines: tuple[str, ...], compiled: CompiledModel) -> 
 
 
 def _read_times(table: Table, column: str, timeline: Timeline) -> Floats:
-    given = table.times(column, guess_dates=timeline.origin is not None)
-    if given.dtype.kind == "M" and timeline.origin is None:
-        raise table.error([0], column, NEEDS_DATES)
-    times, start = timeline.numbers(given, "data"), timeline.spell(timeline.start)
+    times, given = timeline.read(table, column, are_events=False)
+    start = timeline.spell(timeline.start)
     if (early := times < timeline.start - timeline.slack).any():
         cause = f"this is before the start of the run, {start}: begin tspan earlier"
         cause = cause if given.dtype.kind == "M" else timeline.explain(cause)
@@ -124,7 +128,7 @@ def _read_times(table: Table, column: str, timeline: Timeline) -> Floats:
     if (off := np.isnan(steps)).any():
         grid = f"{start} + k * {timeline.dt:g}"
         cause = f"steps start at {grid}, and this is none: round it or set dt"
-        raise table.error(off, column, cause)
+        raise table.error(off, column, timeline.time_of_day(given[off]) or cause)
     # Rows of one step get one time, and it is one that the user wrote.
     _, first, which = np.unique(steps, return_index=True, return_inverse=True)
     return times[first][which]
@@ -153,21 +157,33 @@ def _read_any(table: Table, column: str) -> NDArray[Any]:
 
 
 def _covariates(
-    names: list[str], columns: list[str], observed: tuple[str, ...], compiled: CompiledModel
-) -> list[str]:
-    """Those of the names in a distribution's arguments that stand for columns of the data."""
+    names: list[str],
+    table: Table,
+    read: set[str],
+    observed: tuple[str, ...],
+    compiled: CompiledModel,
+) -> Iterator[tuple[str, str]]:
+    """The names in a distribution's arguments that stand for columns, and their headers."""
     inputs, values, outline = compiled.inputs, compiled.values, compiled.inputs.outline
     # Data made from a result have columns of these names, which still mean the model's state.
     recorded = {*inputs.text.compartments, *values.states, *compiled.equations.tallies, "t", "dt"}
     defined = {*values.parameters, *values.labels, *outline.defined, *outline.predefined}
-    found = [name for name in names if name in columns and name not in recorded]
-    for name in found:
-        if name in defined and name not in observed:
+    for name in names:
+        if name in recorded or (name in defined and name in observed):
+            continue
+        if name not in defined:
+            if header := table.find(name, among=read - defined - recorded):
+                yield name, header
+        elif name in table.names:
             raise InputError(
                 f"observe: {name!r} is both a name in the model and a column of data. "
                 "Rename the column if it is meant, and otherwise drop it"
             )
-    return [name for name in found if name not in defined]
+        elif alike := [h for h in table.without(read | recorded).names if fold(h) == fold(name)]:
+            warn(
+                f"observe: {name!r} is the model's own, and not the column {alike[0]!r} of data. "
+                "If the column is meant, spell it as its header does"
+            )
 
 
 def _is_filled(values: NDArray[Any]) -> NDArray[np.bool_]:

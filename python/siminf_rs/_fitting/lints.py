@@ -5,10 +5,11 @@ from numpy.typing import NDArray
 
 from siminf_rs import _core
 from siminf_rs._common.wording import warn
-from siminf_rs._errors import InputError
 from siminf_rs._fitting.data import FitData
+from siminf_rs._inputs.joining import keys_of, positions_among
 from siminf_rs._model.compiled import CompiledModel
 from siminf_rs._tables import Table
+from siminf_rs._tables.vocabulary import nearly_spells
 
 # Months differ in length by a tenth.
 _NEARLY_ALL = 0.89
@@ -53,21 +54,18 @@ def _after_gaps(data: FitData, column: str) -> NDArray[np.intp]:
 
 def warn_of_unnamed_nodes(table: Table, data: FitData, compiled: CompiledModel) -> None:
     """Warn if rows that count as samples of the sum over all nodes look like the nodes' own."""
-    ids = compiled.inputs.nodes.ids
-    if data.nodes is not None or len(ids) == 1 or len(data.stops) == len(data.times):
+    nodes = compiled.inputs.nodes
+    if data.nodes is not None or len(nodes) == 1:
         return
-    time = table.require("time", among=data.observed)
-    read = {time, *(table.require(name, among=data.observed) for name in data.observed)}
-    for name in table.names:
-        if name not in read.union(data.covariates) and _holds_ids(table, name, ids):
-            return warn(
-                "data has several rows for a time and no column 'node', so each is a sample of the "
-                f"sum over all nodes. If {name!r} holds the nodes' ids, rename it to 'node'"
-            )
-
-
-def _holds_ids(table: Table, column: str, ids: NDArray[np.generic]) -> bool:
-    try:
-        return len(np.unique(table.lookup(column, ids))) > 1
-    except InputError:
-        return False
+    names = ("time", *data.observed, *data.covariates)
+    others = table.without([table.find(name, among=names) for name in names])
+    has_several = len(data.stops) < len(data.times)
+    for key in keys_of(others, may_repeat=True):
+        for ids in (nodes.ids, *nodes.aliases.values()):
+            found = positions_among(key.values, ids)
+            is_likely = key.is_telling(ids) or (key.is_column and has_several and np.ptp(found) > 0)
+            if found.min() >= 0 and is_likely and not nearly_spells(key.header, "node"):
+                return warn(
+                    "data has no column 'node', so each row is a sample of the sum over all "
+                    f"nodes. If its {key.title} holds the nodes' ids, {key.advice}"
+                )

@@ -28,13 +28,13 @@ from siminf_rs._fitting.likelihood import LogDensity, read_likelihood
 from siminf_rs._fitting.options import fit_on_error
 from siminf_rs._fitting.priors import Priors, read_priors
 from siminf_rs._fitting.stored import chains_tree
+from siminf_rs._inputs.headers import match_headers
 from siminf_rs._inputs.options import SolverKeywords, SolverOptions, takes_solver_keywords
 from siminf_rs._inputs.values import finite_numbers
 from siminf_rs._plots import fits as plots
 from siminf_rs._running.progress import Progress
 from siminf_rs._running.spec import read_threads
 from siminf_rs._storage import container
-from siminf_rs._tables import as_table
 from siminf_rs._workers.choice import open_pool
 from siminf_rs._workers.pool import TaskPool
 
@@ -277,7 +277,7 @@ def _read_starts(start: object, chains: int, priors: Priors, model: Model) -> Fl
     values = np.where(priors.holds(values), values, priors.quantiles(np.full(len(priors), 0.5)))
     starts = np.tile(values, (chains, 1))
     if start is not None:
-        table = as_table(start, "start")
+        table = match_headers(start, "start", priors.names)
         if len(table) not in (1, chains):
             raise InputError(f"start has {len(table)} rows: give one, or one for each chain")
         for name in table.names:

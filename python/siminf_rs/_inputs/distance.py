@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from siminf_rs import _core
 from siminf_rs._common.arguments import finite_number
-from siminf_rs._common.wording import counted
+from siminf_rs._common.wording import counted, shown
 from siminf_rs._errors import InputError
+from siminf_rs._inputs.degrees import arc, chord, on_sphere, warn_of_degrees
 from siminf_rs._inputs.values import finite_numbers
 from siminf_rs._tables import as_table
 
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
     from scipy.spatial import KDTree
 
+ROW_INDEX = "_index_of_coordinates"
+"""The attribute in which a matrix keeps its coordinates' index, which may hold the nodes' ids."""
 MAX_EDGES = 10**8
 # At the peak, while the matrix is made.
 _BYTES_PER_EDGE = 44
@@ -24,15 +27,23 @@ _ODDS = 1e15
 
 
 def distance_matrix(
-    x: ArrayLike, y: ArrayLike, cutoff: float, min_dist: float | None = None
+    x: ArrayLike,
+    y: ArrayLike,
+    cutoff: float,
+    min_dist: float | None = None,
+    *,
+    geographic: bool | None = None,
 ) -> "csr_array":
-    """The straight-line distances between all nodes that are at most `cutoff` apart.
+    """The distances between all nodes that are at most `cutoff` apart.
 
     Args:
-        x: Each node's first coordinate, in a projected system such as metres, not in degrees.
-        y: Its second.
+        x: Each node's first coordinate, in a projected system such as metres, or its longitude.
+        y: Its second, or its latitude.
         cutoff: The longest distance that makes two nodes neighbours.
         min_dist: The distance between two nodes at the same spot, who are an error without it.
+        geographic: Whether `x` and `y` are degrees. Distances are then metres along a great circle,
+            and otherwise straight lines in the unit of `x`. By default they are not, and
+            coordinates that look like degrees get a warning.
 
     Returns:
         A symmetric sparse matrix in which 0 means no edge, for `distance=` or `edges=`.
@@ -49,9 +60,15 @@ def distance_matrix(
     if min_dist is not None and finite_number(min_dist, "min_dist") <= 0:
         raise InputError(f"min_dist must be above 0, and is {min_dist}")
 
-    tree, count = KDTree(points), len(points)
+    if geographic not in (None, True, False):
+        raise InputError(f"geographic must be True or False, not {shown(geographic)}")
+    if geographic is None:
+        warn_of_degrees(points, [getattr(each, "name", None) for each in (x, y)], cutoff)
+
+    places = on_sphere(table, points) if geographic else points
+    tree, count = KDTree(places), len(points)
     # The tree compares squares, and may round a pair at exactly the cutoff out.
-    reach = cutoff * (1 + 1e-12)
+    reach = chord(cutoff) + 1e-6 if geographic else cutoff * (1 + 1e-12)
     if count > _FEW_NODES:
         advice = "is it in the unit of the coordinates?"
         gives, edges = f"a cutoff of {cutoff:g} gives", _count_edges(tree, reach)
@@ -60,13 +77,15 @@ def distance_matrix(
         what = f"{gives} {edges:,} edges, and their matrix"
         _core.check_fits(float(edges * _BYTES_PER_EDGE), what, advice)
     pairs = tree.query_pairs(reach, output_type="ndarray")
-    distances = np.hypot(*(points[pairs[:, 0]] - points[pairs[:, 1]]).T)
+    steps = (places[pairs[:, 0]] - places[pairs[:, 1]]).T
+    distances = arc(np.hypot.reduce(steps)) if geographic else np.hypot(*steps)
+    del steps
     pairs, distances = pairs[distances <= cutoff], distances[distances <= cutoff]
     if (together := distances == 0).any():
         if min_dist is None:
             first = pairs[together, 0].min()
             raise table.error(
-                (points == points[first]).all(axis=1),
+                (places == places[first]).all(axis=1),
                 None,
                 f"these nodes are at the same spot, ({points[first, 0]:.12g}, "
                 f"{points[first, 1]:.12g}), and 0 would mean that they are no neighbours "
@@ -74,7 +93,10 @@ def distance_matrix(
             )
         distances[together] = min_dist
     ends = (pairs.ravel(), pairs[:, ::-1].ravel())
-    return csr_array((np.repeat(distances, 2), ends), shape=(count, count))
+    matrix = csr_array((np.repeat(distances, 2), ends), shape=(count, count))
+    if table.index is not None:
+        setattr(matrix, ROW_INDEX, table.index)
+    return matrix
 
 
 def _count_edges(tree: "KDTree", reach: float) -> int | None:

@@ -10,18 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siminf_rs import _core
-from siminf_rs._common.arguments import Floats
 from siminf_rs._common.frames import Coded, make_frame
 from siminf_rs._common.lazy import pd
-from siminf_rs._common.wording import counted, fold, shown
+from siminf_rs._common.wording import fold
 from siminf_rs._errors import InputError
-from siminf_rs._inputs.matrices import read_matrix
+from siminf_rs._inputs.edge_matrices import EdgeArrays, from_labelled_matrix, from_matrix
 from siminf_rs._inputs.nodes import Nodes
 from siminf_rs._inputs.values import finite_numbers
 from siminf_rs._tables import Table, as_table, is_table
-from siminf_rs._tables.index import is_pandas
-
-_Columns = tuple[NDArray[Any], NDArray[Any], dict[str, Floats]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,15 +63,16 @@ def read_edges(source: Any, what: str, nodes: Nodes, used: Collection[str]) -> E
     return Edges(graph, tuple(properties))
 
 
-def read_columns(source: Any, what: str, nodes: Nodes, used: Collection[str]) -> _Columns:
+def read_columns(source: Any, what: str, nodes: Nodes, used: Collection[str]) -> EdgeArrays:
     """What `read_edges` reads: the positions of both ends, and the properties."""
-    if _is_square_frame(source):
-        return _from_square_frame(source, what, nodes)
+    if type(source).__module__.startswith("xarray") and getattr(source, "ndim", 0) == 2:
+        source = source.to_pandas() if source.indexes else source
     if is_table(source):
-        return _from_table(as_table(source, what), nodes, used)
+        table = as_table(source, what)
+        return from_labelled_matrix(source, table, what, nodes) or _from_table(table, nodes, used)
     if is_networkx(source):
         return _from_networkx(source, what, nodes, used)
-    return _from_matrix(source, what, nodes)
+    return from_matrix(source, what, nodes)
 
 
 def is_networkx(source: object) -> bool:
@@ -84,7 +81,7 @@ def is_networkx(source: object) -> bool:
     return any(kind.__module__ == "networkx.classes.graph" for kind in kinds)
 
 
-def _from_table(table: Table, nodes: Nodes, used: Collection[str]) -> _Columns:
+def _from_table(table: Table, nodes: Nodes, used: Collection[str]) -> EdgeArrays:
     if table.find("neighbor") and table.find("neighbour"):
         raise table.error([], None, "the columns 'neighbor' and 'neighbour' are one: remove either")
     ends = table.require("node"), table.find("neighbour") or table.require("neighbor")
@@ -98,11 +95,11 @@ def _from_table(table: Table, nodes: Nodes, used: Collection[str]) -> _Columns:
                 properties[name] = finite_numbers(table, name)
             except InputError:
                 continue
-    node, neighbor = (table.lookup(column, nodes.ids) for column in ends)
+    node, neighbor = (nodes.lookup(table, column) for column in ends)
     return node, neighbor, properties
 
 
-def _from_networkx(graph: Any, what: str, nodes: Nodes, used: Collection[str]) -> _Columns:
+def _from_networkx(graph: Any, what: str, nodes: Nodes, used: Collection[str]) -> EdgeArrays:
     # Isolated nodes are looked up too: a graph that counts from 0 must not pass for 1..N.
     labels = as_table({"node": list(graph)}, f"the graph in {what}")
     try:
@@ -141,51 +138,3 @@ def _are_ids(labels: Table) -> bool:
         return len(np.unique(labels.ids("node"))) == len(labels)
     except InputError:
         return False
-
-
-def _is_square_frame(source: Any) -> bool:
-    if not is_pandas(source, "DataFrame") or not 0 < len(source) == len(source.columns):
-        return False
-    # A pivot has these names on its axes, and a list of edges among its columns or index levels.
-    levels = source.index.names if source.index.nlevels > 1 else ()
-    return {"node", "neighbor", "neighbour"}.isdisjoint(fold(str(k)) for k in (*source, *levels))
-
-
-def _from_square_frame(frame: Any, what: str, nodes: Nodes) -> _Columns:
-    """A matrix whose rows and columns are labelled with the nodes' ids, or only counted."""
-    in_order = np.arange(len(frame))
-    places, guessed = [], False
-    for axis in frame.axes:
-        is_counted = axis.name is None and np.array_equal(axis, in_order)
-        guessed |= is_counted
-        try:
-            places.append(nodes.positions(as_table({"label": axis}, what), "label"))
-        except InputError as error:
-            if not is_counted:
-                raise InputError(
-                    f"{error}. A square frame is a matrix, labelled with the nodes' ids: to go by "
-                    "position, pass its .to_numpy(). A list of edges has the columns 'node' and "
-                    "'neighbor'"
-                ) from None
-            places.append(in_order.astype(np.uint32))
-    if guessed and len(frame) == len(nodes) and (np.array(places) != in_order).any():
-        raise InputError(
-            f"{what}: the labels 0, 1, ... leave the order of the nodes open. To go by id, label "
-            "both axes with the ids and name them with .rename_axis(index='node', "
-            "columns='neighbor'); to go by position, pass .to_numpy()"
-        )
-    table = as_table(frame.set_axis(in_order).set_axis(frame.columns.map(str), axis=1), what)
-    matrix = np.column_stack([finite_numbers(table, name) for name in table.names])
-    rows, columns, properties = _from_matrix(matrix, what, nodes)
-    return places[0][rows], places[1][columns], properties
-
-
-def _from_matrix(source: Any, what: str, nodes: Nodes) -> _Columns:
-    shape, rows, columns, values = read_matrix(source, what, ", a table or a NetworkX graph")
-    if shape != (len(nodes), len(nodes)):
-        raise InputError(
-            f"{what} as a matrix needs a row and a column for each of u0's "
-            f"{counted(len(nodes), 'node')}, and has the shape {shown(shape)}. "
-            "A list of edges is a table with the columns 'node' and 'neighbor'"
-        )
-    return rows, columns, {"distance" if what == "distance" else "weight": values}

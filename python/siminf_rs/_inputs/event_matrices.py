@@ -16,7 +16,7 @@ from siminf_rs._errors import InputError
 from siminf_rs._inputs.matrices import read_matrix
 from siminf_rs._inputs.values import finite_numbers
 from siminf_rs._tables import Table, as_table, is_dict, is_table
-from siminf_rs._tables.table import ROW_NAMES
+from siminf_rs._tables.row_names import ROW_NAMES
 
 MAX_COLUMNS = 65_535
 # A matrix is dense until the core has it, and is copied as it is checked.
@@ -59,7 +59,7 @@ def read_event_matrix(source: Any, what: str, compartments: tuple[str, ...]) -> 
             f"{what} is the {_KEY[what]} matrix, not a number. "
             f"A parameter of that name goes in gdata: gdata={{{what!r}: {source}}}"
         )
-    if is_dict(source) and "compartment" not in source:
+    if is_dict(source) and not _is_long(source):
         matrix = _from_mapping(source, what, compartments)
     elif is_table(source):
         matrix = _from_table(source, what, compartments)
@@ -106,6 +106,12 @@ def carried(matrix: Matrix, what: str, old: tuple[str, ...], new: tuple[str, ...
         source = new.index(old[row])
         values[column, source] = new.index(old[target]) - source if what == "N" else value
     return Matrix(frozen(values), matrix.names)
+
+
+def _is_long(source: Mapping[Any, Any]) -> bool:
+    """Whether a dict is the columns of a table."""
+    keys = {fold(str(key)) for key in source}
+    return "compartment" in source or ("compartment" in keys and bool(keys & {*_KEY.values()}))
 
 
 def _blank(keys: list[Any], what: str, compartments: tuple[str, ...]) -> tuple[Matrix, list[int]]:
@@ -162,6 +168,12 @@ def _from_mapping(source: Mapping[Any, Any], what: str, compartments: tuple[str,
 
 def _from_table(source: Any, what: str, compartments: tuple[str, ...]) -> Matrix:
     table = as_table(source, what)
+    if table.origin.is_transposed:
+        # R's matrix with names on its rows only.
+        rows = _compartment_rows(as_table({"row": table.names}, what), "row", compartments)
+        dense = _zeros(len(table), what, compartments)
+        dense[:, rows] = np.column_stack([finite_numbers(table, name) for name in table.names])
+        return Matrix(dense)
     if table.find(_KEY[what]) is None and table.find("value") is None:
         return _from_wide_table(source, table, what, compartments)
     key = table.require(_KEY[what])

@@ -15,7 +15,7 @@ from siminf_rs._errors import InputError
 from siminf_rs._inputs.event_matrices import Matrix
 from siminf_rs._inputs.nodes import Nodes
 from siminf_rs._inputs.options import Enter
-from siminf_rs._inputs.timeline import NEEDS_DATES, Timeline, plain_times
+from siminf_rs._inputs.timeline import Timeline, plain_times
 from siminf_rs._tables import Table, as_table
 
 EVENT_NAMES = ("exit", "enter", "intTrans", "extTrans")
@@ -64,12 +64,14 @@ def read_events(source: object, setting: EventSetting) -> Events:
     table = as_table({} if source is None else source, "events")
     if len(table) >= 2**32:
         raise InputError(f"events has {len(table):,} rows, and the limit is 2^32 - 1")
-    columns, dated = (None, False) if len(table) == 0 else _read_columns(table, setting)
+    columns, times = (None, np.empty(0)) if len(table) == 0 else _read_columns(table, setting)
     try:
         held = _core.EventTable(columns, matrices, len(nodes), timeline.start, timeline.dt)
     except _core.BadRows as error:
         rows, column, cause = error.args
-        cause = timeline.explain(cause) if column == "time" else cause
+        if column == "time":
+            is_off = "start of a step" in cause
+            cause = (is_off and timeline.time_of_day(times[rows])) or timeline.explain(cause)
         raise table.error(rows, table.find(column), cause) from None
     if columns is None:
         return Events(held)
@@ -78,21 +80,12 @@ def read_events(source: object, setting: EventSetting) -> Events:
             f"events: {counted(held.early, 'row')} before the start of tspan, "
             f"{timeline.spell(timeline.start)}, will be applied in the first step"
         )
-    # A saved model hands over a `Table`, whose numbers are known to be values of `t`.
-    may_be_dates = timeline.origin is not None and not dated and table is not source
-    if may_be_dates and (first := columns["time"].min()) >= timeline.end:
-        cause = f"events: no row will be applied, as the first time is t = {first:.12g}"
-        warn(
-            timeline.explain(cause)
-            + ". If the numbers stand for dates, convert them, or read the file with "
-            "si.read_table(path, date_columns=['time'])"
-        )
 
     def is_named(column: str, matrix: Matrix) -> bool:
         header = table.find(column)
         return bool(matrix.names) and header is not None and table.kind(header) == "text"
 
-    return Events(held, dated, is_named("select", E), is_named("shift", N))
+    return Events(held, times.dtype.kind == "M", is_named("select", E), is_named("shift", N))
 
 
 def event_frame(events: Events, setting: EventSetting, rows: Any = slice(None)) -> pd.DataFrame:
@@ -138,8 +131,8 @@ def _categories(codes: NDArray[Any], names: Any) -> Any:
     return pd.Categorical.from_codes(codes.astype(np.int32), pd.Index(names))
 
 
-def _read_columns(table: Table, setting: EventSetting) -> tuple[_core._EventColumns, bool]:
-    """The columns, and whether the times were dates."""
+def _read_columns(table: Table, setting: EventSetting) -> tuple[_core._EventColumns, NDArray[Any]]:
+    """The columns, and the times as they were given."""
     _, nodes, timeline, E, N, _ = setting
     kind, time, node, select = map(table.require, ("event", "time", "node", "select"))
     if len(E) == 0:
@@ -150,9 +143,7 @@ def _read_columns(table: Table, setting: EventSetting) -> tuple[_core._EventColu
     if event.min() < EXIT or event.max() > EXT_TRANS:
         choices = ", ".join(f"{name} ({code})" for code, name in enumerate(EVENT_NAMES))
         raise table.error((event < EXIT) | (event > EXT_TRANS), kind, f"expected one of {choices}")
-    times = table.times(time, guess_dates=timeline.origin is not None)
-    if times.dtype.kind == "M" and timeline.origin is None:
-        raise table.error([0], time, NEEDS_DATES)
+    numbers, times = timeline.read(table, time, are_events=True)
     if timeline.zone and (zone := table.zone(time)) not in (None, timeline.zone):
         warn(
             f"events has times in the zone {zone} and tspan in {timeline.zone}, and each is read "
@@ -161,15 +152,15 @@ def _read_columns(table: Table, setting: EventSetting) -> tuple[_core._EventColu
     moves = event == EXT_TRANS
     none = np.zeros(len(table), np.int32)
     shifts = none
-    if (shift := table.find("shift")) is not None:
+    if (shift := table.optional("shift")) is not None:
         shifts = table.emptied(shift, event == EXIT).choice(shift, N.numbers(), default=0)
     n, proportion = _read_sizes(table)
     columns: _core._EventColumns = {
         "event": event.astype(np.uint8),
-        "time": timeline.numbers(times, "events"),
-        "node": table.lookup(node, nodes.ids),
+        "time": numbers,
+        "node": nodes.lookup(table, node),
         "dest": (
-            table.lookup(table.require("dest"), nodes.ids, rows=moves)
+            nodes.lookup(table, table.require("dest"), moves)
             if moves.any()
             else none.view(np.uint32)
         ),
@@ -178,11 +169,11 @@ def _read_columns(table: Table, setting: EventSetting) -> tuple[_core._EventColu
         "select": table.choice(select, E.numbers()),
         "shift": shifts,
     }
-    return columns, times.dtype.kind == "M"
+    return columns, times
 
 
 def _read_sizes(table: Table) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
-    n, proportion = table.find("n"), table.find("proportion")
+    n, proportion = table.optional("n"), table.optional("proportion")
     if proportion is None:
         if n is None:
             raise InputError("events needs a column 'n' or 'proportion', to say how many")
@@ -194,4 +185,7 @@ def _read_sizes(table: Table) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
         unsized = no_count & (table.numbers(proportion, default=0) == 0)
         if unsized.any():
             raise table.error(unsized, n, "a value is missing, and there is no proportion either")
-    return table.counts(n, default=0), table.numbers(proportion, default=0)
+    counts, no_share = table.counts(n, default=0), table.missing(proportion)
+    if (idle := no_share & (counts == 0)).any() and not no_share.all():
+        warn(str(table.error(idle, proportion, f"{n!r} is 0 too, so nothing happens")))
+    return counts, table.numbers(proportion, default=0)

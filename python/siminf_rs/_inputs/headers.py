@@ -8,13 +8,19 @@ import difflib
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import numpy as np
+
 from siminf_rs import _core
-from siminf_rs._common.wording import warn
+from siminf_rs._common.wording import fold, warn
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.timeline import Timeline
 from siminf_rs._inputs.values import finite_numbers
-from siminf_rs._tables import Table, as_table, is_table
+from siminf_rs._tables import Table, as_table, is_dict, is_table
+from siminf_rs._tables.dates import EXCEL_EPOCH
+from siminf_rs._tables.disguises import SERIAL, YEAR_FIRST, question_numbers
 from siminf_rs._tables.notation import is_number
+from siminf_rs._tables.row_names import ROW_NAMES, upright
+from siminf_rs._tables.vocabulary import warn_of_near_misses
 
 
 def warn_of_misspellings(
@@ -32,6 +38,7 @@ def match_value_tables(
     given: Mapping[str, Any],
     outline: _core.Outline,
     timeline: Timeline,
+    nodes: int,
     held: Collection[str],
     named: Collection[str],
 ) -> dict[str, Table]:
@@ -41,43 +48,62 @@ def match_value_tables(
         given: The arguments of the model.
         outline: That of its text.
         timeline: Its timeline.
+        nodes: How many it has.
         held: The names of the values that it already has.
         named: The values that were given as keywords.
     """
     sources = {what: given.get(what) for what in ("gdata", "ldata", "v0")}
     tables = {what: as_table(s, what) for what, s in sources.items() if _is_frame_or_file(s)}
-    if not tables:
+    if not tables and not any(is_dict(sources[what]) for what in ("ldata", "v0")):
         return {}
     defined, read = outline.defined, outline.free
+    known, numbers = read | set(held), read - outline.labels
+    for what in ("ldata", "v0"):
+        if is_dict(source := sources[what]):
+            _warn_of_misspelt_ids(what, list(map(str, source)), known)
+    tables = {k: upright(v, known, 1 if k == "gdata" else nodes) for k, v in tables.items()}
     # A name that is given to the letter is not looked for in other spellings.
     exact = {*named, *(name for table in tables.values() for name in table.names)}
     exact |= {name for source in sources.values() if isinstance(source, Mapping) for name in source}
-    known, numbers = read | set(held), read - outline.labels
     for what, table in tables.items():
         table = _respelled(table, known - exact, among=known | defined)
+        unread = table.without(known)
+        if what != "gdata":
+            _warn_of_misspelt_ids(table.origin.title, table.names, known)
+        if not held:
+            warn_of_near_misses(table.origin.title, unread.names, sorted(known - set(table.names)))
         kept = []
         for name in table.names:
             if name in numbers:
                 _refuse_stray_text(table, name)
+                _question_dates(table, name, timeline)
             is_needed = name in known or name == table.find("node")
+            if name == ROW_NAMES and what != "ldata" and not is_needed:
+                continue
             if is_needed or _is_usable(table, name, defined, timeline if what == "ldata" else None):
                 kept.append(name)
         tables[what] = table.renamed({name: name for name in kept})
+        tables[what].unread = unread
     return tables
+
+
+def match_headers(source: object, what: str, names: Collection[str]) -> Table:
+    """A table whose columns are some of `names`, in their spelling."""
+    table = as_table(source, what)
+    return _respelled(table, set(names), among=names) if _is_frame_or_file(source) else table
 
 
 def match_sweep(source: object, names: Collection[str]) -> Table:
     """The table of a sweep, for a model with the values `names`."""
-    table = as_table(source, "parameters")
+    table = match_headers(source, "parameters", names)
     if not _is_frame_or_file(source):
         return table
-    table = _respelled(table, set(names), among=names)
     # Numbers under an unknown name are kept, to be refused: they are likely a misspelt parameter.
     kept = [
         name
         for name in table.names
         if name in names
-        or (name != "replicate" and (table.kind(name) == "number" or _is_usable(table, name)))
+        or (fold(name) != "replicate" and (table.kind(name) == "number" or _is_usable(table, name)))
     ]
     return table.renamed({name: name for name in kept})
 
@@ -90,6 +116,22 @@ def _is_frame_or_file(source: object) -> bool:
 def _respelled(table: Table, names: set[str], among: Collection[str]) -> Table:
     found = {table.find(name, among=among): name for name in sorted(names)}
     return table.renamed({header: found.get(header, header) for header in table.names})
+
+
+def _warn_of_misspelt_ids(title: str, headers: list[str], known: Collection[str]) -> None:
+    if "node" not in map(fold, headers):
+        warn_of_near_misses(title, [name for name in headers if name not in known], ["node"])
+
+
+def _question_dates(table: Table, name: str, timeline: Timeline) -> None:
+    """Warn of numbers that are dates. A count may look like one, but hardly one of the run."""
+    if timeline.origin is not None and table.kind(name) == "number":
+        numbers, place = table.numbers(name, default=0), f"{table.origin.title}, column {name!r}"
+        first, last = (timeline.origin - np.datetime64(EXCEL_EPOCH, "D")).astype(int) + np.array(
+            [timeline.start - 365, timeline.end + 365]
+        )
+        in_run = len(numbers) > 1 and first <= numbers.min() < numbers.max() <= last
+        question_numbers(numbers, place, (YEAR_FIRST, *[SERIAL] * bool(in_run)))
 
 
 def _refuse_stray_text(table: Table, name: str) -> None:

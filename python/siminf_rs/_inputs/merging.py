@@ -154,13 +154,15 @@ class Merger:
         if u0 is None and earlier is not None:
             table = as_table({"node": earlier.ids, **held}, "u0")
         else:
-            table = counts_table({} if u0 is None else u0)
+            table = counts_table({} if u0 is None else u0, names)
         if not table.names and not own:
             table = self._nodes_of_a_process()
-        given = (*own, *(name for name in theirs if table.find(name, among=names)))
+        given = (*own, *(name for name in theirs if table.optional(name, among=names)))
         nodes = read_nodes(table, given, earlier)
         if u0 is None and earlier is not None:
-            nodes = replace(nodes, ids=earlier.ids, numbered=earlier.numbered)
+            nodes = replace(
+                nodes, ids=earlier.ids, numbered=earlier.numbered, aliases=earlier.aliases
+            )
         counts = dict(zip(given, nodes.u0.T, strict=True))
         if earlier is not None and nodes.same_ids(earlier):
             counts = held | counts
@@ -202,7 +204,9 @@ class Merger:
                 continue
             tables = {key: getattr(member.process, key) for key in ("gdata", "ldata", "v0")}
             with _error_context(member.title):
-                tables |= match_value_tables(tables, outline, timeline, (), values.names())
+                tables |= match_value_tables(
+                    tables, outline, timeline, len(nodes), (), values.names()
+                )
                 brought = read_values(Values(), nodes, nodes, tables, {}, outline.labels)
             if not self._stays(member):
                 for name in held.intersection(brought.names()):
@@ -264,10 +268,12 @@ def _read_counts(member: Member, nodes: Nodes) -> dict[str, NDArray[np.int32]]:
     if member.process.u0 is None:
         return {}
     with _error_context(member.title):
-        table, names, rows = per_node(member.process.u0, "u0", nodes)
-        if foreign := [name for name in names if name not in member.text.compartments]:
+        table, headers, rows = per_node(member.process.u0, "u0", nodes)
+        own = member.text.compartments
+        names = {table.find(name, among=own): name for name in own}
+        if foreign := [header for header in headers if header not in names]:
             raise InputError(f"u0 has {listed(foreign)}, which is none of its own compartments")
-        return {name: table.counts(name)[rows] for name in names}
+        return {names[header]: table.counts(header)[rows] for header in headers}
 
 
 def _without(lines: Sequence[Any], unwanted: Sequence[Any]) -> list[Any]:

@@ -12,6 +12,7 @@ from siminf_rs._common.wording import abridged, shown
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.timeline import Timeline, plain_times
 from siminf_rs._tables import as_times
+from siminf_rs._tables.disguises import RUN_TOGETHER, question_numbers
 
 # A schedule as the core takes it: (times, values, period).
 Steps = tuple[Sequence[float], Sequence[float], float | None]
@@ -42,6 +43,8 @@ class Schedule:
             raise InputError(f"a Schedule takes {{time: value, ...}}, not {shown(changes)}")
         times = plain_times(as_times([time for time, _ in pairs], "the times of a Schedule"))
         values = [finite_number(value, f"a Schedule's value at {time}") for time, value in pairs]
+        if times.dtype.kind != "M":
+            question_numbers(times[times > 10**5], "the times of a Schedule", RUN_TOGETHER[:2])
         order = np.argsort(times)
         times = times[order]
         if (repeated := times[1:][times[1:] == times[:-1]]).size:

@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from siminf_rs import _core
 from siminf_rs._common.arguments import NUMBER, Floats, finite_number, frozen
-from siminf_rs._common.wording import shown
+from siminf_rs._common.wording import shown, warn
 from siminf_rs._errors import InputError
-from siminf_rs._tables import as_times
+from siminf_rs._tables import Table, as_times
 from siminf_rs._tables.columns import zone_of
+from siminf_rs._tables.disguises import COUNTED, R_DAYS, RUN_TOGETHER, doubt_of, question_numbers
 
 NEEDS_DATES = "dates need a tspan of dates, and this one is plain numbers: use one kind for both"
 _DAY = np.timedelta64(1, "D")
@@ -94,11 +95,51 @@ class Timeline:
         """One value of `t` as a message gives it."""
         return f"{number:.12g}" if self.origin is None else str(self.as_given(np.array(number)))
 
+    def read(self, table: Table, column: str, *, are_events: bool) -> tuple[Floats, NDArray[Any]]:
+        """A column of times as values of `t`, and as it was given.
+
+        Numbers that look like dates get a warning. So do events that all come too late.
+        """
+        given = table.times(column, guess_dates=self.origin is not None)
+        if given.dtype.kind == "M":
+            if self.origin is None:
+                raise table.error([0], column, NEEDS_DATES)
+            return self.numbers(given, table.origin.title), given
+        place, late = f"{table.origin.title}, column {column!r}", given[given >= self.end]
+        # Observations may well follow a burn-in of 50 years, but hardly on a clock of dates.
+        counted = (*COUNTED, R_DAYS) if are_events or self.origin is not None else COUNTED
+        is_far = len(late) > 0 and late.min() > 2 * self.end
+        doubt = doubt_of(given, RUN_TOGETHER) or (is_far and doubt_of(late, RUN_TOGETHER + counted))
+        if are_events and len(late) == len(given) and (doubt or self.origin is not None):
+            cause = f"{place}: no row will be applied, as the first time is t = {given.min():.12g}"
+            warn(f"{self.explain(cause)}; {doubt or 'if the numbers are dates, convert them'}")
+        elif doubt:
+            warn(f"{place}: {doubt}")
+        return given, given
+
+    def time_of_day(self, given: NDArray[Any]) -> str | None:
+        """Why one of these dates starts no step, if that is for its time of day."""
+        if given.dtype.kind != "M":
+            return None
+        own, start = (_clock(times[0]) for times in (given, self.times))
+        if own == start:
+            return None
+        steps = f"every {self.dt:g} day{'s' * (self.dt != 1)} from {self.spell(self.start)}"
+        mend = "column.dt.normalize()" + f" + pandas.Timedelta('{start}')" * (start != "00:00:00")
+        return (
+            f"this has the time of day {own}, at which no step starts: they start {steps}. To put "
+            f"each on its day, use {mend}; to keep the time of day, set a shorter dt"
+        )
+
     def explain(self, message: str) -> str:
         """Add to a message of the core how its numbers stand for dates."""
         if self.origin is None:
             return message
         return f"{message} (with dates, {self.origin + _DAY} is t = 1)"
+
+
+def _clock(date: np.datetime64) -> str:
+    return str(date.astype("datetime64[s]")).partition("T")[2]
 
 
 def read_timeline(tspan: object, dt: float) -> Timeline:
@@ -107,6 +148,8 @@ def read_timeline(tspan: object, dt: float) -> Timeline:
     if len(times) == 0:
         raise InputError("tspan is empty: give at least one time to record")
     numbers, origin = times, None
+    # A range from one such number to another has others in between.
+    question_numbers(times[[0, -1]], "tspan", RUN_TOGETHER[:2])
     if times.dtype.kind == "M":
         origin = times[0].astype("datetime64[Y]").astype("datetime64[D]") - _DAY
         numbers = (times - origin) / _DAY
@@ -114,6 +157,9 @@ def read_timeline(tspan: object, dt: float) -> Timeline:
     try:
         _core.check_tspan(timeline.tspan, timeline.dt)
     except InputError as error:
+        odd = times[:0] if origin is None else times[(numbers - numbers[0]) % 1 != 0]
+        if len(odd) and "start of a step" in str(error) and dt % 1 == 0:
+            raise InputError(f"tspan, {odd[0]}: {timeline.time_of_day(odd)}") from None
         raise InputError(timeline.explain(str(error))) from None
     return timeline
 

@@ -17,6 +17,7 @@ from siminf_rs._inputs.nodes import Nodes, core_levels
 from siminf_rs._inputs.schedule import Schedule, Steps, on_timeline
 from siminf_rs._inputs.timeline import Timeline
 from siminf_rs._tables import Table, as_table, is_dict, is_table
+from siminf_rs._tables.lookalikes import warn_of_lookalikes
 
 # One number, a number or a date for each node, or a schedule.
 Parameter: TypeAlias = float | NDArray[Any] | Schedule
@@ -222,6 +223,7 @@ def _read_ldata(
             if (codes < 0).any():
                 raise table.error(codes < 0, name, "a label is missing")
             read[name] = Label.of(np.array(texts)[codes[rows]])
+            warn_of_lookalikes(np.array(texts), f"{table.origin.title}, column {name!r}", "label")
     return read
 
 

@@ -83,7 +83,7 @@ def _assemble(
     timeline = _timeline(before, given, options.dt)
     nodes = _nodes(before, given, text.compartments, merger)
     held = [] if old is None else old.values.names()
-    tables = given | match_value_tables(given, outline, timeline, held, named)
+    tables = given | match_value_tables(given, outline, timeline, len(nodes), held, named)
     if old is None:
         # A built-in's keywords name parameters, but for the states that its post_step updates.
         earlier = Values(states={name: 0.0 for name, _ in text.post_step if name in checks.rates})

@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 from siminf_rs._common.arguments import Floats, one_of, texts
 from siminf_rs._common.wording import counted, shown, warn
 from siminf_rs._errors import InputError
+from siminf_rs._inputs.joining import rows_by_labels
 from siminf_rs._inputs.nodes import Nodes
 from siminf_rs._inputs.values import finite_numbers
 from siminf_rs._plots import canvas
 from siminf_rs._results.data import Recording
 from siminf_rs._results.prevalence import evaluate_at, prevalence, read_level
 from siminf_rs._tables import as_table, as_times
+from siminf_rs._tables.index import index_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -102,14 +104,15 @@ def plot_map(
         )
     if not isinstance(value, str):
         raise InputError(f"value must be a name or an expression, not {shown(value)}")
-    east, north = finite_numbers(table, "x"), finite_numbers(table, "y")
+    rows = rows_by_labels(table.index, data.layout.nodes, "the coordinates")
+    east, north = finite_numbers(table, "x")[rows], finite_numbers(table, "y")[rows]
     row = _row_of(data, time)
     values = evaluate_at(data, value, row, "value")
     colours: Floats = values.mean(axis=0)
 
     # The highest values come last, so that nothing hides them.
     order = np.argsort(colours, kind="stable")
-    style = _dot_style(style, order, is_risk=bool(np.isin(values, (0, 1)).all()))
+    style = _dot_style(style, data.layout.nodes, order, is_risk=bool(np.isin(values, (0, 1)).all()))
     ax = canvas.axes_for(ax)
     dots = ax.scatter(east[order], north[order], c=colours[order], **style)
     mean = f", mean of {replicates:,} replicates" * (replicates > 1)
@@ -123,7 +126,9 @@ def plot_map(
     return ax
 
 
-def _dot_style(given: dict[str, Any], order: NDArray[np.intp], is_risk: bool) -> dict[str, Any]:
+def _dot_style(
+    given: dict[str, Any], ids: NDArray[Any], order: NDArray[np.intp], is_risk: bool
+) -> dict[str, Any]:
     """The keywords of `scatter`, with those that have a value for each node put in `order`."""
     style = canvas.read_style(given, "collections.PathCollection")
     if style.keys() & {"c", "color"}:
@@ -134,7 +139,9 @@ def _dot_style(given: dict[str, Any], order: NDArray[np.intp], is_risk: bool) ->
     for key in style.keys() & {"s", "sizes", "alpha", "linewidth", "edgecolor"}:
         is_one = isinstance(style[key], str) or (key == "edgecolor" and is_colour(style[key]))
         if not is_one and np.iterable(style[key]) and len(each := list(style[key])) == len(order):
-            style[key] = [each[node] for node in order]
+            style[key] = [
+                each[row] for row in rows_by_labels(index_of(style[key]), ids, key)[order]
+            ]
     own: dict[str, Any] = {"s": float(np.clip(12_000 / len(order), 1, 80))}
     markers = canvas.matplotlib("markers")
     is_filled = style.get("marker") is None or markers.MarkerStyle(style["marker"]).is_filled()

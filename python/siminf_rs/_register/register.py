@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,11 +11,9 @@ from siminf_rs import _core
 from siminf_rs._common.frames import Coded, make_frame
 from siminf_rs._common.lazy import pd
 from siminf_rs._common.wording import counted, warn
-from siminf_rs._errors import InputError
 from siminf_rs._inputs.events import ENTER, EVENT_NAMES, INT_TRANS
-from siminf_rs._model.definitions import Target, find_target
-from siminf_rs._register.records import IF_TOO_LARGE, NOWHERE, read_records
-from siminf_rs._tables import as_table
+from siminf_rs._register.reading import NOWHERE, read_target
+from siminf_rs._register.records import IF_TOO_LARGE, read_records
 
 
 class Register:
@@ -27,8 +25,10 @@ class Register:
     in the oldest age group.
 
     Args:
-        records: A table, in any order, with the columns `id`, `event` (`enter`, `extTrans` or
-            `exit`), `time` (dates or whole days), `node` and, for moves, `dest`.
+        records: A table, in any order, with the columns `id`, `event` (`birth`, `move` or
+            `death`; or `enter`, `extTrans` or `exit`), `time` (dates or whole days), `node` and,
+            for moves, `dest`.
+        columns: Our names for the table's, such as `{"id": "Ear tag", "node": "Holding"}`.
 
     Raises:
         InputError: If a cell that is needed is empty or cannot be read.
@@ -36,8 +36,8 @@ class Register:
 
     __module__ = "siminf_rs"
 
-    def __init__(self, records: object) -> None:
-        self._records = read_records(records)
+    def __init__(self, records: object, columns: Mapping[str, str] | None = None) -> None:
+        self._records = read_records(records, columns)
         self._chains = _core.find_chains(
             animal=self._records.animal.view(np.uint32),
             day=self._records.day,
@@ -106,7 +106,7 @@ class Register:
         Returns:
             A row for each node of the kept records, empty or not, with its id in `node`.
         """
-        layout, ages = _layout(target, age)
+        layout, ages = read_target(target, age)
         records, kept = self._records, self._chains["kept"]
         alive = self._stays.residents(records.day_of(time), ages)
         node, group = alive["node"], alive["group"]
@@ -135,7 +135,7 @@ class Register:
         Returns:
             The events, summed by node, and sorted by time, type and node.
         """
-        layout, ages = _layout(target, age)
+        layout, ages = read_target(target, age)
         records = self._records
         summed = self._stays.events(records.day_of(time), ages)
         event, group = summed["event"], summed["group"]
@@ -150,22 +150,3 @@ class Register:
             "shift": np.where(event == INT_TRANS, group + 1, 0),
         }
         return make_frame(columns, IF_TOO_LARGE)
-
-
-def _layout(target: str | None, age: Sequence[int] | None) -> tuple[Target, list[int]]:
-    """The compartments and selects to use, and the checked ages."""
-    ages = as_table({"age": [] if age is None else age}, "age").counts("age").tolist()
-    if (np.diff(ages, prepend=0) <= 0).any():
-        raise InputError(f"age must be increasing days from 1 on, such as [120, 365], not {age!r}")
-    groups = len(ages) + 1
-    if target is None:
-        names = tuple(f"S_{k + 1}" for k in range(groups)) if groups > 1 else ("S",)
-        return Target(names, names, tuple(range(groups + 1, 2 * groups + 1))), ages
-    layout = find_target(target)
-    if len(layout.susceptible) == groups:
-        return layout, ages
-    if len(layout.susceptible) == 1:
-        raise InputError(f"{target} has no age groups: leave out age, or use the target 'SISe3'")
-    raise InputError(
-        f"{target} has three age groups, so age must list two ages, such as [120, 365], not {age!r}"
-    )

@@ -20,7 +20,9 @@ class SavedTable(Table):
 
     def __init__(self, title: str, columns: Iterable[tuple[str, NDArray[Any]]], rows: int) -> None:
         pairs = list(columns)
-        super().__init__([k for k, _ in pairs], [v for _, v in pairs], rows, RowOrigin(title))
+        super().__init__(
+            [k for k, _ in pairs], [v for _, v in pairs], rows, RowOrigin(title, is_deliberate=True)
+        )
 
     def find(self, name: str, *, among: Collection[str] = ()) -> str | None:
         return name if name in self._given else None

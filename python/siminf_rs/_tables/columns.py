@@ -350,6 +350,8 @@ def _from_arrow(array: Any) -> Column:
         array = pa.chunked_array([array])
     if len(array) == array.null_count:
         return np.full(len(array), np.nan)
+    if pa.types.is_nested(getattr(kind, "storage_type", kind)):
+        raise ColumnError("holds lists or records, but must be one value a row")
     if str(kind) in ("string", "large_string", "string_view"):
         array = array.dictionary_encode()
     if pa.types.is_dictionary(array.type):

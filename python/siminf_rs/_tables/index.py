@@ -16,18 +16,20 @@ def is_pandas(value: object, name: str) -> bool:
 
 
 def index_of(value: Any) -> Any:
-    """The index of a series or frame, unless it only counts the rows. Otherwise `None`."""
+    """The index of a series, a frame or xarray's vector, unless it only counts the rows."""
+    if type(value).__module__.startswith("xarray") and getattr(value, "ndim", 0) == 1:
+        value = value.to_pandas() if value.indexes else None
     if not any(kind.__module__.startswith("pandas") for kind in type(value).__mro__):
         return None
     index = getattr(value, "index", None)
     if index is None or index.nlevels > 1:
-        return None
+        return index
     return None if index.name is None and index.equals(pd.RangeIndex(len(index))) else index
 
 
 def rows_by_index(index: Any, ids: NDArray[Any], what: str) -> NDArray[np.intp] | None:
     """Each node's row, if `index` holds the nodes' ids in another order."""
-    if index is None or len(index) != len(ids):
+    if index is None or index.nlevels > 1 or len(index) != len(ids):
         return None
     if not index.is_unique:
         # Whole numbers repeat after a `concat`, or are those of the nodes' groups.

@@ -69,8 +69,8 @@ class Notation:
     """Whether times such as 45322 are taken for dates that a spreadsheet wrote as numbers."""
     typed: bool = True
     """Whether numbers have a type of their own, so that text is a name whatever it looks like."""
-    has_formulas: bool = False
-    """Whether text such as `=A1` is a spreadsheet's formula that was saved without its result."""
+    from_sheet: bool = False
+    """Whether the cells are of a text file or workbook, where `=A1` is a formula left as text."""
     missing: Collection[str] = ()
     """Texts that stand for an empty cell."""
     all_texts: Callable[[], Iterable[list[str]]] = tuple
@@ -146,7 +146,7 @@ class Notation:
         joined = _joined(texts)
         if not any(sign in joined for sign in ("E+", "#", "=")):
             return {}
-        is_left = is_sheet_error if self.has_formulas else _ERROR_VALUES.__contains__
+        is_left = is_sheet_error if self.from_sheet else _ERROR_VALUES.__contains__
         return {
             position: "expected an id, not what a formula left"
             if is_left(text)

@@ -16,10 +16,18 @@ _READ: dict[int, tuple[pd.DataFrame, RowOrigin, Notation]] = {}
 
 
 class RowOrigin:
-    """Where a table's rows came from, in the words of an error message."""
+    """Where a table's rows came from, in the words of an error message.
 
-    def __init__(self, title: str) -> None:
-        self.title = title
+    Attributes:
+        counted_from: 0 or 1, if the file numbered its rows from there.
+        is_transposed: Whether the rows are the columns of the file's matrix.
+        is_deliberate: Whether they were written for the model, as a dict or a saved model's are.
+    """
+
+    def __init__(self, title: str, *, is_deliberate: bool = False) -> None:
+        self.title, self.is_deliberate = title, is_deliberate
+        self.counted_from: int | None = None
+        self.is_transposed = False
 
     def places(self, rows: list[int]) -> list[str]:
         """What to call the rows at these positions."""
@@ -74,6 +82,8 @@ class _FileOrigin(_FrameOrigin):
     ) -> None:
         super().__init__(title, frame)
         self._as_read, self._file = as_read, file
+        if frame.index.equals(as_read.index):
+            self.counted_from, self.is_transposed = file.counted_from, file.is_transposed
 
     def places(self, rows: list[int]) -> list[str]:
         same_size = len(self._frame) == len(self._as_read)

@@ -1,29 +1,38 @@
 """`read_table`: a file as a pandas frame."""
 
 import os
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
 from siminf_rs._common.lazy import pd
-from siminf_rs._common.wording import warn
+from siminf_rs._common.wording import fold, warn
 from siminf_rs._errors import InputError
-from siminf_rs._tables.columns import Text, are_whole, spell
+from siminf_rs._tables.columns import Text, are_whole, as_text, spell
 from siminf_rs._tables.files import open_table
 from siminf_rs._tables.files.options import ReadOptions
 from siminf_rs._tables.notation import are_booleans, is_sheet_error
 from siminf_rs._tables.origins import remember_file
+from siminf_rs._tables.renaming import headers_for
+from siminf_rs._tables.row_names import ROW_NAMES
 from siminf_rs._tables.table import Table
+from siminf_rs._tables.totals import find_labelled_totals
+from siminf_rs._tables.vocabulary import ID_COLUMNS, is_id_header
 
-# These are never taken for fractions or dates: 1.1 and 1.10 are two herds.
-_ID_COLUMNS = ("node", "dest", "neighbor", "id")
+# 1.1 and 1.10, or 12E3, are numbers as written, but seldom meant as such.
+_SUBDIVIDED = re.compile(r"[1-9]\d*\.\d+")
+_LETTERED = re.compile(r"\d{2,}[eE]\d+")
 
 
 def read_table(
     path: str | os.PathLike[str],
     *,
+    columns: Mapping[str, str] | None = None,
+    names: Iterable[str] | None = None,
+    text_columns: str | Iterable[str] = (),
     date_order: Literal["dmy", "mdy", "ymd"] | None = None,
     date_columns: str | Iterable[str] = (),
     decimal: Literal[".", ","] | None = None,
@@ -42,6 +51,10 @@ def read_table(
 
     Args:
         path: The file. Its format and its compression are told by its content.
+        columns: Our names for the file's, such as `{"node": "Holding"}`. Other columns keep theirs.
+        names: The name of each column of a file without a header. With `header_line`, they take
+            the place of that line.
+        text_columns: Columns to keep as they are written, such as ids like `1.10` or `12E3`.
         date_order: The order of day, month and year in dates such as `01/02/2024`.
         date_columns: Columns whose numbers are dates: Excel's serial numbers (`45322`) or year,
             month and day run together (`20240131`).
@@ -62,26 +75,35 @@ def read_table(
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"read_table takes the path of a file, not {type(path).__name__}")
-    markers = None if missing is None else _texts(missing)
+    markers, given = (None if texts is None else _texts(texts) for texts in (missing, names))
     options = ReadOptions(
-        separator, decimal, encoding, header_line, markers, date_order, sheet, object_name
+        separator, decimal, encoding, header_line, markers, date_order, sheet, object_name, given
     )
     table = open_table(Path(path), os.fspath(path), options)
-    dated = [table.require(name) for name in _texts(date_columns)]
-    names, columns = [], []
-    for name, single in table.split():
+    ours = headers_for(table, columns)
+    dated, written = (_chosen(table, ours, texts) for texts in (date_columns, text_columns))
+    if twice := dated & written:
+        raise InputError(f"{twice.pop()!r} is in both date_columns and text_columns")
+    if totals := find_labelled_totals(table):
+        warn(str(totals.error(table)))
+    typed = []
+    for header, single in table.split():
         try:
-            single.column(name)
+            single.column(header)
         except InputError as error:
             warn(f"{error}. The column is left out")
             continue
-        names.append(name)
-        columns.append(_typed(single, name, is_dated=name in dated))
-    frame = pd.DataFrame(dict(enumerate(columns)), index=pd.RangeIndex(len(table)), copy=False)
-    frame.columns = pd.Index(names)
+        for name in _new_names(header, ours):
+            if header in written:
+                typed.append((name, _as_written(as_text(single.column(header)))))
+            else:
+                typed.append((name, _typed(single, header, name, is_dated=header in dated)))
+    cells = {position: values for position, (_, values) in enumerate(typed)}
+    frame = pd.DataFrame(cells, index=pd.RangeIndex(len(table)), copy=False)
+    frame.columns = pd.Index([name for name, _ in typed])
     notation = options.notation(typed=False)
     notation.missing, notation.may_number_dates, notation.typed = (), False, True
-    notation.has_formulas = table.notation.has_formulas
+    notation.from_sheet = table.notation.from_sheet
     remember_file(frame, table.origin, notation)
     return frame
 
@@ -92,23 +114,68 @@ def _texts(given: object) -> tuple[str, ...]:
     return (spell(given),)
 
 
-def _typed(table: Table, name: str, *, is_dated: bool) -> Any:
-    """A column in the type that all its cells have."""
-    held = table.dates(name, numbered=True) if is_dated else table.column(name)
+def _chosen(table: Table, ours: Mapping[str, str], given: object) -> set[str]:
+    """The headers that an option names, by our names or by the file's."""
+    return {ours.get(name) or table.require(name) for name in _texts(given)}
+
+
+def _new_names(header: str, ours: Mapping[str, str]) -> list[str]:
+    """A column whose name is given to another makes way for it."""
+    names = [name for name, theirs in ours.items() if theirs == header]
+    return names or [f"{header}_in_file" if header in ours else header]
+
+
+def _typed(table: Table, header: str, name: str, *, is_dated: bool) -> Any:
+    """A column in the type that all its cells have. It will be called `name`."""
+    held = table.dates(header, numbered=True) if is_dated else table.column(header)
     if not isinstance(held, Text):
         return held if held.flags.writeable else held.copy()
-    is_full = not table.missing(name).any()
-    if name.casefold() in _ID_COLUMNS:
+    is_full = not table.missing(header).any()
+    if fold(name) in (*ID_COLUMNS, ROW_NAMES):
+        # These are never taken for fractions or dates: 1.1 and 1.10 are two herds.
         if (whole := table.notation.whole_ids(held.texts)) is not None:
             ids = held.spread(whole, 0, np.int64)
-            return ids if is_full else pd.arrays.IntegerArray(ids, table.missing(name))
+            return ids if is_full else pd.arrays.IntegerArray(ids, table.missing(header))
     elif any(map(is_sheet_error, held.texts)):
         pass  # Left as text, so that the file can be opened and mended.
     elif are_booleans(held.texts) and is_full:
-        return table.numbers(name) > 0
-    elif (kind := table.kind(name)) == "date":
-        return table.dates(name)
+        return table.numbers(header) > 0
+    elif (kind := table.kind(header)) == "date":
+        dates = table.dates(header)
+        if is_id_header(name) and fold(name) not in ("from", "to"):
+            _warn_of_retyping(table, header, held, held.texts[0], "dates")
+        return dates
     elif kind == "number":
-        values = table.numbers(name, default=np.nan)
+        values = table.numbers(header, default=np.nan)
+        if (lost := _lost_id(held.texts, is_id_header(name))) is not None:
+            _warn_of_retyping(table, header, held, lost, "numbers")
         return values.astype(np.int64) if are_whole(values) else values
-    return pd.Series(held.texts).array.take(held.codes, allow_fill=True)
+    return _as_written(held)
+
+
+def _as_written(held: Text) -> Any:
+    return pd.Series(held.texts, dtype=None if held.texts else object).array.take(
+        held.codes, allow_fill=True
+    )
+
+
+def _lost_id(texts: list[str], are_ids: bool) -> str | None:
+    """A text that looks like an id, and that its number would not give back."""
+    if lettered := next(filter(_LETTERED.fullmatch, texts), None):
+        return lettered
+    if not (are_ids or all(map(_SUBDIVIDED.fullmatch, texts))):
+        return None
+    known = set(texts)
+    padded = (text for text in filter(_SUBDIVIDED.fullmatch, texts) if text.endswith("0"))
+    cut = ((text, text.rstrip("0")) for text in padded)
+    return next(
+        (text for text, short in cut if short in known or (are_ids and short[-1] != ".")), None
+    )
+
+
+def _warn_of_retyping(table: Table, header: str, held: Text, text: str, kind: str) -> None:
+    cause = (
+        f"the column is read as {kind}. If these are ids, keep them as they are written with "
+        f"si.read_table(path, text_columns=[{header!r}])"
+    )
+    warn(str(table.error(held.codes == held.texts.index(text), header, cause)))

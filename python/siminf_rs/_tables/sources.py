@@ -10,10 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siminf_rs._common.arguments import bounded, is_sparse
+from siminf_rs._common.wording import fold
 from siminf_rs._errors import InputError
+from siminf_rs._tables.arrow import from_arrow
 from siminf_rs._tables.columns import Column, Text, to_column
 from siminf_rs._tables.index import index_of, is_pandas, rows_by_index
 from siminf_rs._tables.origins import RowOrigin, describe_frame
+from siminf_rs._tables.row_names import with_row_labels
 from siminf_rs._tables.table import Table
 
 _FRAMES = {
@@ -39,8 +42,10 @@ def is_dict(source: object) -> TypeGuard[Mapping[Any, Any]]:
 
 def as_table(source: object, what: str) -> Table:
     """Take a dict of columns, a frame, an Arrow table or a path. Messages call it `what`."""
-    if isinstance(source, Table):
-        return source
+    return source if isinstance(source, Table) else with_row_labels(_from_any(source, what))
+
+
+def _from_any(source: object, what: str) -> Table:
     if is_dict(source):
         return _from_mapping(source, what)
     if isinstance(source, str | os.PathLike):
@@ -57,7 +62,7 @@ def as_table(source: object, what: str) -> Table:
             frame = frame.lazy().collect()
             return Table(frame.columns, frame.get_columns(), len(frame), RowOrigin(what))
         case "pyarrow":
-            return Table(frame.column_names, frame.columns, len(frame), RowOrigin(what))
+            return from_arrow(frame, what)
     raise InputError(
         f"{what} must be a table (a dict of columns, a pandas or Polars frame, an Arrow table or "
         f"the path of a file), not {type(source).__name__}"
@@ -96,7 +101,7 @@ def _from_mapping(source: Mapping[Any, Any], what: str) -> Table:
     filled = [v if name in lengths else partial(_repeat, v, length) for name, v in columns.items()]
     indexes = (index_of(columns[name]) for name in lengths)
     index = next((index for index in indexes if index is not None), None)
-    return Table(list(columns), filled, length, RowOrigin(what), index=index)
+    return Table(list(columns), filled, length, RowOrigin(what, is_deliberate=True), index=index)
 
 
 def _refuse_reordered(columns: Mapping[Any, Any], what: str) -> None:
@@ -111,9 +116,9 @@ def _refuse_reordered(columns: Mapping[Any, Any], what: str) -> None:
                 "orders: pass pandas.DataFrame(columns) to pair them by index, or their "
                 ".to_numpy() to pair them by position"
             )
-    ids = columns.get("node")
+    ids = next((values for name, values in columns.items() if fold(str(name)) == "node"), None)
     for name, index in indexes if not _is_scalar(ids) else ():
-        is_ids = index.name == "node" or index.dtype.kind not in "iu"
+        is_ids = fold(str(index.name)) == "node" or index.dtype.kind not in "iu"
         if is_ids and index.is_unique and rows_by_index(index, np.asarray(ids), what) is not None:
             raise InputError(
                 f"{what}: the index of the series {name!r} has the nodes in another order than "

@@ -17,6 +17,7 @@ from siminf_rs._tables.columns import (
     Text,
     as_text,
     coded,
+    factorize,
     is_empty,
     spell,
     to_column,
@@ -25,11 +26,11 @@ from siminf_rs._tables.columns import (
 )
 from siminf_rs._tables.dates import are_numbered_dates, looks_like_date, parse_dates
 from siminf_rs._tables.ids import find_ids, odd_ids
+from siminf_rs._tables.lookalikes import appearances, both
 from siminf_rs._tables.notation import Faults, Notation, are_booleans
-from siminf_rs._tables.origins import RowOrigin
+from siminf_rs._tables.origins import LineOrigin, RowOrigin
+from siminf_rs._tables.vocabulary import warn_of_near_misses
 
-# The column that holds the names of the rows of a file.
-ROW_NAMES = "row_names"
 _MAX_SHOWN = 5
 _MAX_COUNT = 2**31 - 1
 
@@ -39,7 +40,12 @@ class Table:
 
     A column is given as its values or as a function that returns them, and one that nobody asks
     for is never looked at. The arrays that come back may share memory with the user's own, so
-    copy one before keeping or changing it. `index` is that of pandas, if it may hold ids.
+    copy one before keeping or changing it.
+
+    Attributes:
+        index: That of pandas, if it may hold ids.
+        row_labels: The names that a file gives its rows, as a table of one column.
+        unread: The columns that are known to be of no use to the model, even if they are left out.
     """
 
     def __init__(
@@ -53,6 +59,8 @@ class Table:
     ) -> None:
         self.origin = origin
         self.index = index
+        self.row_labels: Table | None = None
+        self.unread: Table | None = None
         self._length = length
         self.notation = notation or Notation()
         self._given: dict[str, list[Any]] = {}
@@ -87,6 +95,15 @@ class Table:
             )
         return found[0] if found else None
 
+    def optional(self, name: str, *, among: Collection[str] = ()) -> str | None:
+        """As `find`, with a warning of a header that nearly spells `name` and is not `among`."""
+        found = self.find(name, among=among)
+        if found is None:
+            taken = set(map(fold, among))
+            unread = [header for header in self.names if fold(header) not in taken]
+            warn_of_near_misses(self.origin.title, unread, [name])
+        return found
+
     def require(self, name: str, *, among: Collection[str] = ()) -> str:
         """As `find`, but a column that is not there is an error."""
         found = self.find(name, among=among)
@@ -95,6 +112,8 @@ class Table:
         free = [header for header in self.names if header not in among]
         has = f"Its columns are {_listed(self.names)}" if self.names else "It has no columns"
         hint = f"{suggestion(name, free)} {has}".lstrip()
+        if isinstance(self.origin, LineOrigin):
+            hint += f". Say which it is with si.read_table(path, columns={{{name!r}: ...}})"
         raise InputError(f"{self.origin.title} has no column {name!r}. {hint}")
 
     def kind(self, column: str) -> Literal["number", "date", "text"]:
@@ -163,8 +182,17 @@ class Table:
         held = self._id_cells(column, rows)
         if not isinstance(held, Text):
             return np.ascontiguousarray(held, np.int64)
-        whole = self.notation.whole_ids(held.texts)
-        return np.asarray((np.array(held.texts, str) if whole is None else whole)[held.codes])
+        return np.asarray(self._distinct_ids(held)[held.codes])
+
+    def coded_ids(
+        self, column: str, *, rows: Mask | None = None
+    ) -> tuple[NDArray[Any], NDArray[Any]]:
+        """As `ids`, but as codes into the ids of the distinct cells. `7` and `7.0` are two such."""
+        self._check_odd_ids(column, rows, lenient=False)
+        held = self._id_cells(column, rows)
+        if not isinstance(held, Text):
+            return factorize(np.ascontiguousarray(held, np.int64))
+        return held.codes, self._distinct_ids(held)
 
     def labels(self, column: str) -> tuple[NDArray[np.int32], list[str]]:
         """Each row's code (-1 if it is empty) and the distinct texts that the codes stand for."""
@@ -221,14 +249,7 @@ class Table:
         positions = find_ids(self._id_cells(column, rows), ids, self.notation)
         if positions.min(initial=0) < 0:
             unknown = _positions(positions < 0, rows)
-            known = [spell(known) for known in ids]
-            cell = self._cell(column, unknown[0])
-            padded = [text for text in known if text.lstrip("0") == cell.lstrip("0")]
-            hint = (
-                f". There is {padded[0]!r}: were leading zeros lost in one of the tables?"
-                if padded
-                else f" (the ids are {_listed(known, _MAX_SHOWN)})"
-            )
+            hint = _nearest_id(self.cell(column, unknown[0]), [spell(known) for known in ids])
             raise self.error(unknown, column, f"there is no such id{hint}")
         if rows is None:
             return positions.view(np.uint32)
@@ -250,7 +271,7 @@ class Table:
         places = self.origin.places(shown)
         where = [self.origin.title, *([f"column {column!r}"] if column else [])]
         if column in self._given:
-            cells = [self._cell(column, row) for row in shown]
+            cells = [self.cell(column, row) for row in shown]
             cells = [repr(_shortened(cell)) if cell else "empty" for cell in cells]
             places = [f"{place} ({cell})" for place, cell in zip(places, cells, strict=True)]
         if len(chosen) > _MAX_SHOWN:
@@ -267,7 +288,16 @@ class Table:
         """The columns that are keys of `names`, under the names that they map to."""
         headers = [new for old, new in names.items() for _ in self._given[old]]
         columns = [values for old in names for values in self._given[old]]
-        return Table(headers, columns, len(self), self.origin, self.notation, self.index)
+        table = Table(headers, columns, len(self), self.origin, self.notation, self.index)
+        table.row_labels, table.unread = self.row_labels, self.unread
+        for old in names.keys() & self._held.keys():
+            table._held[names[old]] = self._held[old]
+            table._as_written[names[old]] = self._as_written[old]
+        return table
+
+    def without(self, names: Collection[str | None]) -> "Table":
+        """The other columns."""
+        return self.renamed({name: name for name in self.names if name not in names})
 
     def emptied(self, column: str, rows: Mask) -> "Table":
         """One column alone, with nothing in the cells of `rows` if it is text."""
@@ -295,7 +325,8 @@ class Table:
             self._held[column] = without_markers(held, self.notation.missing)
         return self._held[column]
 
-    def _cell(self, column: str, row: int) -> str:
+    def cell(self, column: str, row: int) -> str:
+        """One cell as it is written."""
         self.column(column)
         held = self._as_written[column]
         if isinstance(held, Text):
@@ -357,6 +388,10 @@ class Table:
                 return whole
         return as_text(held)
 
+    def _distinct_ids(self, held: Text) -> NDArray[Any]:
+        whole = self.notation.whole_ids(held.texts) if held.texts else np.empty(0, np.int64)
+        return np.array(held.texts, str) if whole is None else whole
+
     def _check_odd_ids(self, column: str, rows: Mask | None, lenient: bool) -> None:
         self._refuse_booleans(column, "an id")
         held = self.column(column)
@@ -374,7 +409,7 @@ class Table:
     def _refuse_empty(self, column: str, rows: NDArray[Any]) -> None:
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
         if len(rows):
-            marker = self._cell(column, rows[0])
+            marker = self.cell(column, rows[0])
             hint = f" (if {marker!r} is a name, read the file with si.read_table(path, missing=[]))"
             raise self.error(rows, column, "a value is missing" + hint * bool(marker))
 
@@ -397,6 +432,16 @@ def _is_dated(held: Column) -> bool:
         return held.dtype.kind == "M"
     sample = held.texts[:1000]
     return 2 * sum(map(looks_like_date, sample)) >= max(len(sample), 1)
+
+
+def _nearest_id(cell: str, known: list[str]) -> str:
+    """The end of the message about an unknown id."""
+    if padded := [text for text in known if text.lstrip("0") == cell.lstrip("0")]:
+        return f". There is {padded[0]!r}: were leading zeros lost in one of the tables?"
+    *keys, key = appearances([*known, cell], as_numbers=True)
+    if key in keys:
+        return f". {both(cell, known[keys.index(key)])} look alike: spell them the same"
+    return f" (the ids are {_listed(known, _MAX_SHOWN)})"
 
 
 def _positions(mask: Mask, rows: Mask | None) -> NDArray[np.intp]:

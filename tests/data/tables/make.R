@@ -23,3 +23,20 @@ nested <- data.frame(node = 1:2, parts = I(list(1, 2:3)))
 empty <- events[0, ]
 save(filtered, named, E, ldata, bare, nested, empty, file = "several.rda", compress = "bzip2")
 saveRDS(Matrix::sparseMatrix(1:3, c(1, 1, 2), x = 1, dimnames = list(c("S", "I", "R"), 1:2)), "sparse.rds")
+
+# What users of SimInf hold, each in a file of its own.
+objects <- list(
+    named_vector = c(a = 1, b = 2),
+    named_list = list(a = 1, b = 2L),
+    vector_as_frame = as.data.frame(c(a = 1, b = 2)),
+    by_variable = matrix(1:6, 2, dimnames = list(c("a", "b"), c("z", "x", "y"))),
+    by_node = matrix(1:6, 3, byrow = TRUE, dimnames = list(c("z", "x", "y"), c("a", "b"))),
+    bare = matrix(c(0, 3, 0, 1, 0, 4, 2, 0, 0), 3),
+    distances = dist(c(0, 1, 3))
+)
+objects$bare_as_frame <- as.data.frame(objects$bare)
+objects$named_rows <- `rownames<-`(objects$bare, c("x", "y", "z"))
+objects$labelled <- `dimnames<-`(objects$bare, list(c("x", "y", "z"), c("x", "y", "z")))[3:1, c(2, 1, 3)]
+objects$distances_as_matrix <- unname(as.matrix(objects$distances))
+objects$selects <- matrix(c(1, 0, 0, 1, 1, 0, 1, 1, 1), 3, dimnames = list(c("A", "B", "C"), NULL))
+for (name in names(objects)) saveRDS(objects[[name]], paste0(name, ".rds"))

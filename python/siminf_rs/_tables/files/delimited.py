@@ -9,56 +9,78 @@ from itertools import islice
 from siminf_rs._errors import InputError
 from siminf_rs._tables.files import layout
 from siminf_rs._tables.files.decoding import to_utf8
-from siminf_rs._tables.files.layout import RawRow
+from siminf_rs._tables.files.foreign import refuse_markup
+from siminf_rs._tables.files.header import HEAD, RawRow, find_header, is_header
 from siminf_rs._tables.files.options import ReadOptions
-from siminf_rs._tables.files.tokenizer import RowReader, join_chunks
+from siminf_rs._tables.files.tokenizer import BadQuotes, RowReader, join_chunks
 from siminf_rs._tables.notation import is_number
 from siminf_rs._tables.origins import LineOrigin
+from siminf_rs._tables.row_names import counts_from
 from siminf_rs._tables.table import Table
+from siminf_rs._tables.totals import refuse_last_totals
 
 # Where two fit equally well the earlier wins, since cells hold commas far oftener than tabs.
 _SEPARATORS = "\t;|,"
+_TITLE_LINES = 20
+_MANY_ROWS = 10_000
 _DECLARED = re.compile(rb'"?sep=([\t ,;|:])"?[,;]*\n', re.IGNORECASE)
 
 
 def read_delimited(data: bytes, title: str, options: ReadOptions) -> Table:
     data = to_utf8(data, title, options.encoding)
+    refuse_markup(data, title)
     declared = _DECLARED.match(data)
     first = options.header_line or (2 if declared else 1)
     separator = options.separator or (declared[1].decode() if declared else _separator(data, first))
 
-    head = _head(data, separator, first, title)
-    position = layout.find_header(head, title, options.header_line)
-    header, body = head[position], head[position + 1 :]
-    names = _names(header, body, data, separator)
-
-    reader = RowReader(data, separator, title, header.line)
-    next(reader.rows())
-    chunks, lines = reader.columns(RawRow(header.line, names))
+    head = _head(data, separator, first, title, skips_titles=options.header_line is None)
+    names, position, is_in_file = find_header(head, title, options)
+    top = RawRow(head[position].line, names)
+    reader = RowReader(data, separator, title, top.line)
+    if is_in_file:
+        next(reader.rows())
+    if is_in_file and options.names is None:
+        names = _names(top, head[position + 1 :], data, separator)
+    chunks, lines = reader.columns(top._replace(cells=names))
+    origin = LineOrigin(title, lines, "line")
     # Judged by their first block, millions of row numbers need not be decoded.
-    if not names[0] and len(chunks[0]) > 1 and layout.are_row_numbers(join_chunks(chunks[0][:1])):
-        names, chunks = names[1:], chunks[1:]
+    if not names[0] and len(chunks[0]) > 1 and len(chunks[0][0].codes) > _MANY_ROWS:
+        origin.counted_from = counts_from(join_chunks(chunks[0][:1]))
+        if origin.counted_from is not None:
+            names, chunks = names[1:], chunks[1:]
     columns = [cache(partial(join_chunks, column)) for column in chunks]
 
     notation = options.notation(typed=False)
     notation.comma_separated = separator == ","
     notation.all_texts = lambda: (column().texts for column in columns)
-    table = layout.assemble(names, columns, len(lines), LineOrigin(title, lines, "line"), notation)
+    table = layout.assemble(names, columns, len(lines), origin, notation)
     if len(table):
         last = [next(c for c in reversed(column) if len(c.codes)) for column in chunks]
-        layout.refuse_totals(table, [c.cells[c.codes[-1]].decode().strip() for c in last])
+        refuse_last_totals(table, [c.cells[c.codes[-1]].decode().strip() for c in last])
     return table
 
 
-def _head(data: bytes, separator: str, first: int, title: str) -> list[RawRow]:
+def _head(
+    data: bytes, separator: str, first: int, title: str, skips_titles: bool = True
+) -> list[RawRow]:
     rows: list[RawRow] = []
     try:
-        rows.extend(islice(RowReader(data, separator, title, first).rows(), layout.HEAD))
-    except InputError:
+        rows.extend(islice(RowReader(data, separator, title, first).rows(), HEAD))
+    except BadQuotes as error:
         # A fault below the header is met again, and reported, when the rows are read.
+        if skips_titles and error.line < _TITLE_LINES and not _has_header(rows):
+            # A title may have any quotation marks.
+            with contextlib.suppress(BadQuotes):
+                if _has_header(below := _head(data, separator, error.line + 1, title)):
+                    return below
         if not rows:
             raise
     return rows
+
+
+def _has_header(rows: list[RawRow]) -> bool:
+    tops = enumerate(rows[:_TITLE_LINES], 1)
+    return any(len(row.cells) > 1 and is_header(row.cells, rows[next:]) for next, row in tops)
 
 
 def _separator(data: bytes, first: int) -> str:
@@ -98,6 +120,7 @@ def _names(header: RawRow, body: list[RawRow], data: bytes, separator: str) -> l
     if not any(row.cells[-1] for row in body) and not (quoted and numbered):
         return header.cells
     # Unquoted and between commas, the extra cell may as well come of a decimal comma.
-    if len(set(firsts)) == len(firsts) and (quoted or (numbered and separator != ",")):
+    is_labelled = quoted or (numbered and separator != ",") or set(firsts) <= set(header.cells)
+    if len(set(firsts)) == len(firsts) and is_labelled:
         return ["", *header.cells]
     return header.cells

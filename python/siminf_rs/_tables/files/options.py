@@ -8,8 +8,8 @@ from siminf_rs._errors import InputError
 from siminf_rs._tables.dates import ORDERS, DateOrder
 from siminf_rs._tables.notation import Mark, Notation
 
-_MISSING = ("NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL")
-_FOR_SOME_FORMATS = ("separator", "encoding", "header_line", "sheet", "object_name")
+MISSING = ("NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL")
+_FOR_SOME_FORMATS = ("separator", "encoding", "header_line", "names", "sheet", "object_name")
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class ReadOptions:
     date_order: DateOrder | None = None
     sheet: str | None = None
     object_name: str | None = None
+    names: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
         separator, line = self.separator, self.header_line
@@ -35,6 +36,8 @@ class ReadOptions:
             raise InputError(f'date_order must be "dmy", "mdy" or "ymd", not {self.date_order!r}')
         if line is not None and (type(line) is not int or line < 1):
             raise InputError(f"header_line must be a line's number, from 1, not {line!r}")
+        if self.names is not None and not (self.names and all(self.names)):
+            raise InputError(f"names must list a name for each column, not {list(self.names)}")
         if self.encoding is not None:
             try:
                 "a".encode(self.encoding)
@@ -57,8 +60,8 @@ class ReadOptions:
             date_order=self.date_order,
             may_number_dates=not typed,
             typed=typed,
-            has_formulas=not typed,
-            missing=self.missing if self.missing is not None else () if typed else _MISSING,
+            from_sheet=not typed,
+            missing=self.missing if self.missing is not None else () if typed else MISSING,
         )
 
 

@@ -15,12 +15,15 @@ from siminf_rs._common.extras import import_extra
 from siminf_rs._common.lazy import pd
 from siminf_rs._errors import InputError
 from siminf_rs._tables.columns import DATE, Column, ColumnError, coded, spell, to_column, with_gaps
-from siminf_rs._tables.files.layout import are_row_numbers, only_table
+from siminf_rs._tables.files.layout import only_table
 from siminf_rs._tables.files.options import ReadOptions, reading_as
+from siminf_rs._tables.notation import Notation
 from siminf_rs._tables.origins import RowOrigin
-from siminf_rs._tables.table import ROW_NAMES, Table
+from siminf_rs._tables.row_names import with_row_names
+from siminf_rs._tables.table import Table
 
 _MAGIC = re.compile(rb"RD[ABX][23]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23](\r?\n\d{6}){2}")
+_VECTORS = ("LGL", "INT", "REAL", "STR")
 _LATIN1, _UTF8 = 1 << 2, 1 << 3
 _DURATIONS = "holds durations: in R, use as.numeric() with the units that you mean"
 
@@ -31,7 +34,7 @@ def is_r_data(data: bytes) -> bool:
 
 
 def read_r_data(data: bytes, title: str, options: ReadOptions) -> Table:
-    """Read a data frame or a matrix with names."""
+    """Read a data frame, a matrix or a named vector."""
     parser = import_extra("rdata.parser", "io", f"Reading {title}")
     is_workspace = data.startswith(b"RD")
     if options.object_name is not None and not is_workspace:
@@ -45,15 +48,19 @@ def read_r_data(data: bytes, title: str, options: ReadOptions) -> Table:
         if is_workspace:
             name, node = _choose(decoder, decoder.pairs(node), title, options.object_name)
             title = f"{title}, object {name!r}"
-        if not decoder.is_table(node):
-            # The Matrix package's classes keep their shape in the slot Dim.
-            maker = "as.matrix" if "Dim" in decoder.pairs(node.attributes) else "as.data.frame"
-            raise InputError(
-                f"{title} is neither a data frame nor a matrix with names: in R, save what "
-                f"{maker}() makes of it"
-            )
-        names, columns, length = decoder.table(node)
-    return Table(names, columns, length, RowOrigin(title), options.notation(typed=True))
+        if decoder.rank(node) is None:
+            raise InputError(f"{title} is {_no_table(decoder, node)}")
+        return decoder.table(node, RowOrigin(title), options.notation(typed=True))
+
+
+def _no_table(decoder: "_RDecoder", node: Any) -> str:
+    attributes, problem = decoder.pairs(node.attributes), "no data frame, matrix or named vector"
+    # The Matrix package's classes keep their shape in the slot Dim, and `dist` its in Size.
+    if attributes.keys() & {"Dim", "Size"}:
+        return f"{problem}: in R, save what as.matrix() makes of it"
+    if node.info.type.name in (*_VECTORS, "VEC"):
+        return f"{problem}: in R, save what as.data.frame() makes of it"
+    return f"{problem}: in R, save each of its tables on its own"
 
 
 def _as_numbers(state: Any) -> tuple[Any, Any]:
@@ -63,7 +70,8 @@ def _as_numbers(state: Any) -> tuple[Any, Any]:
 
 def _choose(decoder: "_RDecoder", objects: dict[str, Any], title: str, name: str | None) -> Any:
     if name is None:
-        tables = [key for key, node in objects.items() if decoder.is_table(node)] or list(objects)
+        ranks = {key: decoder.rank(node) or 0 for key, node in objects.items()}
+        tables = [key for key, rank in ranks.items() if rank == max(ranks.values())]
         name = only_table(tables, title, "holds the objects", "object_name")
     if not isinstance(name, str) or name not in objects:
         names = ", ".join(map(repr, objects))
@@ -83,34 +91,54 @@ class _RDecoder:
             pairs[self._string(symbol.value)], node = node.value
         return pairs
 
-    def is_table(self, node: Any) -> bool:
+    def rank(self, node: Any) -> int | None:
+        """How surely an object is meant as a table, or `None` if it makes none."""
         attributes = self.pairs(node.attributes)
-        if "dimnames" in attributes:
-            axes = attributes["dimnames"].value
-            return len(axes) == 2 and any(self._strings(axis) for axis in axes)
-        return "data.frame" in self._strings(attributes.get("class"))
+        if "data.frame" in self._strings(attributes.get("class")):
+            return 2
+        if "dim" in attributes and len(attributes["dim"].value) == 2:
+            return 2 if any(self._axes(attributes)) else 1
+        if not self._names(attributes):
+            return None
+        cells = node.value if node.info.type.name == "VEC" else []
+        is_list = cells and all(c.info.type.name in _VECTORS and len(c.value) == 1 for c in cells)
+        return 1 if is_list or node.info.type.name in _VECTORS else None
 
-    def table(self, node: Any) -> tuple[list[str], list[Any], int]:
-        """The names, the columns or functions that give them, and the number of rows."""
+    def table(self, node: Any, origin: RowOrigin, notation: Notation) -> Table:
         attributes = self.pairs(node.attributes)
         columns: list[Any]
-        if "dimnames" in attributes:
-            rows, names = (self._strings(axis) for axis in attributes["dimnames"].value)
-            values = self._values(node).reshape(attributes["dim"].value, order="F")
-            if not names:
-                # SimInf's u0 and ldata matrices have a named row for each variable.
-                values, names, rows = values.T, rows, []
-            columns, length = list(values.T), len(values)
-        else:
-            names = self._strings(attributes.get("names"))
+        rows: Any = None
+        names, length = self._names(attributes), 1
+        if "row.names" in attributes:
             labels = attributes["row.names"].value
             # R stores the row numbers 1..n as NA and -n.
             length = abs(int(labels[1])) if np.ma.is_masked(labels) else len(labels)
             columns = [partial(self._checked, column, length) for column in node.value]
-            rows = self._strings(attributes["row.names"]) if isinstance(labels, list) else []
-        if rows and not are_row_numbers(to_column(rows)):
-            return [ROW_NAMES, *names], [rows, *columns], length
-        return names, columns, length
+            if not np.ma.is_masked(labels):
+                rows = self._values(attributes["row.names"])
+        elif not names:
+            rows, names = self._axes(attributes)
+            values = self._values(node).reshape(attributes["dim"].value, order="F")
+            if rows and not names:
+                # SimInf's u0 and ldata matrices have a named row for each variable.
+                values, names, rows, origin.is_transposed = values.T, rows, [], True
+            names, rows = names or list(map(str, range(values.shape[1]))), rows or None
+            columns, length = list(values.T), len(values)
+        elif node.info.type.name == "VEC":
+            columns = [partial(self._checked, cell, 1) for cell in node.value]
+        else:
+            columns = list(self._values(node).reshape(-1, 1))
+        return with_row_names(rows, names, columns, length, origin, notation)
+
+    def _axes(self, attributes: dict[str, Any]) -> list[list[str]]:
+        axes = attributes["dimnames"].value if "dimnames" in attributes else (None, None)
+        return [self._strings(axis) for axis in axes]
+
+    def _names(self, attributes: dict[str, Any]) -> list[str]:
+        """Those of a vector or list, or of what `table` and `tapply` make of one factor."""
+        if "dim" not in attributes:
+            return self._strings(attributes.get("names"))
+        return self._axes(attributes)[0] if len(attributes["dim"].value) == 1 else []
 
     def _checked(self, node: Any, length: int) -> Column:
         try:
@@ -125,7 +153,7 @@ class _RDecoder:
         attributes = self.pairs(node.attributes)
         classes = self._strings(attributes.get("class"))
         is_matrix = "dim" in attributes and np.prod(attributes["dim"].value[1:]) != 1
-        if node.info.type.name not in ("LGL", "INT", "REAL", "STR") or is_matrix:
+        if node.info.type.name not in _VECTORS or is_matrix:
             raise ColumnError("is an R list or matrix, but must be one value a row")
         values = self._values(node)
         if "factor" in classes:

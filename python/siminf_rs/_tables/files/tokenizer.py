@@ -16,9 +16,17 @@ from numpy.typing import NDArray
 from siminf_rs import _core
 from siminf_rs._errors import InputError
 from siminf_rs._tables.columns import Text, coded, factorize
-from siminf_rs._tables.files.layout import HEADER_HINT, RawRow
+from siminf_rs._tables.files.header import HEADER_HINT, RawRow
 
 BLOCK = 1 << 22
+
+
+class BadQuotes(InputError):
+    """A line that cannot be cut into cells."""
+
+    def __init__(self, message: str, line: int = 0) -> None:
+        super().__init__(message)
+        self.line = line
 
 
 class Chunk(NamedTuple):
@@ -49,10 +57,10 @@ class RowReader:
             try:
                 cells = [cell.strip() for cell in next(reader)]
             except csv.Error as error:
-                raise InputError(
-                    f"{self._title}, line {line}: a quotation mark is not closed, or text follows "
-                    f"the one that closes a cell ({error})"
-                ) from None
+                cause = "a quotation mark is not closed, or text follows the one that closes a cell"
+                if "field larger" in str(error):
+                    cause = "a cell is too long, or a quotation mark is not closed"
+                raise BadQuotes(f"{self._title}, line {line}: {cause} ({error})", line) from None
             self._line = first + reader.line_num
             if any(cells):
                 yield RawRow(line, cells)

@@ -7,7 +7,6 @@ import datetime
 import io
 import re
 import warnings
-import zipfile
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
@@ -15,15 +14,18 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from siminf_rs._common.extras import import_extra
+from siminf_rs._common.wording import counted
 from siminf_rs._errors import InputError
 from siminf_rs._tables.columns import Column, Text, are_whole, spell, to_column
 from siminf_rs._tables.files import layout
+from siminf_rs._tables.files.containers import ZIP
+from siminf_rs._tables.files.header import HEAD, RawRow, find_header
 from siminf_rs._tables.files.options import ReadOptions, reading_as
 from siminf_rs._tables.notation import Notation, is_number
 from siminf_rs._tables.origins import LineOrigin
 from siminf_rs._tables.table import Table
+from siminf_rs._tables.totals import refuse_last_totals
 
-XLSX = b"PK\x03\x04"
 XLS = b"\xd0\xcf\x11\xe0"
 _MAC_EPOCH = datetime.datetime(1904, 1, 1)
 
@@ -41,16 +43,19 @@ def read_workbook(data: bytes, title: str, options: ReadOptions) -> Table:
     with reading_as(title, "an Excel workbook"), warnings.catch_warnings():
         # These are about styles and extensions that would be lost on saving.
         warnings.filterwarnings("ignore", module="openpyxl")
-        book = (_open_xlsx if data.startswith(XLSX) else _open_xls)(data, title)
+        book = (_open_xlsx if data.startswith(ZIP) else _open_xls)(data, title)
         name, grid = _choose(book, title, options.sheet)
     title = f"{title}, sheet {name!r}"
     rows = [(line, cells) for line, cells in enumerate(grid, 1) if any(map(spell, cells))]
     rows = [row for row in rows if row[0] >= (options.header_line or 1)]
     width = max((len(cells) for _, cells in rows), default=0)
     rows = [(line, cells + [None] * (width - len(cells))) for line, cells in rows]
-    head = [layout.RawRow(line, list(map(spell, cells))) for line, cells in rows[: layout.HEAD]]
-    position = layout.find_header(head, title, options.header_line)
-    body = rows[position + 1 :]
+    head = [RawRow(line, list(map(spell, cells))) for line, cells in rows[:HEAD]]
+    names, position, is_in_file = find_header(head, title, options)
+    if len(names) > width:
+        raise InputError(f"{title} has {counted(width, 'column')}, and names has {len(names)}")
+    names += [""] * (width - len(names))
+    body = rows[position + is_in_file :]
 
     notation = options.notation(typed=False)
     if book.from_1904:
@@ -58,8 +63,8 @@ def read_workbook(data: bytes, title: str, options: ReadOptions) -> Table:
     columns = [_column([cells[i] for _, cells in body], notation) for i in range(width)]
     notation.all_texts = lambda: (column.texts for column in columns if isinstance(column, Text))
     origin = LineOrigin(title, np.array([line for line, _ in body]), "row")
-    table = layout.assemble(head[position].cells, columns, len(body), origin, notation)
-    layout.refuse_totals(table, [spell(cell) for cell in rows[-1][1]])
+    table = layout.assemble(names, columns, len(body), origin, notation)
+    refuse_last_totals(table, [spell(cell) for cell in rows[-1][1]])
     return table
 
 
@@ -112,10 +117,6 @@ def _shown(value: Any, number_format: str | None) -> Any:
 
 
 def _open_xlsx(data: bytes, title: str) -> Workbook:
-    if "xl/workbook.xml" not in zipfile.ZipFile(io.BytesIO(data)).namelist():
-        raise InputError(
-            f"{title} is a zip archive but no .xlsx workbook: unpack it, or save it as .xlsx or CSV"
-        )
     openpyxl = import_extra("openpyxl", "io", f"Reading {title}")
     load = partial(openpyxl.load_workbook, read_only=True, keep_links=False)
     book = load(io.BytesIO(data))

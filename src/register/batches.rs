@@ -1,0 +1,171 @@
+//! Batches of animals that move between holdings: their order, and the herds that they call for.
+
+use std::collections::VecDeque;
+
+use petgraph::algo::kosaraju_scc;
+use petgraph::graphmap::DiGraphMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+use crate::events::EventKind;
+
+/// One row of a table of movements. `None` is a place that is not simulated.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Batch {
+    pub day: i32,
+    /// Seconds since midnight.
+    pub clock: u32,
+    pub from: Option<u32>,
+    pub to: Option<u32>,
+    pub n: u32,
+    pub row: u32,
+}
+
+impl Batch {
+    pub fn kind(&self) -> EventKind {
+        match (self.from, self.to) {
+            (_, None) => EventKind::Exit,
+            (None, _) => EventKind::Enter,
+            _ => EventKind::ExtTrans,
+        }
+    }
+
+    /// The order in which a run takes events, and then that of the clock.
+    fn moment(&self) -> (i32, u8, u32) {
+        (self.day, self.kind() as u8, self.clock)
+    }
+}
+
+/// Each holding's count as the batches move, and the count with which it must have started.
+struct Ledger {
+    held: Vec<u64>,
+    initial: Vec<u64>,
+}
+
+impl Ledger {
+    fn has_enough(&self, batch: &Batch) -> bool {
+        batch
+            .from
+            .is_none_or(|from| self.held[from as usize] >= batch.n.into())
+    }
+
+    fn apply(&mut self, batch: &Batch) {
+        let n = u64::from(batch.n);
+        if let Some(from) = batch.from.map(|from| from as usize) {
+            self.initial[from] += n.saturating_sub(self.held[from]);
+            self.held[from] = self.held[from].saturating_sub(n);
+        }
+        if let Some(to) = batch.to {
+            self.held[to as usize] += n;
+        }
+    }
+
+    /// Applies moves that lead round in circles, and leaves them in the order that was taken. Each
+    /// waits until its sender has enough, and when all wait, the first goes.
+    fn apply_circles(&mut self, moves: &mut [Batch]) {
+        let given = moves.to_vec();
+        let mut waiting = FxHashMap::<_, VecDeque<usize>>::default();
+        for (k, batch) in given.iter().enumerate() {
+            waiting.entry(batch.from).or_default().push_back(k);
+        }
+        let mut senders = VecDeque::from_iter(given.iter().map(|batch| batch.from));
+        let (mut is_done, mut first) = (vec![false; given.len()], 0);
+        for slot in moves {
+            let ready = std::iter::from_fn(|| senders.pop_front()).find_map(|sender| {
+                let &k = waiting.get(&sender)?.front()?;
+                self.has_enough(&given[k]).then_some(k)
+            });
+            while is_done[first] {
+                first += 1;
+            }
+            let k = ready.unwrap_or(first);
+            (*slot, is_done[k]) = (given[k], true);
+            waiting.entry(slot.from).or_default().pop_front();
+            self.apply(slot);
+            senders.extend([slot.to, slot.from]);
+        }
+    }
+}
+
+/// Puts `batches` in the order of a run, and gives each holding's first count: its size, or more if
+/// a batch would fall short.
+pub fn arrange(batches: &mut [Batch], sizes: &[u64]) -> Vec<u64> {
+    let mut ledger = Ledger {
+        held: sizes.to_vec(),
+        initial: sizes.to_vec(),
+    };
+    batches.sort_unstable_by_key(|batch| (batch.moment(), batch.row));
+    for together in batches.chunk_by_mut(|a, b| a.moment() == b.moment()) {
+        if together.len() == 1 || together[0].kind() != EventKind::ExtTrans {
+            together.iter().for_each(|batch| ledger.apply(batch));
+            continue;
+        }
+        let places = components(together);
+        // Those within a component go before those that leave it.
+        let turn = |batch: &Batch| {
+            let (from, to) = (places[&batch.from], places[&batch.to]);
+            (from.depth, from != to)
+        };
+        together.sort_by_cached_key(turn);
+        for level in together.chunk_by_mut(|a, b| turn(a) == turn(b)) {
+            match turn(&level[0]) {
+                (_, true) => level.iter().for_each(|batch| ledger.apply(batch)),
+                (_, false) => ledger.apply_circles(level),
+            }
+        }
+    }
+    ledger.initial
+}
+
+/// A strongly connected component of one moment's moves.
+#[derive(Clone, Copy, PartialEq)]
+struct Component {
+    number: usize,
+    /// The most components that a chain of moves passes on its way here.
+    depth: usize,
+}
+
+/// The component of each place.
+fn components(moves: &[Batch]) -> FxHashMap<Option<u32>, Component> {
+    let backward = moves.iter().map(|batch| (batch.to, batch.from));
+    let graph = DiGraphMap::<_, (), FxBuildHasher>::from_edges(backward);
+    let mut found = FxHashMap::<_, Component>::default();
+    // They come in reverse topological order, so each follows all that send to it.
+    for (number, places) in kosaraju_scc(&graph).into_iter().enumerate() {
+        let senders = places.iter().flat_map(|&place| graph.neighbors(place));
+        let depths = senders.filter_map(|sender| Some(found.get(&sender)?.depth + 1));
+        let depth = depths.max().unwrap_or(0);
+        found.extend(places.iter().map(|&at| (at, Component { number, depth })));
+    }
+    found
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn arranged(moves: &[(u32, u32, u32)], sizes: &[u64]) -> (Vec<u32>, Vec<u64>) {
+        let mut batches = Vec::from_iter((0..).zip(moves).map(|(row, &(from, to, n))| Batch {
+            day: 0,
+            clock: 0,
+            from: Some(from),
+            to: Some(to),
+            n,
+            row,
+        }));
+        let initial = arrange(&mut batches, sizes);
+        (batches.iter().map(|batch| batch.row).collect(), initial)
+    }
+
+    #[test]
+    fn a_market_receives_before_it_sends() {
+        let moves = [(2, 3, 7), (1, 2, 7), (0, 1, 4)];
+        assert_eq!(arranged(&moves, &[0; 4]), (vec![2, 1, 0], vec![4, 3, 0, 0]));
+    }
+
+    #[test]
+    fn a_round_trip_starts_where_the_animals_are() {
+        let moves = [(1, 0, 5), (0, 1, 5)];
+        assert_eq!(arranged(&moves, &[9, 0]), (vec![1, 0], vec![9, 0]));
+        assert_eq!(arranged(&moves, &[0, 0]), (vec![0, 1], vec![0, 5]));
+    }
+}
