@@ -6,23 +6,44 @@ use rustc_hash::FxHashMap;
 
 /// A longer cell would make the table of its column's distinct cells too wide.
 pub const MAX_CELL_BYTES: usize = 64;
+/// One call stops at about this many cells, and this many distinct ones, which bounds its memory.
+pub const MAX_CELLS: usize = 1 << 24;
+pub const MAX_DISTINCT: usize = 1 << 20;
+const LINES_AT_ONCE: usize = 64;
 
 /// A column as codes into its distinct cells.
 #[derive(Debug, Default)]
 pub struct CodedCells<'a> {
     pub codes: Vec<i32>,
     pub cells: Vec<&'a [u8]>,
-    code_of: FxHashMap<&'a [u8], i32>,
+    /// Short cells are held in the table itself, which saves a miss of the cache for each.
+    code_of_short: FxHashMap<[u64; 3], i32>,
+    code_of_long: FxHashMap<&'a [u8], i32>,
 }
 
 impl<'a> CodedCells<'a> {
-    fn push(&mut self, cell: &'a [u8]) {
-        let code = self.code_of.entry(cell).or_insert_with(|| {
-            self.cells.push(cell);
-            self.cells.len() as i32 - 1
-        });
-        self.codes.push(*code);
+    fn extend(&mut self, cells: impl Iterator<Item = &'a [u8]> + Clone) {
+        // With the keys at hand, the processor overlaps the lookups' waits for memory.
+        let keys = Vec::from_iter(cells.clone().map(short_key));
+        for (cell, key) in cells.zip(keys) {
+            let new = || {
+                self.cells.push(cell);
+                self.cells.len() as i32 - 1
+            };
+            self.codes.push(*match key {
+                Some(key) => self.code_of_short.entry(key).or_insert_with(new),
+                None => self.code_of_long.entry(cell).or_insert_with(new),
+            });
+        }
     }
+}
+
+/// A cell of under 24 bytes, with its length in the last.
+fn short_key(cell: &[u8]) -> Option<[u64; 3]> {
+    let mut bytes = [0; 24];
+    bytes[..23].get_mut(..cell.len())?.copy_from_slice(cell);
+    bytes[23] = cell.len() as u8;
+    Some(bytemuck::cast(bytes))
 }
 
 /// The cell that starts `text`, without its quotes, and the text from the byte that ends it.
@@ -39,25 +60,44 @@ fn first_cell(text: &[u8], separator: u8) -> Option<(&[u8], &[u8])> {
     (separator != b' ' || !cell.is_empty()).then_some((cell, rest))
 }
 
-/// Cuts whole lines into `width` columns, unless one of them is not plain, or may be blank.
-pub fn cut(mut text: &[u8], separator: u8, width: usize) -> Option<Vec<CodedCells<'_>>> {
-    let mut columns = Vec::from_iter((0..width).map(|_| CodedCells::default()));
-    while !text.is_empty() {
-        let mut is_filled = false;
-        for (index, column) in columns.iter_mut().enumerate() {
-            let (cell, rest) = first_cell(text, separator)?;
-            let end = if index + 1 == width { b'\n' } else { separator };
-            text = rest
-                .strip_prefix(&[end])
-                .filter(|_| cell.len() <= MAX_CELL_BYTES)?;
-            is_filled |= cell
-                .first()
-                .is_some_and(|&byte| byte > b' ' && byte.is_ascii());
-            column.push(cell);
-        }
-        is_filled.then_some(())?;
+/// Cuts the line that starts `text` into `row`, unless it is not plain, or may be blank.
+fn cut_line<'a>(mut text: &'a [u8], separator: u8, row: &mut [&'a [u8]]) -> Option<&'a [u8]> {
+    let width = row.len();
+    for (index, slot) in row.iter_mut().enumerate() {
+        let (cell, rest) = first_cell(text, separator)?;
+        let end = if index + 1 == width { b'\n' } else { separator };
+        text = rest
+            .strip_prefix(&[end])
+            .filter(|_| cell.len() <= MAX_CELL_BYTES)?;
+        *slot = cell;
     }
-    Some(columns)
+    let mut starts = row.iter().filter_map(|cell| cell.first());
+    starts
+        .any(|&byte| byte > b' ' && byte.is_ascii())
+        .then_some(text)
+}
+
+/// Cuts lines into `width` columns while they are plain, and tells how many bytes they had.
+pub fn cut(text: &[u8], separator: u8, width: usize) -> (Vec<CodedCells<'_>>, usize) {
+    let mut columns = Vec::from_iter((0..width).map(|_| CodedCells::default()));
+    let (mut rest, mut cells) = (text, vec![&text[..0]; LINES_AT_ONCE * width]);
+    loop {
+        let mut lines = 0;
+        for row in cells.chunks_mut(width) {
+            let Some(next) = cut_line(rest, separator, row) else {
+                break;
+            };
+            (rest, lines) = (next, lines + 1);
+        }
+        for (index, column) in columns.iter_mut().enumerate() {
+            column.extend(cells[index..].iter().step_by(width).take(lines).copied());
+        }
+        let distinct: usize = columns.iter().map(|column| column.cells.len()).sum();
+        let is_full = distinct >= MAX_DISTINCT || columns[0].codes.len() * width >= MAX_CELLS;
+        if is_full || lines < LINES_AT_ONCE {
+            return (columns, text.len() - rest.len());
+        }
+    }
 }
 
 #[cfg(test)]
@@ -66,7 +106,7 @@ mod tests {
 
     #[test]
     fn plain_rows_become_codes_into_distinct_cells() {
-        let columns = cut(b"7;\"a;b\"\n;x\n7;\"x\"\n", b';', 2).unwrap();
+        let (columns, _) = cut(b"7;\"a;b\"\n;x\n7;\"x\"\n", b';', 2);
         assert_eq!(
             (&columns[0].codes, &columns[0].cells),
             (&vec![0, 1, 0], &vec![&b"7"[..], b""])
@@ -91,11 +131,9 @@ mod tests {
             "1,\"a\"\"b\"",
             &long,
         ] {
-            assert!(
-                cut(format!("1,2\n{row}\n").as_bytes(), b',', 2).is_none(),
-                "{row}"
-            );
+            let text = format!("1,2\n{row}\n3,4\n");
+            assert_eq!(cut(text.as_bytes(), b',', 2).1, 4, "{row}");
         }
-        assert!(cut(b"1  2\n", b' ', 3).is_none());
+        assert_eq!(cut(b"1  2\n", b' ', 3).1, 0);
     }
 }

@@ -368,8 +368,11 @@ def find_chains(
     """Each animal's longest chain of records. `dest` is read for an extTrans only."""
 
 class _Arranged(TypedDict):
-    rows: _Indices  # in the order of a run
-    event: NDArray[np.uint8]  # of each of those
+    event: NDArray[np.uint8]
+    day: _Counts
+    node: _Indices
+    dest: _Indices  # of an extTrans only
+    n: _Indices
     initial: NDArray[np.uint64]  # each holding's first count
 
 def arrange_batches(
@@ -381,7 +384,7 @@ def arrange_batches(
     n: _Indices,
     sizes: NDArray[np.uint64],
 ) -> _Arranged:
-    """Order a table of movements. A `node` or `dest` of -1 is a place that is not simulated."""
+    """The events of a table of movements. A `node` or `dest` of -1 is not simulated."""
 
 @final
 class Stays:
@@ -393,5 +396,7 @@ class Stays:
     def events(self, start: int, ages: list[int]) -> dict[str, NDArray[Any]]:
         """`day`, `event`, `node`, `dest`, `group` and `n` of what follows, summed and sorted."""
 
-def cut_delimited(text: bytes, separator: int, width: int) -> list[tuple[_Counts, Any]] | None:
-    """Each column's codes and its distinct cells as rows of bytes, if all lines are plain."""
+def cut_delimited(
+    text: bytes, start: int, separator: int, width: int
+) -> tuple[list[tuple[_Counts, NDArray[np.uint8]]], int]:
+    """Of the plain lines: each column's codes and distinct cells, and the byte where they end."""

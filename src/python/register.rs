@@ -71,11 +71,14 @@ pub fn find_chains<'py>(
     })
 }
 
-/// The rows of a table of movements in the order of a run, and each holding's first count.
+/// The events of a table of movements in the order of a run, and each holding's first count.
 #[derive(IntoPyObject)]
 pub struct Arranged<'py> {
-    rows: Bound<'py, PyArray1<u32>>,
     event: Bound<'py, PyArray1<u8>>,
+    day: Bound<'py, PyArray1<i32>>,
+    node: Bound<'py, PyArray1<u32>>,
+    dest: Bound<'py, PyArray1<u32>>,
+    n: Bound<'py, PyArray1<u32>>,
     initial: Bound<'py, PyArray1<u64>>,
 }
 
@@ -96,24 +99,23 @@ pub fn arrange_batches<'py>(
     if [clock.len(), node.len(), dest.len(), n.len()] != [day.len(); 4] {
         return Err(PyValueError::new_err("the columns differ in length"));
     }
-    // The batches, and the graph of their moves should all be of one day.
-    check_room(day.len(), size_of::<Batch>() + 128, "the movements")?;
-    let batch = |row: u32| {
-        let k = row as usize;
-        Batch {
-            day: day[k],
-            clock: clock[k],
-            from: node[k].try_into().ok(),
-            to: dest[k].try_into().ok(),
-            n: n[k],
-            row,
-        }
-    };
-    let mut batches = Vec::from_iter((0..u32::try_from(day.len())?).map(batch));
+    // The batches twice while they are sorted, the events, and the graph of a busy day.
+    check_room(day.len(), 2 * size_of::<Batch>() + 64, "the movements")?;
+    let mut batches = Vec::from_iter((0..day.len()).map(|k| Batch {
+        day: day[k],
+        clock: clock[k],
+        from: node[k].try_into().ok(),
+        to: dest[k].try_into().ok(),
+        n: n[k],
+    }));
     let initial = guarded(|| Ok(py.detach(|| arrange(&mut batches, sizes))))?;
+    let each = batches.iter();
     Ok(Arranged {
-        rows: PyArray1::from_iter(py, batches.iter().map(|batch| batch.row)),
-        event: PyArray1::from_iter(py, batches.iter().map(|batch| batch.kind() as u8)),
+        event: PyArray1::from_iter(py, each.clone().map(|batch| batch.kind() as u8)),
+        day: PyArray1::from_iter(py, each.clone().map(|batch| batch.day)),
+        node: PyArray1::from_iter(py, each.clone().map(|b| b.from.or(b.to).unwrap_or(0))),
+        dest: PyArray1::from_iter(py, each.clone().map(|batch| batch.to.unwrap_or(0))),
+        n: PyArray1::from_iter(py, each.map(|batch| batch.n)),
         initial: initial.into_pyarray(py),
     })
 }

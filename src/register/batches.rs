@@ -17,7 +17,6 @@ pub struct Batch {
     pub from: Option<u32>,
     pub to: Option<u32>,
     pub n: u32,
-    pub row: u32,
 }
 
 impl Batch {
@@ -30,8 +29,8 @@ impl Batch {
     }
 
     /// The order in which a run takes events, and then that of the clock.
-    fn moment(&self) -> (i32, u8, u32) {
-        (self.day, self.kind() as u8, self.clock)
+    fn moment(&self) -> i64 {
+        i64::from(self.day) << 32 | (self.kind() as i64) << 24 | i64::from(self.clock)
     }
 }
 
@@ -56,6 +55,24 @@ impl Ledger {
         }
         if let Some(to) = batch.to {
             self.held[to as usize] += n;
+        }
+    }
+
+    /// Applies moves with each holding's arrivals before its departures, as far as circles allow,
+    /// and leaves them in that order.
+    fn apply_chains(&mut self, moves: &mut [Batch]) {
+        let places = components(moves);
+        // Those within a component go before those that leave it.
+        let turn = |batch: &Batch| {
+            let (from, to) = (places[&batch.from], places[&batch.to]);
+            (from.depth, from != to)
+        };
+        moves.sort_by_cached_key(turn);
+        for level in moves.chunk_by_mut(|a, b| turn(a) == turn(b)) {
+            match turn(&level[0]) {
+                (_, true) => level.iter().for_each(|batch| self.apply(batch)),
+                (_, false) => self.apply_circles(level),
+            }
         }
     }
 
@@ -86,34 +103,49 @@ impl Ledger {
     }
 }
 
-/// Puts `batches` in the order of a run, and gives each holding's first count: its size, or more if
-/// a batch would fall short.
-pub fn arrange(batches: &mut [Batch], sizes: &[u64]) -> Vec<u64> {
+/// Puts the `batches` that change anything in the order of a run, and gives each holding's first
+/// count: its size, or more if a batch would fall short.
+pub fn arrange(batches: &mut Vec<Batch>, sizes: &[u64]) -> Vec<u64> {
     let mut ledger = Ledger {
         held: sizes.to_vec(),
         initial: sizes.to_vec(),
     };
-    batches.sort_unstable_by_key(|batch| (batch.moment(), batch.row));
-    for together in batches.chunk_by_mut(|a, b| a.moment() == b.moment()) {
+    batches.retain(|batch| batch.from != batch.to && batch.n > 0);
+    batches.sort_by_key(Batch::moment);
+    // The last moment at which each holding sent, and at which it received.
+    let (mut sent, mut received) = (vec![0; sizes.len()], vec![0; sizes.len()]);
+    for (moment, together) in (1u32..).zip(batches.chunk_by_mut(|a, b| a.moment() == b.moment())) {
         if together.len() == 1 || together[0].kind() != EventKind::ExtTrans {
             together.iter().for_each(|batch| ledger.apply(batch));
             continue;
         }
-        let places = components(together);
-        // Those within a component go before those that leave it.
-        let turn = |batch: &Batch| {
-            let (from, to) = (places[&batch.from], places[&batch.to]);
-            (from.depth, from != to)
+        let ends = |batch: &Batch| [batch.from, batch.to].map(|end| end.unwrap_or(0) as usize);
+        for [from, to] in together.iter().map(ends) {
+            (sent[from], received[to]) = (moment, moment);
+        }
+        // Most moves start or end a chain, and need no graph.
+        let link = |batch: &Batch| match ends(batch) {
+            [from, _] if received[from] != moment => Link::First,
+            [_, to] if sent[to] != moment => Link::Last,
+            _ => Link::Inner,
         };
-        together.sort_by_cached_key(turn);
-        for level in together.chunk_by_mut(|a, b| turn(a) == turn(b)) {
-            match turn(&level[0]) {
-                (_, true) => level.iter().for_each(|batch| ledger.apply(batch)),
-                (_, false) => ledger.apply_circles(level),
+        together.sort_by_cached_key(link);
+        for alike in together.chunk_by_mut(|a, b| link(a) == link(b)) {
+            match link(&alike[0]) {
+                Link::Inner => ledger.apply_chains(alike),
+                _ => alike.iter().for_each(|batch| ledger.apply(batch)),
             }
         }
     }
     ledger.initial
+}
+
+/// Where a move stands in the chains of its moment.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Link {
+    First,
+    Inner,
+    Last,
 }
 
 /// A strongly connected component of one moment's moves.
@@ -143,29 +175,33 @@ fn components(moves: &[Batch]) -> FxHashMap<Option<u32>, Component> {
 mod tests {
     use super::*;
 
+    /// The senders in their new order, and the first counts.
     fn arranged(moves: &[(u32, u32, u32)], sizes: &[u64]) -> (Vec<u32>, Vec<u64>) {
-        let mut batches = Vec::from_iter((0..).zip(moves).map(|(row, &(from, to, n))| Batch {
+        let mut batches = Vec::from_iter(moves.iter().map(|&(from, to, n)| Batch {
             day: 0,
             clock: 0,
             from: Some(from),
             to: Some(to),
             n,
-            row,
         }));
         let initial = arrange(&mut batches, sizes);
-        (batches.iter().map(|batch| batch.row).collect(), initial)
+        (
+            batches.iter().filter_map(|batch| batch.from).collect(),
+            initial,
+        )
     }
 
     #[test]
     fn a_market_receives_before_it_sends() {
-        let moves = [(2, 3, 7), (1, 2, 7), (0, 1, 4)];
-        assert_eq!(arranged(&moves, &[0; 4]), (vec![2, 1, 0], vec![4, 3, 0, 0]));
+        let moves = [(3, 4, 7), (2, 3, 7), (1, 2, 7), (0, 1, 4)];
+        let initial = vec![4, 3, 0, 0, 0];
+        assert_eq!(arranged(&moves, &[0; 5]), (vec![0, 1, 2, 3], initial));
     }
 
     #[test]
     fn a_round_trip_starts_where_the_animals_are() {
         let moves = [(1, 0, 5), (0, 1, 5)];
-        assert_eq!(arranged(&moves, &[9, 0]), (vec![1, 0], vec![9, 0]));
-        assert_eq!(arranged(&moves, &[0, 0]), (vec![0, 1], vec![0, 5]));
+        assert_eq!(arranged(&moves, &[9, 0]), (vec![0, 1], vec![9, 0]));
+        assert_eq!(arranged(&moves, &[0, 0]), (vec![1, 0], vec![0, 5]));
     }
 }

@@ -319,14 +319,15 @@ def test_plain_blocks_are_cut_as_the_csv_module_cuts_them(monkeypatch, separator
     rng = random.Random(1)
     plain = ["1", "007", "exit", "extTrans", "extTrans2", "å" * 9, '"q"', f'"a{separator}b"']
     odd = ["", " ", '""', '"a""b"', '"a\nb"', 'a"b', '"', ' "a"', "\u00a0", "x" * 70, separator]
-    cut, quick = tokenizer.cut_plain_block, []
+    cut, quick = tokenizer.cut_plain_lines, []
 
-    def counted(*arguments):
-        quick.append(cut(*arguments))
-        return quick[-1]
+    def counted(data, start, *arguments):
+        chunks, end = cut(data, start, *arguments)
+        quick.append(end - start >= min(tokenizer.BLOCK, len(data) - start))
+        return chunks, end
 
     def read(text, cutter):
-        monkeypatch.setattr(tokenizer, "cut_plain_block", cutter)
+        monkeypatch.setattr(tokenizer, "cut_plain_lines", cutter)
         reader = tokenizer.RowReader(text.encode(), separator, "file")
         try:
             chunks, lines = reader.columns(tokenizer.RawRow(0, ["a", "b"]))
@@ -339,7 +340,7 @@ def test_plain_blocks_are_cut_as_the_csv_module_cuts_them(monkeypatch, separator
         cells = [rng.choice(odd if rng.random() < 0.15 else plain) for _ in range(16)]
         text = "".join(f"{a}{separator}{b}\n" for a, b in zip(cells[:8], cells[8:], strict=True))
         monkeypatch.setattr(tokenizer, "BLOCK", 10**6)
-        expected = read(text, lambda *_: None)
+        expected = read(text, lambda _, start, *__: ([], start))
         monkeypatch.setattr(tokenizer, "BLOCK", rng.choice([1, 30, 1000]))
         assert read(text, counted) == expected
-    assert sum(chunks is not None for chunks in quick) > 600
+    assert sum(quick) > 300

@@ -94,18 +94,12 @@ def event_frame(events: Events, setting: EventSetting, rows: Any = slice(None)) 
     held: Any = events.table.columns()
     columns = {name: values[rows] for name, values in held.items()}
     stays = columns["event"] != EXT_TRANS
-    if nodes.ids.dtype.kind == "i":
-        node: Any = nodes.ids[columns["node"]]
-        dest: Any = pd.arrays.IntegerArray(nodes.ids[columns["dest"]], stays)
-    else:
-        node = _categories(columns["node"], nodes.ids)
-        dest = _categories(np.where(stays, -1, columns["dest"].astype(np.int64)), nodes.ids)
     time, select, shift = columns["time"], columns["select"], columns["shift"]
     frame = {
         "event": event_names(columns["event"]),
         "time": timeline.as_given(time) if events.dated else plain_times(time),
-        "node": node,
-        "dest": dest,
+        "node": node_column(nodes.ids, columns["node"]),
+        "dest": node_column(nodes.ids, columns["dest"], empty=stays),
         "n": columns["n"],
         "proportion": columns["proportion"],
         "select": _categories(select - 1, E.names) if events.selects_named else select,
@@ -117,6 +111,13 @@ def event_frame(events: Events, setting: EventSetting, rows: Any = slice(None)) 
 def event_names(codes: NDArray[np.uint8]) -> Any:
     """Types of event as a categorical column."""
     return _categories(codes, EVENT_NAMES)
+
+
+def node_column(ids: NDArray[Any], codes: NDArray[Any], empty: NDArray[Any] | None = None) -> Any:
+    """Nodes by their ids. Text is categorical, as millions of rows repeat it."""
+    if ids.dtype.kind == "i":
+        return ids[codes] if empty is None else pd.arrays.IntegerArray(ids[codes], empty)
+    return _categories(codes if empty is None else np.where(empty, -1, codes.astype(np.int64)), ids)
 
 
 def trading_partners(events: Events, nodes: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

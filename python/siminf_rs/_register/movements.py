@@ -9,14 +9,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siminf_rs import _core
-from siminf_rs._common.frames import Coded, make_frame
+from siminf_rs._common.frames import make_frame
 from siminf_rs._common.lazy import pd
 from siminf_rs._common.wording import counted, listed, shown, warn
 from siminf_rs._errors import InputError
-from siminf_rs._inputs.events import ENTER, EVENT_NAMES
+from siminf_rs._inputs.events import ENTER, EXT_TRANS, event_names, node_column
 from siminf_rs._inputs.nodes import refuse_repeats
 from siminf_rs._model.definitions import Target, find_target
-from siminf_rs._register.reading import NOWHERE, as_given, read_days, read_target, shared_codes
+from siminf_rs._register.reading import (
+    DAY_TICKS,
+    NOWHERE,
+    as_given,
+    read_days,
+    read_target,
+    shared_codes,
+)
 from siminf_rs._tables import Table, as_table, is_table
 from siminf_rs._tables.renaming import headers_for
 from siminf_rs._tables.totals import check_totals
@@ -62,35 +69,29 @@ class Movements:
 
         if (stays := (node == dest) & (node != NOWHERE)).any():
             warn(str(moves.error(stays, ends[1], "a move within one holding is left out")))
-        kept = np.flatnonzero((node != dest) & (n > 0))
-        clock = np.zeros(len(kept), np.uint32)
+        clock = np.zeros(len(moves), np.uint32)
         if self._has_dates:
-            clock[:] = times[kept].astype("datetime64[s]").astype(np.int64) % 86_400
-        arranged = _core.arrange_batches(
-            day=day[kept],
+            clock[:] = (times.view(np.int64) - day * np.int64(DAY_TICKS)) // 10**6
+        self._arranged = _core.arrange_batches(
+            day=day,
             clock=clock,
-            node=node[kept],
-            dest=dest[kept],
-            n=n[kept].view(np.uint32),
+            node=node,
+            dest=dest,
+            n=n.view(np.uint32),
             sizes=np.maximum(self._sizes, 0).astype(np.uint64),
         )
-        rows, self._event = kept[arranged["rows"]], arranged["event"]
-        self._initial = arranged["initial"].astype(np.int64)
+        self._initial = self._arranged["initial"].astype(np.int64)
         if (full := self._initial > _MAX_COUNT).any():
             raise InputError(
                 f"{moves.origin.title}: the holding {shown(self._ids[full][0])} would need "
                 f"{self._initial[full][0]:,} animals at the start, and the limit is 2^31 - 1: "
                 "leave it out of nodes"
             )
-        enters = self._event == ENTER
-        self._node = np.where(enters, dest[rows], node[rows])
-        self._dest = np.where(enters, NOWHERE, dest[rows])
-        self._day, self._n = day[rows], n[rows]
 
     def __repr__(self) -> str:
         return (
             f"<Movements: {counted(len(self._ids), 'holding')}, "
-            f"{counted(len(self._event), 'event')} of {counted(self._rows, 'row')}>"
+            f"{counted(len(self._arranged['event']), 'event')} of {counted(self._rows, 'row')}>"
         )
 
     @property
@@ -125,14 +126,15 @@ class Movements:
         Returns:
             An event for each batch, in the order in which a run takes them.
         """
+        held = self._arranged
         columns = {
-            "event": Coded(EVENT_NAMES, self._event),
-            "time": as_given(self._day, self._has_dates),
-            "node": Coded(self._ids, self._node),
-            "dest": Coded(self._ids, self._dest, gaps=True),
-            "n": self._n.astype(np.int64),
+            "event": event_names(held["event"]),
+            "time": as_given(held["day"], self._has_dates),
+            "node": node_column(self._ids, held["node"]),
+            "dest": node_column(self._ids, held["dest"], empty=held["event"] != EXT_TRANS),
+            "n": held["n"].astype(np.int64),
             "proportion": np.zeros(1),
-            "select": np.where(self._event == ENTER, 1, _without_ages(target).selects[0]),
+            "select": np.where(held["event"] == ENTER, 1, _without_ages(target).selects[0]),
             "shift": np.zeros(1, np.int64),
         }
         return make_frame(columns, "take the movements of a shorter time, or of fewer nodes")

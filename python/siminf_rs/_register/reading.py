@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 from siminf_rs._errors import InputError
 from siminf_rs._model.definitions import Target, find_target
 from siminf_rs._tables import Table, as_table
-from siminf_rs._tables.columns import Mask
+from siminf_rs._tables.columns import DATE, Mask
 from siminf_rs._tables.disguises import RUN_TOGETHER, question_numbers
 from siminf_rs._tables.lookalikes import warn_of_lookalikes
 
 NOWHERE = -1
+DAY_TICKS = 86_400 * 10**6
+"""The microseconds of a day."""
 _MAX_DAY = 10**9
 WHOLE_DAYS = f"a time must be a date or a whole number of days, within {_MAX_DAY:,} of 0"
 
@@ -30,14 +32,15 @@ def read_days(table: Table, column: str) -> tuple[NDArray[np.int32], NDArray[Any
 
 def as_days(times: NDArray[Any]) -> tuple[NDArray[Any], Mask]:
     """Times as days, and which of them are none. A date's time of day is ignored."""
-    days = times.astype("datetime64[D]").astype(np.int64) if times.dtype.kind == "M" else times
-    return days, (np.abs(days) > _MAX_DAY) | (days != np.floor(days))
+    if times.dtype.kind == "M":
+        return times.view(np.int64) // DAY_TICKS, np.zeros(len(times), bool)
+    return times, (np.abs(times) > _MAX_DAY) | (times != np.floor(times))
 
 
 def as_given(days: NDArray[Any], has_dates: bool) -> NDArray[Any]:
     """Days in the form in which the table had them."""
     days = days.astype(np.int64)
-    return days.astype("datetime64[D]").astype("datetime64[us]") if has_dates else days
+    return (days * DAY_TICKS).view(DATE) if has_dates else days
 
 
 def shared_codes(

@@ -43,9 +43,9 @@ class Text:
         spread: NDArray[Any] = padded[self.codes]
         return spread
 
-    def take(self, rows: NDArray[Any]) -> "Text":
-        """The given rows alone."""
-        return coded(self.codes[rows], self.texts)
+    def take(self, rows: NDArray[np.bool_]) -> "Text":
+        """The rows of a mask alone."""
+        return self if rows.all() else coded(self.codes[rows], self.texts)
 
 
 Column: TypeAlias = NDArray[Any] | Text
@@ -59,10 +59,7 @@ class ColumnError(Exception):
 
 def coded(codes: NDArray[Any], values: Iterable[Any], missing: Collection[str] = ()) -> Text:
     """Make `Text` of codes into `values`, which may be padded, repeated, unused or `missing`."""
-    texts = [
-        value.strip() if type(value) is str and value.isascii() else spell(value)
-        for value in values
-    ]
+    texts = _spelled(list(values))
     used = np.zeros(len(texts) + 1, bool)
     used[codes] = True
     distinct, empty = set(texts), {"", *missing}
@@ -74,6 +71,12 @@ def coded(codes: NDArray[Any], values: Iterable[Any], missing: Collection[str] =
         for text, is_used in zip(texts, used[:-1].tolist(), strict=True)
     ]
     return Text(np.array([*recoded, -1], np.int32)[codes], list(kept))
+
+
+def _spelled(values: list[Any]) -> list[str]:
+    if set(map(type, values)) == {str} and (joined := "".join(values)).isascii():
+        return values if joined.split(maxsplit=1) == [joined] else list(map(str.strip, values))
+    return [v.strip() if type(v) is str and v.isascii() else spell(v) for v in values]
 
 
 def spell(value: Any) -> str:

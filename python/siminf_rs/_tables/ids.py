@@ -58,7 +58,8 @@ def find_ids(cells: Column, ids: NDArray[Any], notation: Notation) -> NDArray[np
     if not isinstance(cells, Text) and ids.dtype.kind in "iu":
         return _find_integers(cells.astype(np.int64, copy=False), ids.astype(np.int64, copy=False))
     cells = as_text(cells)
-    known = {spell(known): position for position, known in enumerate(ids.tolist())}
+    texts = ids.astype(str).tolist() if ids.dtype.kind in "iuU" else map(spell, ids.tolist())
+    known = {text: position for position, text in enumerate(texts)}
     found = [known.get(text, -1) for text in cells.texts]
     if -1 in found:
         numbers = notation.id_numbers(cells.texts)

@@ -13,7 +13,7 @@ _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
 _DASHES = re.compile("[\u2010-\u2015\u2212]")
 _ODD_SPACES = re.compile(r"[^\S ]\s*| \s+")
 # R puts an X before a header that is a number.
-_PADDING = re.compile(r"(?<![^\0])x?0*(?=\d+(?:\.0)?(?![^\0]))|(?<=\d)\.0(?![^\0])")
+_PADDING = re.compile(r"\0x?0*(?=\d+(?:\.0)?\0)")
 _MAX_SHOWN = 3
 
 
@@ -28,8 +28,12 @@ def appearances(texts: Sequence[str], *, as_numbers: bool = False) -> list[str]:
         joined = "\0".join(text.replace("\0", " ") for text in texts)
     if not joined.isascii():
         joined = _DASHES.sub("-", _INVISIBLE.sub("", unicodedata.normalize("NFKC", joined)))
-    joined = _ODD_SPACES.sub(" ", joined.casefold())
-    return (_PADDING.sub("", joined) if as_numbers else joined).split("\0") if texts else []
+    joined = f"\0{joined.casefold()}\0"
+    if len(joined.split(maxsplit=1)) > 1:
+        joined = _ODD_SPACES.sub(" ", joined)
+    if as_numbers:
+        joined = _PADDING.sub("\0", joined).replace(".0\0", "\0")
+    return joined.split("\0")[1:-1] if texts else []
 
 
 def warn_of_lookalikes(

@@ -13,15 +13,19 @@ from siminf_rs._tables.columns import Mask, Text
 from siminf_rs._tables.notation import is_number
 from siminf_rs._tables.table import Table
 
-_WORDS = (
-    "(?:sub-?|del|zwischen|end)?(?:total(?:[est]|es)?|totaal|totaux|totais|sum|suma|summa|summe)"
-    "|somme|soma|(?:ins)?gesamt(?:summe|ergebnis)?|i alt|yhteensä|razem|ogółem|celkem|spolu|skupaj"
-    "|ukupno|összesen|kokku|iš viso|kopā|toplam|jumlah|σύνολο|итого|всего|всього|общо"
-    "|合计|合計|总计|總計|総計|小计|小計|합계"
+_WORDS = """
+    total totale totals totalt totales totaal totaux totais sum suma summa summe somme soma gesamt
+    gesamtsumme gesamtergebnis i_alt yhteensä razem ogółem celkem spolu skupaj ukupno összesen kokku
+    iš_viso kopā toplam jumlah σύνολο итого всего всього общо 合计 合計 总计 總計 総計 小计
+    小計 합계
+""".split()  # noqa: SIM905
+_WORDS = [word.replace("_", " ") for word in _WORDS]
+_TOTAL = re.compile(
+    rf"(?<![^\W_])(?:sub-?|del|zwischen|end|ins)?(?:{'|'.join(_WORDS)})(?![^\W_])", re.IGNORECASE
 )
-_TOTAL = re.compile(rf"(?<![^\W_])(?:{_WORDS})(?![^\W_])", re.IGNORECASE)
 # These may be names too, as the select `all` and the herd All Saints are.
-_TOTAL_OR_ALL = re.compile(rf"{_TOTAL.pattern}|\b(?:all[ae]?|overall|ensemble)\b", re.IGNORECASE)
+_ALL = ["all", "alla", "alle", "overall", "ensemble"]
+_TOTAL_OR_ALL = re.compile(rf"{_TOTAL.pattern}|\b(?:{'|'.join(_ALL)})\b", re.IGNORECASE)
 _LAST_LABEL = re.compile(
     r"(grand )?(total[est]?|totaal|sum|summa|summe|gesamt|i alt|yhteensä):?", re.I
 )
@@ -116,10 +120,14 @@ def _labelled_rows(table: Table, label: re.Pattern[str]) -> dict[int, str]:
             held = table.column(name)
         except InputError:
             continue
-        if isinstance(held, Text) and label.search("\n".join(held.texts)):
+        if not isinstance(held, Text):
+            continue
+        # Among many ids, looking for each word is far quicker than the pattern.
+        joined = "\n".join(held.texts).lower()
+        if any(word in joined for word in (*_WORDS, *_ALL)):
             codes = [code for code, text in enumerate(held.texts) if label.search(text)]
             rows = np.flatnonzero(np.isin(held.codes, codes))
-            if len(rows) < len(table):
+            if 0 < len(rows) < len(table):
                 labelled |= dict.fromkeys(rows.tolist(), name)
     return labelled
 

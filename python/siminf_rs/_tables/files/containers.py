@@ -40,8 +40,9 @@ def read_bytes(path: Path, title: str) -> bytes:
     """What a file holds, decompressed. A workbook stays the zip archive that it is."""
     try:
         with path.expanduser().open("rb") as file:
-            _check_fits(os.fstat(file.fileno()).st_size, title)
-            data = _read(file, title)
+            _check_fits(size := os.fstat(file.fileno()).st_size, title)
+            # A pipe has no size.
+            data = file.read(size) + _read(file, title)
     except InputError:
         raise
     except (OSError, ValueError, RuntimeError) as error:

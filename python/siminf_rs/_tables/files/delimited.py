@@ -7,6 +7,7 @@ from functools import cache, partial
 from itertools import islice
 
 from siminf_rs._errors import InputError
+from siminf_rs._tables.columns import to_column
 from siminf_rs._tables.files import layout
 from siminf_rs._tables.files.decoding import to_utf8
 from siminf_rs._tables.files.foreign import refuse_markup
@@ -43,9 +44,10 @@ def read_delimited(data: bytes, title: str, options: ReadOptions) -> Table:
         names = _names(top, head[position + 1 :], data, separator)
     chunks, lines = reader.columns(top._replace(cells=names))
     origin = LineOrigin(title, lines, "line")
-    # Judged by their first block, millions of row numbers need not be decoded.
-    if not names[0] and len(chunks[0]) > 1 and len(chunks[0][0].codes) > _MANY_ROWS:
-        origin.counted_from = counts_from(join_chunks(chunks[0][:1]))
+    # Judged by their start, millions of row numbers need not be decoded.
+    if not names[0] and len(chunks[0]) > 1 and len((start := chunks[0][0]).codes) > _MANY_ROWS:
+        numbers = start.cells[start.codes[:_MANY_ROWS]]
+        origin.counted_from = counts_from(to_column(numbers))
         if origin.counted_from is not None:
             names, chunks = names[1:], chunks[1:]
     columns = [cache(partial(join_chunks, column)) for column in chunks]

@@ -1,7 +1,7 @@
 """Cutting delimited text into columns of texts, with each row's line.
 
-The standard library's `csv` defines what is read. It takes a minute for 20 million rows, so a
-block in which every line is a plain, full row is cut by the core instead. pandas' parser would be
+The standard library's `csv` defines what is read. It takes a minute for 20 million rows, so long
+runs of plain, full rows are cut by the core instead. pandas' parser would be
 quick enough, but it pads short rows without a word and does not tell a row's line.
 """
 
@@ -18,7 +18,7 @@ from siminf_rs._errors import InputError
 from siminf_rs._tables.columns import Text, coded, factorize
 from siminf_rs._tables.files.header import HEADER_HINT, RawRow
 
-BLOCK = 1 << 22
+BLOCK = 1 << 20
 
 
 class BadQuotes(InputError):
@@ -75,15 +75,15 @@ class RowReader:
         ragged: list[RawRow] = []
         ragged_count = 0
         while (start := self._stream.tell()) < len(self._data):
-            end = self._data.find(b"\n", start + BLOCK) + 1 or len(self._data)
-            chunks = cut_plain_block(self._data[start:end], ord(self._separator), width)
-            if chunks:
+            chunks, end = cut_plain_lines(self._data, start, ord(self._separator), width)
+            # After a few plain lines, more odd ones are likely, and a chunk for each would be slow.
+            if end - start >= min(BLOCK, len(self._data) - start):
                 count = len(chunks[0].codes)
                 lines.append(np.arange(self._line, self._line + count, dtype=np.uint32))
                 self._line += count
                 self._stream.seek(end)
             else:
-                rows = list(self.rows(end))
+                rows = list(self.rows(start + BLOCK))
                 odd = [row for row in rows if len(row.cells) < named or any(row.cells[width:])]
                 ragged, ragged_count = [*ragged, *odd][:5], ragged_count + len(odd)
                 lines.append(np.array([row.line for row in rows], np.uint32))
@@ -114,12 +114,10 @@ def join_chunks(chunks: list[Chunk]) -> Text:
     return coded(np.concatenate(rows), map(bytes.decode, cells.tolist()))
 
 
-def cut_plain_block(block: bytes, separator: int, width: int) -> list[Chunk] | None:
-    """Cut whole lines into columns, or give None unless each is a row of `width` plain cells."""
-    columns = _core.cut_delimited(block, separator, width) or []
-    return [
-        Chunk(codes, cells.view(f"S{cells.shape[1]}").ravel()) for codes, cells in columns
-    ] or None
+def cut_plain_lines(data: bytes, start: int, separator: int, width: int) -> tuple[list[Chunk], int]:
+    """Cut lines while each is a row of `width` plain cells, and tell the byte at which they end."""
+    columns, end = _core.cut_delimited(data, start, separator, width)
+    return [Chunk(codes, cells.view(f"S{cells.shape[1]}").ravel()) for codes, cells in columns], end
 
 
 def _chunk(rows: list[RawRow], position: int) -> Chunk:
