@@ -1,6 +1,7 @@
 //! Batches of animals that move between holdings: their order, and the herds that they call for.
 
-use std::collections::VecDeque;
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, VecDeque};
 
 use petgraph::algo::kosaraju_scc;
 use petgraph::graphmap::DiGraphMap;
@@ -41,17 +42,23 @@ struct Ledger {
 }
 
 impl Ledger {
-    fn has_enough(&self, batch: &Batch) -> bool {
-        batch
-            .from
-            .is_none_or(|from| self.held[from as usize] >= batch.n.into())
+    fn lacking(&self, place: Option<u32>, n: u64) -> u64 {
+        place.map_or(0, |place| n.saturating_sub(self.held[place as usize]))
+    }
+
+    /// Gives a holding as many more from the start as it takes to have `n` now.
+    fn provide(&mut self, place: Option<u32>, n: u64) {
+        if let (Some(index), lacking) = (place, self.lacking(place, n)) {
+            self.initial[index as usize] += lacking;
+            self.held[index as usize] += lacking;
+        }
     }
 
     fn apply(&mut self, batch: &Batch) {
         let n = u64::from(batch.n);
-        if let Some(from) = batch.from.map(|from| from as usize) {
-            self.initial[from] += n.saturating_sub(self.held[from]);
-            self.held[from] = self.held[from].saturating_sub(n);
+        self.provide(batch.from, n);
+        if let Some(from) = batch.from {
+            self.held[from as usize] -= n;
         }
         if let Some(to) = batch.to {
             self.held[to as usize] += n;
@@ -76,29 +83,35 @@ impl Ledger {
         }
     }
 
-    /// Applies moves that lead round in circles, and leaves them in the order that was taken. Each
-    /// waits until its sender has enough, and when all wait, the first goes.
+    /// Applies moves that lead round in circles, and leaves them in the order that was taken. The
+    /// best order is hard to find, so the next is always the one that lacks the fewest.
     fn apply_circles(&mut self, moves: &mut [Batch]) {
         let given = moves.to_vec();
         let mut waiting = FxHashMap::<_, VecDeque<usize>>::default();
+        let mut losses = FxHashMap::<_, i64>::default();
         for (k, batch) in given.iter().enumerate() {
             waiting.entry(batch.from).or_default().push_back(k);
+            *losses.entry(batch.from).or_default() += i64::from(batch.n);
+            *losses.entry(batch.to).or_default() -= i64::from(batch.n);
         }
-        let mut senders = VecDeque::from_iter(given.iter().map(|batch| batch.from));
-        let (mut is_done, mut first) = (vec![false; given.len()], 0);
-        for slot in moves {
-            let ready = std::iter::from_fn(|| senders.pop_front()).find_map(|sender| {
-                let &k = waiting.get(&sender)?.front()?;
-                self.has_enough(&given[k]).then_some(k)
-            });
-            while is_done[first] {
-                first += 1;
+        // No order needs less than what a holding loses in all.
+        for (place, loss) in losses {
+            self.provide(place, loss.max(0) as u64);
+        }
+        let entry = |ledger: &Self, k: usize| {
+            Reverse((ledger.lacking(given[k].from, given[k].n.into()), k))
+        };
+        let mut next = BinaryHeap::from_iter(waiting.values().map(|queue| entry(self, queue[0])));
+        let mut done = 0;
+        while let Some(Reverse((_, k))) = next.pop() {
+            let queue = waiting.entry(given[k].from).or_default();
+            if queue.front() == Some(&k) {
+                queue.pop_front();
+                self.apply(&given[k]);
+                (moves[done], done) = (given[k], done + 1);
+                let firsts = [given[k].from, given[k].to].map(|end| waiting.get(&end)?.front());
+                next.extend(firsts.into_iter().flatten().map(|&k| entry(self, k)));
             }
-            let k = ready.unwrap_or(first);
-            (*slot, is_done[k]) = (given[k], true);
-            waiting.entry(slot.from).or_default().pop_front();
-            self.apply(slot);
-            senders.extend([slot.to, slot.from]);
         }
     }
 }
@@ -196,6 +209,12 @@ mod tests {
         let moves = [(3, 4, 7), (2, 3, 7), (1, 2, 7), (0, 1, 4)];
         let initial = vec![4, 3, 0, 0, 0];
         assert_eq!(arranged(&moves, &[0; 5]), (vec![0, 1, 2, 3], initial));
+    }
+
+    #[test]
+    fn a_circle_starts_where_the_fewest_are_lacking() {
+        let moves = [(2, 0, 8), (0, 1, 6), (1, 2, 8)];
+        assert_eq!(arranged(&moves, &[0; 3]), (vec![0, 1, 2], vec![6, 2, 0]));
     }
 
     #[test]

@@ -19,6 +19,7 @@ RUN_TOGETHER = [
     [29012024, 5022024],
     [1292024, 2052024],
     [240129, 240205],
+    [290124, 50224],
     [202401290000, 202402050000],
 ]
 COUNTED = [[45320, 45327], [1706486400, 1707091200], [1706486400000, 1707091200000], [19751, 19758]]
@@ -43,7 +44,8 @@ def test_events_that_are_dated_by_numbers_are_questioned(tmp_path, numbers, tspa
             still(tspan=tspan, events=events)
         except si.InputError as error:
             assert "limit" in str(error)
-    assert followed(str(seen[0].message), numbers) == MONDAYS.tolist()
+    ways = str(seen[0].message).split("pandas.")[1:]
+    assert MONDAYS.tolist() in [followed(way, numbers) for way in ways]
 
 
 @pytest.mark.parametrize("numbers", RUN_TOGETHER[:2])
@@ -51,6 +53,7 @@ def test_so_is_every_other_table_with_times(numbers):
     calls = [
         lambda: si.Register({"id": [1, 2], "event": "birth", "time": numbers, "node": 1}),
         lambda: si.Movements({"node": 1, "dest": 2, "time": numbers}),
+        lambda: si.Movements({"node": 1, "dest": 2, "time": [0, *numbers, 99991231]}),
         lambda: si.Schedule({0: 1, numbers[0]: 2}),
         lambda: still(tspan=range(numbers[0], numbers[1] + 1)),
         lambda: still(events=event(time=[2, *numbers])),
@@ -74,6 +77,11 @@ def test_so_are_the_dates_of_nodes(numbers):
             tspan=DAYS,
             ldata=pd.DataFrame({"opened": numbers}),
         )
+
+
+def test_so_are_the_times_of_a_schedule():
+    with pytest.warns(si.SimInfWarning, match="schedule of k.*45352 look like"):
+        still(tspan=DAYS, gdata={"k": si.Schedule({1: 0.1, 45352: 0.2})})
 
 
 def test_numbers_on_the_models_own_clock_pass():

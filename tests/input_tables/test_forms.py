@@ -87,7 +87,7 @@ class TestWhatRSaves:
         model = si.Model([], ["a", "b"], u0=read(R / "by_variable.rds"), tspan=[1])
         assert model.u0.to_dict("list") == {"node": [1, 2, 3], "a": [1, 3, 5], "b": [2, 4, 6]}
 
-    @pytest.mark.parametrize("name", ["bare", "bare_as_frame", "named_rows", "labelled"])
+    @pytest.mark.parametrize("name", ["bare", "bare_as_frame", "named_rows", "labelled", "crossed"])
     def test_edges(self, read, name):
         assert edges(read(R / f"{name}.rds")) == edges(MATRIX)
 
@@ -96,6 +96,13 @@ class TestWhatRSaves:
     )
     def test_selects(self, read, name, E):
         pd.testing.assert_frame_equal(still(E=read(R / f"{name}.rds")).E, still(E=E).E)
+
+
+def test_an_empty_gdata_and_one_column_from_write_table(tmp_path):
+    assert still(gdata=R / "empty.rds").gdata == {}
+    for separator in " \t":
+        path = write(tmp_path / "a", '"x"', f'"a"{separator}1', f'"b"{separator}0.5')
+        assert still(gdata=path).gdata == {"a": 1, "b": 0.5}
 
 
 def test_what_r_is_advised_to_save_is_read():

@@ -75,6 +75,7 @@ HEADLESS = {
     "dates": [["", "Ash", "2024-01-05", 3], ["Ash", "Elm", "2024-01-06", 2]],
     "numbers only": [[1, 2, 3], [4, 5, 6]],
     "ids and counts": [["Ash", 5, 0], ["Elm", 7, 1]],
+    "a gap": [["Ash", "NA", "NA"], ["Elm", 1, 2], ["Oak", 3, 4]],
     "one row": [["Ash", 5, 0]],
     "edges": [["Ash", "Elm"], ["Elm", "Oak"], ["Oak", "Ash"]],
     "codes": [["SE12", "SE34"], ["SE56", "SE78"]],
@@ -92,7 +93,7 @@ def test_a_file_without_a_header_loses_no_row(file, kind):
         assert len(frame) == len(rows)
     named = si.read_table(path, names=names)
     assert list(named) == names
-    assert named["b"].tolist() == [row[1] for row in rows]
+    assert named["b"].astype(object).fillna("NA").tolist() == [row[1] for row in rows]
     assert len(si.read_table(path, header_line=1)) == len(rows) - 1
 
 
@@ -124,6 +125,7 @@ def counts(rows):
         (2, ["TOTAL 2024:", 152, 3]),
         (4, ["Итого", 150, 3]),
         (4, ["All", 152, 3]),
+        (4, ["Totalsumma", 152, 3]),
         (2, ["Subtotal north", 121, 1]),
         (2, ["South, total", 31, 2]),
     ],
@@ -148,11 +150,20 @@ def test_totals_that_may_be_wanted_only_warn(tmp_path):
     with pytest.warns(si.SimInfWarning, match="is the sum"):
         model = sir(u0=frame.to_dict("list"))
     model.save(tmp_path / "model")
-    assert len(si.load(tmp_path / "model").nodes) == 5
+    with pytest.warns(si.SimInfWarning, match="is the sum"):
+        assert len(si.load(tmp_path / "model").nodes) == 5
 
 
 def test_herds_that_are_called_like_totals_stay():
     assert sir(u0=counts([*HERDS, ["Soma", 12, 0], ["All Saints", 8, 0]]))
+    assert sir(u0=counts([["A", 99, 1], ["B", 99, 1]]).assign(vaccinated=["none", "all"]))
+    assert sir(u0=counts([["A", 99, 1], ["B", 99, 1]]).assign(housing=["part", "total"]))
+    assert sir(u0=counts(HERDS).assign(cull=["no", "total", "no", "no"], I=0))
+    assert sir(u0=pd.DataFrame({"S": [5000, 2500, 1500, 1000], "I": 0, "R": 0}))
+    ends = ["Oise", "Somme", "Eure"] * 20
+    assert si.Movements(
+        pd.DataFrame({"node": ends, "dest": "Nord", "time": 1, "n": [1, 2, 1] * 20})
+    )
     assert sir(u0=counts([[name, 100, 0] for name in ("Ash", "Sum", "Elm")]))
 
 

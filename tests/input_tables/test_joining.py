@@ -65,6 +65,7 @@ def test_ids_beside_a_state_are_pointed_out_though_they_are_left_out(tmp_path):
 def test_values_that_only_happen_to_be_the_ids_pass(tmp_path):
     assert herds([1, 2, 3], ldata=write(tmp_path / "a.csv", "k,m", "3,5", "1,5", "2,5"))
     assert herds([1, 2, 3], ldata={"k": 1, "rank": [3, 1, 2]})
+    assert herds([1, 2, 3], ldata=pd.DataFrame({"k": 1, "region": [3, 1, 2]}))
     partners = {"herd": IDS["text"], "partner": ["Elm", "Oak", "Ash"], "k": [1, 2, 3]}
     assert herds(IDS["text"], ldata=pd.DataFrame(partners)).ldata["k"].tolist() == [1, 2, 3]
     markets = {"market": ["Oak", "Oak", "Ash"], "k": [1, 2, 3]}
@@ -78,6 +79,15 @@ def test_row_numbers_that_may_be_the_ids_are_pointed_out(tmp_path, read, ids, na
     with pytest.warns(si.SimInfWarning, match="first column may hold the nodes' ids"):
         model = herds(ids, ldata=read(path))
     assert model.ldata.to_dict("list") == {"node": ids, "k": [0.5, 1.5, 2.5]}
+
+
+def test_headers_that_r_has_rewritten_are_still_the_ids(tmp_path):
+    ids, header = ["7 Oaks", "Elm farm", "SE-1"], '"","Elm.farm","SE.1","X7.Oaks"'
+    ldata = write(tmp_path / "a.csv", header, '"k",2,3,1')
+    edges = write(tmp_path / "b.csv", header, "Elm farm,0,0,0", "SE-1,0,0,5", "7 Oaks,0,0,0")
+    model = herds(ids, ldata=ldata, edges=edges)
+    assert model.ldata["k"].tolist() == [1, 2, 3]
+    assert model.edges.to_numpy().tolist() == [["SE-1", "7 Oaks", 5]]
 
 
 def test_row_numbers_are_no_values(tmp_path):
@@ -128,7 +138,10 @@ def test_numbers_that_may_be_the_ids_in_a_column_of_u0():
 
 def test_coordinates_go_by_their_index():
     places = pd.DataFrame({"x": [0, 1000, 9000], "y": 0}, index=IDS["text"]).iloc[SHUFFLED]
-    model = herds(IDS["text"], gdata={"k": 0}, edges=si.distance_matrix(places.x, places.y, 2000))
+    with pytest.warns(si.SimInfWarning, match=r"another order.*\.loc\[ids\]"):
+        herds(IDS["text"], gdata={"k": 0}, edges=si.distance_matrix(places.x, places.y, 2000))
+    x, y = places.x.loc[IDS["text"]], places.y.loc[IDS["text"]]
+    model = herds(IDS["text"], gdata={"k": 0}, edges=si.distance_matrix(x, y, 2000))
     assert model.edges.to_numpy().tolist() == [["Ash", "Elm", 1000], ["Elm", "Ash", 1000]]
     dots = model.run().plot_map(places.x, places.y, "A", s=places.x + 1).collections[0]
     assert dots.get_offsets()[:, 0].tolist() == [0, 1000, 9000]

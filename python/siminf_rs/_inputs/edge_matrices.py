@@ -6,20 +6,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siminf_rs._common.arguments import Floats
-from siminf_rs._common.wording import counted, shown, warn
+from siminf_rs._common.wording import counted, fold, shown, warn
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.distance import ROW_INDEX
 from siminf_rs._inputs.joining import positions_among
 from siminf_rs._inputs.matrices import read_matrix
 from siminf_rs._inputs.nodes import Nodes
 from siminf_rs._inputs.values import finite_numbers
-from siminf_rs._tables import Table, as_table
+from siminf_rs._tables import Table
 from siminf_rs._tables.index import is_pandas
 from siminf_rs._tables.notation import Notation
 from siminf_rs._tables.origins import RowOrigin
 from siminf_rs._tables.row_names import ROW_NAMES
 
 EdgeArrays = tuple[NDArray[Any], NDArray[Any], dict[str, Floats]]
+_NEIGHBOR = ("neighbor", "neighbour")
 _LIST = "A list of edges is a table with the columns 'node' and 'neighbor'"
 
 
@@ -27,9 +28,13 @@ def from_matrix(source: Any, what: str, nodes: Nodes) -> EdgeArrays:
     """A dense or sparse matrix, in the order of the nodes."""
     shape, rows, columns, values = read_matrix(source, what, ", a table or a NetworkX graph")
     _check_shape(shape, what, nodes)
-    if (index := getattr(source, ROW_INDEX, None)) is not None:
-        order = nodes.rows_by(index, f"{what}, by the coordinates that it was made of,")
-        rows, columns = np.argsort(order)[[rows, columns]]
+    order = nodes.rows_by(getattr(source, ROW_INDEX, None), f"the coordinates of {what}")
+    # To go by it would give another result than any multiple of the matrix, which lacks it.
+    if (order != np.arange(len(nodes))).any():
+        warn(
+            f"{what} goes to the nodes in the order of u0, but its coordinates had their ids in "
+            "another order: make it of their .loc[ids]"
+        )
     return rows, columns, {_property(what): values}
 
 
@@ -56,7 +61,7 @@ def from_labelled_matrix(source: Any, table: Table, what: str, nodes: Nodes) -> 
     by_row, by_column = _settled(sides, table, headers, nodes, what)
     rows, columns, values = read_matrix(_numbers(cells), what, "")[1:]
     node, neighbor = by_row[rows], by_column[columns]
-    if table.origin.is_transposed or corner == ends is not None:
+    if table.origin.is_transposed or fold(corner or table.origin.row_axis) in _NEIGHBOR:
         node, neighbor = neighbor, node
     return node, neighbor, {_property(what): values}
 
@@ -101,7 +106,7 @@ def _without_row_labels(
 
 def _are_counted(headers: list[str], nodes: Nodes) -> bool:
     """Whether the headers are those that pandas, R or Polars give to a bare matrix."""
-    forms = (("", 0), ("V", 1), ("X", 1), ("column_", 0), ("column_", 1))
+    forms = (("", 0), ("", 1), ("V", 1), ("X", 1), ("column_", 0), ("column_", 1))
     counted = ([f"{start}{first + k}" for k in range(len(headers))] for start, first in forms)
     if not headers or headers not in counted:
         return False
@@ -112,13 +117,14 @@ def _places(labels: Table | None, nodes: Nodes, what: str) -> NDArray[Any] | Non
     if labels is None:
         return None
     (name,) = labels.names
-    texts = [labels.cell(name, row) for row in range(len(labels))]
-    # R's read.csv puts an X before a header that is a number.
-    if nodes.ids.dtype.kind == "i" and all(t[:1] == "X" and t[1:].isdigit() for t in texts):
-        labels, name = as_table({"label": [text[1:] for text in texts]}, what), "label"
     try:
         return nodes.positions(labels, name)
     except InputError as error:
+        # R rewrites headers, such as `7 Oaks` as `X7.Oaks`.
+        texts = np.array([labels.cell(name, row) for row in range(len(labels))])
+        places = positions_among(texts, nodes.ids)
+        if np.array_equal(np.sort(places), np.arange(len(nodes))):
+            return places
         raise InputError(
             f"{error}. A square table is a matrix, labelled with the nodes' ids: to go by "
             f"position, pass its .to_numpy(). {_LIST}"
@@ -140,9 +146,9 @@ def _settled(
     labelled = [side for side in sides if side is not None] + [from_zero] * bool(is_open)
     if any(side is None for side in sides) and any((side != in_order).any() for side in labelled):
         raise InputError(
-            f"{what}: the labels 0, 1, ... leave the order of the nodes open. To go by id, label "
-            "both axes with the ids and name them with .rename_axis(index='node', "
-            "columns='neighbor'); to go by position, pass .to_numpy()"
+            f"{what}: a side of the matrix is only counted, which leaves the order of the nodes "
+            "open. Label both its rows and its columns with the ids; in a frame, name them with "
+            ".rename_axis(index='node', columns='neighbor')"
         )
     return [in_order if side is None else side for side in sides]
 

@@ -4,6 +4,7 @@ Row names and indexes that hold the ids are used. A column may hold ids for anot
 each herd's partner, so its table stays in its order, with a warning.
 """
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -23,6 +24,9 @@ from siminf_rs._tables.vocabulary import is_id_header
 
 # A few faulty cells do not make a column any less one of ids.
 _DISTINCT_SHARE = 0.9
+_AS_IN_R = re.compile(r"\W|^x(?=\d)")
+# Among fewer nodes, a column of grades or regions is too often their numbers in some order.
+_MANY_NODES = 5
 
 
 class Key(NamedTuple):
@@ -32,7 +36,7 @@ class Key(NamedTuple):
         title: What a message calls it.
         header: Its name, if it has one.
         values: Integers or text, for each row.
-        is_free: Whether the model has no other use for it.
+        is_free: Whether it may be ids even if they are small numbers, as nothing else uses it.
     """
 
     title: str
@@ -49,6 +53,8 @@ class Key(NamedTuple):
         """How to go by it."""
         if self.title == "index":
             return "name it 'node' with .rename_axis"
+        if self.header == "node":
+            return "keep these labels"
         if not self.header:
             return "give it the header 'node'"
         return f"call it 'node', as si.read_table(path, columns={{'node': {self.header!r}}}) does"
@@ -64,16 +70,19 @@ def keys_of(table: Table, *, columns: bool = True, may_repeat: bool = False) -> 
     places: list[tuple[Table, str, str, str, bool]] = []
     if (labels := table.row_labels) is not None:
         places.append((labels, labels.names[0], "first column", labels.names[0], True))
-    elif (first := table.origin.counted_from) is not None:
-        yield Key("first column", "", np.arange(first, first + len(table)))
+    elif (start := table.origin.counted_from) is not None:
+        yield Key("first column", "", np.arange(start, start + len(table)))
     for level, name in enumerate([] if table.index is None else table.index.names):
         cells = as_table({"index": table.index.get_level_values(level)}, "")
         places.append((cells, "index", "index", str(name), True))
     unread = table.unread or Table([], [], 0, table.origin)
+    first = table.first_column
     for name in dict.fromkeys([*unread.names, *table.names] if columns else []):
         if name != ROW_NAMES:
-            is_free = name in unread.names
-            places.append((unread if is_free else table, name, f"column {name!r}", name, is_free))
+            is_free = name in unread.names and (len(table) >= _MANY_NODES or name == first)
+            places.append(
+                (unread if name in unread.names else table, name, f"column {name!r}", name, is_free)
+            )
     for own, column, title, header, is_free in places:
         if (values := _ids_in(own, column, may_repeat or is_id_header(header))) is not None:
             yield Key(title, header, values, is_free)
@@ -160,6 +169,8 @@ def positions_among(values: NDArray[Any], ids: NDArray[Any]) -> NDArray[Any]:
     if values.dtype.kind == ids.dtype.kind == "i":
         return find_ids(values, ids, Notation())
     spelled = [appearances(each.astype(str).tolist(), as_numbers=True) for each in (values, ids)]
+    # R puts points in a header for most other signs, and an X before a digit.
+    spelled = [[_AS_IN_R.sub(".", text).strip(".") for text in texts] for texts in spelled]
     known = {text: position for position, text in enumerate(spelled[1])}
     if len(known) < len(ids):
         spelled = [each.astype(str).tolist() for each in (values, ids)]
@@ -182,7 +193,7 @@ def aliases_of(u0: Table, is_numbered: bool) -> dict[str, NDArray[Any]]:
                     f"{key.title} may hold the ids in another order: the row with "
                     f"{key.values[moved[0]]} is node {moved[0] + 1}. To go by id, {key.advice}"
                 )
-        elif key.is_telling(key.values):
+        elif key.is_telling(key.values) or key.header == ROW_NAMES:
             aliases[key.title] = key.values
     return aliases
 

@@ -12,7 +12,7 @@ from siminf_rs._common.wording import abridged, shown
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.timeline import Timeline, plain_times
 from siminf_rs._tables import as_times
-from siminf_rs._tables.disguises import RUN_TOGETHER, question_numbers
+from siminf_rs._tables.disguises import COUNTED, R_DAYS, RUN_TOGETHER, question_numbers
 
 # A schedule as the core takes it: (times, values, period).
 Steps = tuple[Sequence[float], Sequence[float], float | None]
@@ -87,6 +87,13 @@ def on_timeline(schedule: Schedule, name: str, timeline: Timeline) -> Steps:
             f"its first time is {schedule.times[0]}. Add an earlier time, or a period that wraps it"
         )
     return times.tolist(), schedule.values.tolist(), schedule.period
+
+
+def question_serial_dates(schedule: Schedule, name: str, timeline: Timeline) -> None:
+    """Warn of changes that lie far beyond the run, and look like dates."""
+    if schedule.times.dtype.kind != "M" and timeline.origin is not None:
+        late = schedule.times[schedule.times > 2 * timeline.end]
+        question_numbers(late, f"the schedule of {name}", (*COUNTED, R_DAYS))
 
 
 def from_now_on(schedule: Schedule, name: str, timeline: Timeline, now: float) -> Schedule:

@@ -148,8 +148,8 @@ def read_timeline(tspan: object, dt: float) -> Timeline:
     if len(times) == 0:
         raise InputError("tspan is empty: give at least one time to record")
     numbers, origin = times, None
-    # A range from one such number to another has others in between.
-    question_numbers(times[[0, -1]], "tspan", RUN_TOGETHER[:2])
+    # A range that starts at such a number goes on through others.
+    question_numbers(times[:1], "tspan", RUN_TOGETHER[:2])
     if times.dtype.kind == "M":
         origin = times[0].astype("datetime64[Y]").astype("datetime64[D]") - _DAY
         numbers = (times - origin) / _DAY

@@ -14,6 +14,7 @@ from siminf_rs._inputs.headers import match_value_tables, warn_of_misspellings
 from siminf_rs._inputs.merging import Merger, Processes
 from siminf_rs._inputs.nodes import Nodes, read_nodes
 from siminf_rs._inputs.options import ModelOptions
+from siminf_rs._inputs.schedule import Schedule, question_serial_dates
 from siminf_rs._inputs.text import ModelText, check_compartments, named_expressions, read_text
 from siminf_rs._inputs.timeline import Timeline, read_timeline
 from siminf_rs._inputs.values import Values, for_core, read_values
@@ -93,6 +94,9 @@ def _assemble(
     old_nodes = nodes if before is None else before.nodes
     values = read_values(earlier, old_nodes, nodes, tables, named, outline.labels)
     values = merger.values(values, nodes, outline, timeline)
+    for name, value in values.parameters.items():
+        if isinstance(value, Schedule) and value is not earlier.parameters.get(name):
+            question_serial_dates(value, name, timeline)
     processes = merger.processes
     brought = [name for member in processes.members for name in member.values]
     check_keywords(to_change, [*checks.rates, *checks.season_ends, *brought], keywords, checks)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from siminf_rs._common.wording import listed, shown, without_warnings
+from siminf_rs._common.wording import listed, shown
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.edges import Edges, read_edges
 from siminf_rs._inputs.event_matrices import Matrix
@@ -102,7 +102,7 @@ def read_model(section: Section) -> CompiledModel:
         "edges": edges,
         "processes": None,
     }
-    with section.error_context(), without_warnings():
+    with section.error_context():
         made = create(arguments, checks)
     if events is not None and flags["dated"]:
         check_dates(saved["events"], events.numbers("time"), made.inputs.timeline)

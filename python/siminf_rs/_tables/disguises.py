@@ -11,6 +11,8 @@ from siminf_rs._common.wording import warn
 from siminf_rs._tables.columns import are_whole, spell
 
 _FIRST_YEAR, _LAST_YEAR = 1900, 2059
+# What registers write for an unknown or open date.
+_PLACEHOLDERS = (-1, 0, 999_999, 99_990_101, 99_991_231, 99_999_999)
 
 
 class Disguise(NamedTuple):
@@ -36,7 +38,7 @@ def _digits(form: str, *parts: tuple[int, int, int, int]) -> Disguise:
 
     def fits(numbers: NDArray[Any]) -> NDArray[np.bool_]:
         each = [_within(numbers // place % span, *bounds) for place, span, *bounds in parts]
-        each.append(_within(numbers, 10**5, max(place * span for place, span, _, _ in parts)))
+        each.append(numbers < max(place * span for place, span, _, _ in parts))
         return np.asarray(np.all(each, axis=0))
 
     digits = f"{{:0{len(form) + 2 * ('Y' in form) + ('j' in form)}.0f}}"
@@ -65,7 +67,9 @@ RUN_TOGETHER = (
     _digits("%Y%j", _year(1000), (1, 1000, 1, 366)),
     _digits("%d%m%Y", (10**6, 100, 1, 31), (10_000, 100, 1, 12), _year(1)),
     _digits("%m%d%Y", (10**6, 100, 1, 12), (10_000, 100, 1, 31), _year(1)),
-    _digits("%y%m%d", (10_000, 100, 10, 39), (100, 100, 1, 12), (1, 100, 1, 31)),
+    _digits("%y%m%d", (10_000, 100, 0, 99), (100, 100, 1, 12), (1, 100, 1, 31)),
+    _digits("%d%m%y", (10_000, 100, 1, 31), (100, 100, 1, 12)),
+    _digits("%m%d%y", (10_000, 100, 1, 12), (100, 100, 1, 31)),
     _digits("%Y%m%d%H%M", _year(10**8), (10**6, 100, 1, 12), (10_000, 100, 1, 31)),
     _digits("%Y%m%d%H%M%S", _year(10**10), (10**8, 100, 1, 12), (10**6, 100, 1, 31)),
 )
@@ -90,15 +94,23 @@ def question_numbers(numbers: NDArray[Any], place: str, among: tuple[Disguise, .
 
 def doubt_of(numbers: NDArray[Any], among: tuple[Disguise, ...]) -> str | None:
     """What that warning says."""
-    if numbers.dtype.kind == "M" or len(numbers) == 0 or numbers.min() < 10_000:
+    if numbers.dtype.kind == "M" or numbers.max(initial=0) < 10_000:
         return None
-    distinct = np.unique(numbers)
-    is_whole = are_whole(distinct)
-    for disguise in among:
-        if (is_whole or disguise not in RUN_TOGETHER) and disguise.fits(distinct).all():
-            return (
-                f"numbers such as {spell(numbers[0])} look like {disguise.meaning}, but are read "
-                "as plain numbers. To make dates of them, use "
-                f"pandas.to_datetime({disguise.conversion})"
-            )
-    return None
+    distinct = np.setdiff1d(numbers, _PLACEHOLDERS)
+    if len(distinct) == 0:
+        return None
+    may_be_digits = are_whole(distinct) and distinct[-1] >= 10**5
+    # A few slips of the pen do not make the others any less dates.
+    fitting = [
+        disguise
+        for disguise in among
+        if (may_be_digits or disguise not in RUN_TOGETHER) and disguise.fits(distinct).mean() > 0.9
+    ]
+    if not fitting:
+        return None
+    example = spell(numbers[np.isin(numbers, distinct).argmax()])
+    ways = " or ".join(f"pandas.to_datetime({disguise.conversion})" for disguise in fitting)
+    return (
+        f"numbers such as {example} look like {' or '.join(d.meaning for d in fitting)}, but are "
+        f"read as plain numbers. To make dates of them, use {ways}"
+    )

@@ -21,13 +21,14 @@ class RowOrigin:
     Attributes:
         counted_from: 0 or 1, if the file numbered its rows from there.
         is_transposed: Whether the rows are the columns of the file's matrix.
+        row_axis: What the file calls the axis of its matrix's rows.
         is_deliberate: Whether they were written for the model, as a dict or a saved model's are.
     """
 
     def __init__(self, title: str, *, is_deliberate: bool = False) -> None:
         self.title, self.is_deliberate = title, is_deliberate
         self.counted_from: int | None = None
-        self.is_transposed = False
+        self.is_transposed, self.row_axis = False, ""
 
     def places(self, rows: list[int]) -> list[str]:
         """What to call the rows at these positions."""
@@ -84,6 +85,7 @@ class _FileOrigin(_FrameOrigin):
         self._as_read, self._file = as_read, file
         if frame.index.equals(as_read.index):
             self.counted_from, self.is_transposed = file.counted_from, file.is_transposed
+            self.row_axis = file.row_axis
 
     def places(self, rows: list[int]) -> list[str]:
         same_size = len(self._frame) == len(self._as_read)

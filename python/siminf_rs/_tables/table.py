@@ -45,6 +45,7 @@ class Table:
     Attributes:
         index: That of pandas, if it may hold ids.
         row_labels: The names that a file gives its rows, as a table of one column.
+        first_column: The header that came first, where ids usually are.
         unread: The columns that are known to be of no use to the model, even if they are left out.
     """
 
@@ -69,6 +70,7 @@ class Table:
         self._held: dict[str, Column] = {}
         self._as_written: dict[str, Column] = {}
         self.names = list(self._given)
+        self.first_column = next(iter(self._given), None)
 
     def __len__(self) -> int:
         return self._length
@@ -290,6 +292,7 @@ class Table:
         columns = [values for old in names for values in self._given[old]]
         table = Table(headers, columns, len(self), self.origin, self.notation, self.index)
         table.row_labels, table.unread = self.row_labels, self.unread
+        table.first_column = self.first_column
         for old in names.keys() & self._held.keys():
             table._held[names[old]] = self._held[old]
             table._as_written[names[old]] = self._as_written[old]

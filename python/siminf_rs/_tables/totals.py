@@ -14,17 +14,27 @@ from siminf_rs._tables.notation import is_number
 from siminf_rs._tables.table import Table
 
 _WORDS = """
-    total totale totals totalt totales totaal totaux totais sum suma summa summe somme soma gesamt
+    total totale totals totalt totales totaal totaux totais sum summa summe totalsum gesamt
     gesamtsumme gesamtergebnis i_alt yhteensä razem ogółem celkem spolu skupaj ukupno összesen kokku
     iš_viso kopā toplam jumlah σύνολο итого всего всього общо 合计 合計 总计 總計 総計 小计
-    小計 합계
+    小計 합계 totalsumma eindtotaal hovedtotal итог végösszeg součet
 """.split()  # noqa: SIM905
 _WORDS = [word.replace("_", " ") for word in _WORDS]
 _TOTAL = re.compile(
     rf"(?<![^\W_])(?:sub-?|del|zwischen|end|ins)?(?:{'|'.join(_WORDS)})(?![^\W_])", re.IGNORECASE
 )
-# These may be names too, as the select `all` and the herd All Saints are.
-_ALL = ["all", "alla", "alle", "overall", "ensemble"]
+# These may be names too, as the select `all` and the department Somme are.
+_ALL = [
+    "all",
+    "alla",
+    "alle",
+    "overall",
+    "ensemble",
+    "somme",
+    "soma",
+    "suma",
+    "\N{GREEK SMALL LETTER SIGMA}",
+]
 _TOTAL_OR_ALL = re.compile(rf"{_TOTAL.pattern}|\b(?:{'|'.join(_ALL)})\b", re.IGNORECASE)
 _LAST_LABEL = re.compile(
     r"(grand )?(total[est]?|totaal|sum|summa|summe|gesamt|i alt|yhteensä):?", re.I
@@ -75,18 +85,21 @@ def find_labelled_totals(table: Table, counts: Sequence[str] | None = None) -> T
     groups = np.diff(before, axis=0, prepend=0, append=whole[None])
     are_several = np.diff(rows, prepend=-1, append=len(table)) > 2
 
-    def adds_up(to: NDArray[Any]) -> Mask:
+    def adds_up(to: NDArray[Any], slack: float = 1e-9) -> Mask:
         if counts is None:
             return np.asarray((np.isclose(own, to) & (own != 0)).any(axis=1))
-        return np.asarray(np.isclose(own, to, rtol=_SLACK).all(axis=1) & own.any(axis=1))
+        return np.asarray(np.isclose(own, to, rtol=slack).all(axis=1) & own.any(axis=1))
 
     labels = [table.cell(labelled[row], row) for row in rows]
     is_total = np.array([bool(_TOTAL.search(label)) for label in labels])
     is_bare = np.array([bool(_TOTAL_OR_ALL.fullmatch(label.strip(":"))) for label in labels])
+    is_first = np.array([_starts_row(others, labelled[row], row) for row in rows])
     of_group = adds_up(groups[:-1]) & are_several[:-1] | adds_up(groups[1:]) & are_several[1:]
+    of_all, summed = adds_up(whole, _SLACK), len(table) - len(rows)
     is_largest = (own >= values.max(axis=0)).all(axis=1) & (own > values.max(axis=0)).any(axis=1)
-    is_sure = of_group & is_total | adds_up(whole) & (is_bare | is_total & is_largest)
-    is_likely = (adds_up(whole) | is_total) & is_largest & (counts is not None)
+    is_sure = is_total & (of_group | of_all & (is_largest | is_bare & is_first))
+    is_sure |= of_all & is_bare & (summed > 2)
+    is_likely = (of_all | is_total & is_first) & is_largest & (counts is not None)
     for found, sure in ((is_sure, True), (is_likely, False)):
         if found.any():
             row = int(rows[found.argmax()])
@@ -107,8 +120,9 @@ def find_unlabelled_totals(counts: NDArray[Any]) -> Totals | None:
     """A row of `counts` that is the sum of the others, if they are too many for chance."""
     row = int(counts.sum(axis=1).argmax())
     is_sum = np.array_equal(2 * counts[row].astype(np.int64), counts.sum(axis=0))
-    # Made-up herds of 10, 20, 30 and 60 are no rarity, and small counts add up by chance.
-    sums = counts[row, np.count_nonzero(counts, axis=0) > 3] / (1 if (counts % 10).any() else 10)
+    # Small or round counts add up by chance, but a sum stands last more often than a large herd.
+    unit = 1 if row == len(counts) - 1 else max(np.gcd.reduce(counts.ravel()), 1)
+    sums = counts[row, np.count_nonzero(counts, axis=0) > 3] / unit
     return Totals(row, None, False) if is_sum and np.log10(sums + 1).sum() >= 2 else None
 
 
@@ -130,6 +144,12 @@ def _labelled_rows(table: Table, label: re.Pattern[str]) -> dict[int, str]:
             if 0 < len(rows) < len(table):
                 labelled |= dict.fromkeys(rows.tolist(), name)
     return labelled
+
+
+def _starts_row(table: Table, column: str, row: int) -> bool:
+    """Whether no cell before this one names the row."""
+    before = table.names[: table.names.index(column)]
+    return not any(table.cell(name, row) for name in before if _numbers(table, name) is None)
 
 
 def _numbers(table: Table, name: str) -> NDArray[np.float64] | None:

@@ -37,6 +37,8 @@ objects <- list(
 objects$bare_as_frame <- as.data.frame(objects$bare)
 objects$named_rows <- `rownames<-`(objects$bare, c("x", "y", "z"))
 objects$labelled <- `dimnames<-`(objects$bare, list(c("x", "y", "z"), c("x", "y", "z")))[3:1, c(2, 1, 3)]
-objects$distances_as_matrix <- unname(as.matrix(objects$distances))
+objects$distances_as_matrix <- as.matrix(objects$distances)
+objects$crossed <- as.table(`dimnames<-`(t(objects$bare), list(neighbor = c("x", "y", "z"), node = c("x", "y", "z"))))
+objects$empty <- numeric(0)
 objects$selects <- matrix(c(1, 0, 0, 1, 1, 0, 1, 1, 1), 3, dimnames = list(c("A", "B", "C"), NULL))
 for (name in names(objects)) saveRDS(objects[[name]], paste0(name, ".rds"))

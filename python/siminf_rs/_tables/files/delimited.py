@@ -3,6 +3,7 @@
 import contextlib
 import re
 from collections import Counter
+from dataclasses import replace
 from functools import cache, partial
 from itertools import islice
 
@@ -35,6 +36,8 @@ def read_delimited(data: bytes, title: str, options: ReadOptions) -> Table:
     separator = options.separator or (declared[1].decode() if declared else _separator(data, first))
 
     head = _head(data, separator, first, title, skips_titles=options.header_line is None)
+    if options.names is None and _is_one_column_of_r(head, data, separator):
+        options = replace(options, header_line=head[0].line)
     names, position, is_in_file = find_header(head, title, options)
     top = RawRow(head[position].line, names)
     reader = RowReader(data, separator, title, top.line)
@@ -91,6 +94,9 @@ def _separator(data: bytes, first: int) -> str:
     for separator in f"{_SEPARATORS} ":
         with contextlib.suppress(InputError):
             heads[separator] = _head(data, separator, first, "")
+    for separator in " \t":
+        if _is_one_column_of_r(heads.get(separator, []), data, separator):
+            return separator
     fits = {separator: _fit(rows) for separator, rows in heads.items()}
     best = max(_SEPARATORS, key=lambda separator: fits.get(separator, 0))
     lines = heads.get("\t", [])
@@ -104,6 +110,14 @@ def _separator(data: bytes, first: int) -> str:
     if spaced and len(spaced[0].cells) > 1 and fits[" "] >= max(len(spaced) - 1, 1):
         return " "
     return ","
+
+
+def _is_one_column_of_r(rows: list[RawRow], data: bytes, separator: str) -> bool:
+    """Whether these are a lone header over quoted row names and numbers, as from `write.table`."""
+    if len(rows) < 2 or len(rows[0].cells) > 1 or any(len(row.cells) != 2 for row in rows[1:]):
+        return False
+    (header,), (name, value) = rows[0].cells, rows[1].cells
+    return is_number(value) and data.startswith(f'"{header}"\n"{name}"{separator}'.encode())
 
 
 def _fit(rows: list[RawRow]) -> int:

@@ -50,7 +50,8 @@ def find_header(rows: list[RawRow], title: str, options: ReadOptions) -> Header:
     if all(map(_is_value, cells)):
         raise InputError(
             f"{title}, line {line}: expected the names of the columns, but found only values, "
-            f"such as {cells[0]!r}. {_NAMES_HINT}. {HEADER_HINT}"
+            f"such as {cells[0]!r}. {_NAMES_HINT}; if it is a bare matrix, pass "
+            f"pandas.read_csv(path, header=None). {HEADER_HINT}"
         )
     confirm = f"If it is the header, confirm that with si.read_table(path, header_line={line})"
     if _is_surely_data(cells, below):
@@ -151,7 +152,7 @@ def _first_data(rows: list[RawRow], width: int, title: str) -> int:
     position = 0
     for line, cells in rows[:-1]:
         is_comment = cells[0][:1] in ("#", "%") and (len(cells) != width or _are_names(cells))
-        is_title = width > 2 and _filled(cells) == 1 and _are_names(cells)
+        is_title = len(cells) == 1 < width and _are_names(cells)
         if not (is_comment or is_title):
             break
         if not is_comment:
@@ -184,6 +185,8 @@ def _is_surely_data(cells: list[str], below: list[RawRow]) -> bool:
 
 def _may_be_data(cells: list[str], below: list[RawRow]) -> bool:
     names = [cell for cell in cells if _is_name(cell)]
+    if _are_names(cells) and not known_headers(cells) and set(cells) & set(MISSING):
+        return _is_like(cells, below)
     if _are_names(cells):
         # Ids recur in a list of edges, or are all made on one pattern.
         others = {cell for row in below if row.cells != cells for cell in row.cells}

@@ -53,6 +53,10 @@ def read_r_data(data: bytes, title: str, options: ReadOptions) -> Table:
         return decoder.table(node, RowOrigin(title), options.notation(typed=True))
 
 
+def _is_empty(node: Any) -> bool:
+    return node.info.type.name in (*_VECTORS, "VEC") and len(node.value) == 0
+
+
 def _no_table(decoder: "_RDecoder", node: Any) -> str:
     attributes, problem = decoder.pairs(node.attributes), "no data frame, matrix or named vector"
     # The Matrix package's classes keep their shape in the slot Dim, and `dist` its in Size.
@@ -98,6 +102,8 @@ class _RDecoder:
             return 2
         if "dim" in attributes and len(attributes["dim"].value) == 2:
             return 2 if any(self._axes(attributes)) else 1
+        if _is_empty(node):
+            return 0
         if not self._names(attributes):
             return None
         cells = node.value if node.info.type.name == "VEC" else []
@@ -116,9 +122,14 @@ class _RDecoder:
             columns = [partial(self._checked, column, length) for column in node.value]
             if not np.ma.is_masked(labels):
                 rows = self._values(attributes["row.names"])
+        elif _is_empty(node) and "dim" not in attributes:
+            columns = []  # As the gdata of a model that has none.
         elif not names:
             rows, names = self._axes(attributes)
             values = self._values(node).reshape(attributes["dim"].value, order="F")
+            if rows and names:
+                axes = self.pairs(attributes["dimnames"].attributes).get("names")
+                origin.row_axis = next(iter(self._strings(axes)), "")
             if rows and not names:
                 # SimInf's u0 and ldata matrices have a named row for each variable.
                 values, names, rows, origin.is_transposed = values.T, rows, [], True

@@ -52,7 +52,7 @@ class RowReader:
             lines = (line.strip(" \n") + "\n" for line in lines)
         reader = csv.reader(lines, delimiter=self._separator, skipinitialspace=True, strict=True)
         first = self._line
-        while self._stream.tell() < (until or len(self._data)):
+        while self._stream.tell() < min(until or len(self._data), len(self._data)):
             line = self._line
             try:
                 cells = [cell.strip() for cell in next(reader)]
