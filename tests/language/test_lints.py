@@ -217,6 +217,6 @@ def test_a_value_that_is_missing_now_and_then_passes(data):
 
 def test_repeated_times_with_the_ids_under_another_name():
     data = {"time": [5, 5, 9, 9], "y": 1}
-    with warned_once("'herd'", "rename it to 'node'"):
+    with warned_once("'herd'", "call it 'node'"):
         filtered(data | {"herd": [1, 2, 1, 2]})
     filtered(data | {"lab": ["north", "south"] * 2})

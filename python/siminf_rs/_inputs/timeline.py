@@ -105,6 +105,8 @@ class Timeline:
             if self.origin is None:
                 raise table.error([0], column, NEEDS_DATES)
             return self.numbers(given, table.origin.title), given
+        if table.is_saved:
+            return given, given
         place, late = f"{table.origin.title}, column {column!r}", given[given >= self.end]
         # Observations may well follow a burn-in of 50 years, but hardly on a clock of dates.
         counted = (*COUNTED, R_DAYS) if are_events or self.origin is not None else COUNTED

@@ -18,6 +18,8 @@ class SavedTable(Table):
     nodes hold their positions.
     """
 
+    is_saved = True
+
     def __init__(self, title: str, columns: Iterable[tuple[str, NDArray[Any]]], rows: int) -> None:
         pairs = list(columns)
         super().__init__(

@@ -47,7 +47,10 @@ class Table:
         row_labels: The names that a file gives its rows, as a table of one column.
         first_column: The header that came first, where ids usually are.
         unread: The columns that are known to be of no use to the model, even if they are left out.
+        is_saved: Whether it is part of a saved file, whose times are known to be values of `t`.
     """
+
+    is_saved = False
 
     def __init__(
         self,
