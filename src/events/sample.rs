@@ -70,6 +70,10 @@ impl EventSample {
             *only = wanted;
         } else if action.kind == EventKind::Enter {
             multinomial(stream, wanted, &action.weights, &mut self.drawn);
+        } else if action.equal_weights && self.counts.contains(&available) {
+            // All are in one compartment, as in a herd without the disease, so nothing is drawn.
+            (self.drawn.iter_mut().zip(&self.counts))
+                .for_each(|(n, &count)| *n = count.min(wanted));
         } else if action.equal_weights {
             multivariate_hypergeometric(stream, &self.counts, wanted, &mut self.drawn);
         } else {

@@ -8,19 +8,23 @@ use fearless_simd::{dispatch, f64x8, mask64x8};
 use super::bytecode::{Bytecode, Instruction};
 use super::op::Op;
 use super::terms::TermId;
-use crate::runtime::simd::{PACK, Pack, Packs, as_cells, level, load, store};
+use crate::runtime::simd::{MAX_WIDTH, PACK, Pack, Packs, as_cells, level, load, store};
 
 /// The registers of a block should fit in the first-level cache.
 const CACHE_BYTES: usize = 28 << 10;
 const MIN_PACKS: usize = 8;
-/// The most lanes in any block.
-pub const MAX_WIDTH: usize = 256;
+/// A shorter weighted sum is run an instruction at a time.
+const MIN_CHAIN: u32 = 2;
 
 /// Where a register starts among the packs of [`Registers`].
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Register(u32);
 
 impl Register {
+    pub(super) fn at(start: u32) -> Self {
+        Self(start)
+    }
+
     #[inline(always)]
     pub fn of(self, registers: &Packs, packs: usize) -> &Packs {
         &registers[self.0 as usize..][..packs]
@@ -62,10 +66,20 @@ pub struct Program {
     pub outputs: Vec<Register>,
     /// Registers that the program leaves to its caller.
     pub spare: Vec<Register>,
-    held: Vec<Instruction>,
-    live: Vec<Instruction>,
+    held: Vec<Placed>,
+    live: Vec<Placed>,
     packs: usize,
     size: usize,
+}
+
+/// An instruction, with the starts of its registers for its slots.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Placed {
+    pub op: Op,
+    pub result: u32,
+    pub arguments: [u32; 3],
+    /// How many, from this one on, each add a register times a uniform to the same sum.
+    chain: u32,
 }
 
 /// A register for each slot that is no uniform, reused after its last reader, and their number.
@@ -126,12 +140,13 @@ impl Program {
             false => start(register_of[slot as usize]),
         };
         let placed = |instructions: &[Instruction]| {
-            let placed = instructions.iter().map(|instruction| Instruction {
+            let placed = instructions.iter().map(|instruction| Placed {
                 op: instruction.op,
                 result: place(instruction.result),
                 arguments: instruction.arguments.map(place),
+                chain: 0,
             });
-            placed.collect()
+            with_chains(placed.collect(), code.uniforms.len() as u32)
         };
         let registers = |range: std::ops::Range<usize>| range.map(|r| Register(start(r)));
         Self {
@@ -153,6 +168,10 @@ impl Program {
             packs,
             size: start(count) as usize,
         }
+    }
+
+    pub(super) fn live(&self) -> &[Placed] {
+        &self.live
     }
 
     /// The most lanes in a block.
@@ -224,11 +243,11 @@ impl Program {
 
 /// An argument of an instruction: a whole register, or a uniform's one pack.
 #[derive(Clone, Copy)]
-struct Argument<'a>(&'a Packs);
+pub(super) struct Argument<'a>(&'a Packs);
 
 impl<'a> Argument<'a> {
     #[inline(always)]
-    fn new(start: u32, uniforms: usize, registers: &'a Packs, packs: usize) -> Self {
+    pub fn new(start: u32, uniforms: usize, registers: &'a Packs, packs: usize) -> Self {
         let length = if (start as usize) < uniforms {
             1
         } else {
@@ -241,7 +260,7 @@ impl<'a> Argument<'a> {
 
     /// Clamping serves both kinds, and spares the bounds check.
     #[inline(always)]
-    fn at(self, index: usize) -> &'a Cell<Pack> {
+    pub fn at(self, index: usize) -> &'a Cell<Pack> {
         &self.0[index.min(self.0.len() - 1)]
     }
 }
@@ -262,11 +281,60 @@ fn add_rate<S: Simd>(simd: S, rate: f64x8<S>, sum: f64x8<S>) -> f64x8<S> {
         .select(sum + rate, f64x8::splat(simd, f64::NAN))
 }
 
+fn with_chains(mut instructions: Vec<Placed>, uniforms: u32) -> Vec<Placed> {
+    let (mut length, mut sum) = (0, None);
+    for own in instructions.iter_mut().rev() {
+        let [weight, term, before] = own.arguments;
+        let is_product = weight < uniforms && term >= uniforms && term != before;
+        let is_link = own.op == Op::MultiplyAdd && is_product && own.result == before;
+        length = u32::from(is_link) * (1 + length * u32::from(sum == Some(before)));
+        (own.chain, sum) = (length, Some(before));
+    }
+    instructions
+}
+
+/// Runs a chain, with the sums of several packs in the processor's registers.
+#[inline(always)]
+fn weighted_sum<S: Simd>(simd: S, chain: &[Placed], registers: &Packs, packs: usize) {
+    #[inline(always)]
+    fn part<S: Simd, const N: usize>(
+        simd: S,
+        chain: &[Placed],
+        registers: &Packs,
+        first: usize,
+    ) -> usize {
+        let cells = &registers[chain[0].result as usize + first..][..N];
+        let mut sums = [f64x8::splat(simd, 0.0); N];
+        for k in 0..N {
+            sums[k] = load(simd, &cells[k]);
+        }
+        for Placed { arguments, .. } in chain {
+            let weight = load(simd, &registers[arguments[0] as usize]);
+            let terms = &registers[arguments[1] as usize + first..][..N];
+            for k in 0..N {
+                sums[k] = weight * load(simd, &terms[k]) + sums[k];
+            }
+        }
+        for k in 0..N {
+            store(&cells[k], sums[k]);
+        }
+        first + N
+    }
+    let mut done = 0;
+    while done < packs {
+        done = match packs - done {
+            4.. => part::<S, 4>(simd, chain, registers, done),
+            2.. => part::<S, 2>(simd, chain, registers, done),
+            _ => part::<S, 1>(simd, chain, registers, done),
+        };
+    }
+}
+
 /// Gives what [`Op::apply`] gives in each lane, to the last bit.
 #[inline(never)]
 fn interpret<S: Simd>(
     simd: S,
-    instructions: &[Instruction],
+    instructions: &[Placed],
     uniforms: usize,
     registers: &Packs,
     packs: usize,
@@ -274,12 +342,20 @@ fn interpret<S: Simd>(
     simd.vectorize(
         #[inline(always)]
         || {
-            for &Instruction {
+            let mut rest = instructions;
+            while let Some(&Placed {
                 op,
                 result,
                 arguments,
-            } in instructions
+                chain,
+            }) = rest.first()
             {
+                if chain >= MIN_CHAIN {
+                    weighted_sum(simd, &rest[..chain as usize], registers, packs);
+                    rest = &rest[chain as usize..];
+                    continue;
+                }
+                rest = &rest[1..];
                 let results = Register(result).of(registers, packs);
                 let argument = |i: usize| Argument::new(arguments[i], uniforms, registers, packs);
                 macro_rules! each {

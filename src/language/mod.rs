@@ -1,6 +1,7 @@
 //! The model language: text, then syntax, then shared terms, then programs and their evaluators.
 
 mod block;
+mod block_bounds;
 mod bytecode;
 mod definition;
 mod equations;
@@ -21,7 +22,7 @@ mod terms;
 pub(crate) mod tests;
 mod variables;
 
-pub use block::{MAX_WIDTH, Program, Register, Registers};
+pub use block::{Program, Register, Registers};
 pub use bytecode::{Bytecode, Instruction, Leaf};
 pub use definition::Definition;
 pub use equations::{Equations, Seeding, Transition};

@@ -26,6 +26,11 @@ pub enum Input {
     EdgeProperty(usize),
     /// See [`Terms::attribute`].
     Attribute(usize),
+    /// A sum of counts that a solver keeps, and whether all firings leave it as it is.
+    CountSum {
+        index: usize,
+        is_constant: bool,
+    },
     Time,
     StepLength,
 }

@@ -6,7 +6,7 @@ use super::exogenous::ExogenousSource;
 use super::graph::{EdgeList, Graph};
 use super::groups::Groups;
 use super::parameter::Parameter;
-use super::rule::Rule;
+use super::rule::{Effect, Rule};
 use crate::error::{Result, refuse};
 use crate::events::{EventTable, Grid, MAX_SUBSTEPS, Shares};
 use crate::language::{Attribute, Equations};
@@ -179,6 +179,10 @@ impl Model {
 
     pub fn has_sources(&self) -> bool {
         !self.sources.is_empty()
+    }
+
+    pub fn has_banning_rules(&self) -> bool {
+        (self.rules.iter()).any(|rule| matches!(rule.effect, Effect::Block { .. }))
     }
 
     /// A node's value of an attribute.

@@ -176,7 +176,8 @@ impl Model {
             Term::Input(Input::Attribute(index)) => {
                 self.attribute(self.equations.terms().attribute(index), node)
             }
-            Term::Input(Input::Tally(_) | Input::EdgeProperty(_)) | Term::Over { .. } => 1.0,
+            Term::Input(Input::Tally(_) | Input::EdgeProperty(_) | Input::CountSum { .. })
+            | Term::Over { .. } => 1.0,
         };
         [value; INSTANTS.len()]
     }

@@ -11,7 +11,7 @@ mod lints;
 mod parameter;
 mod rule;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 pub use adjacency_lists::EDGES;
 pub use checked::{Model, ModelSpec, Transfers};

@@ -11,7 +11,7 @@ use crate::language::{Definition, Equations};
 use crate::random::{Purpose, Stream};
 
 /// Three nodes with 5 in S, 2 in I and 0 in R, over five steps.
-fn spec(transitions: &[&str], rows: &[Row]) -> ModelSpec {
+pub fn spec(transitions: &[&str], rows: &[Row]) -> ModelSpec {
     ModelSpec {
         equations: Arc::new(Equations::new(definition(transitions)).unwrap()),
         u0: [5, 2, 0].repeat(3).into(),

@@ -1,12 +1,9 @@
 //! The binomial distribution.
 
 use super::cast::real;
-use super::inversion::{SEARCH_BELOW, search};
+use super::inversion::{SEARCH_BELOW, Small};
 use super::rejection::Peak;
 use super::stream::Stream;
-
-/// A power by squaring is off by about its exponent in units of the last place.
-const SQUARING_BELOW: u64 = 256;
 
 /// The number of successes in `trials`, at most 2^53, that each have a `chance` in 0..=1.
 #[inline]
@@ -25,24 +22,10 @@ fn rarer_outcomes(stream: &mut Stream, trials: u64, chance: f64) -> u64 {
         let (mode, peak) = peak(trials, chance);
         mode.saturating_add_signed(peak.draw(stream))
     } else if mean > 0.0 {
-        let (odds, past_last) = (chance / (1.0 - chance), real(trials) + 1.0);
-        let ratio = |k| odds * (past_last - k) / k;
-        search(stream, mean, || chance_of_none(trials, chance), ratio)
+        Small::<_, true>::draw(real(trials), chance, mean, stream)
     } else {
         0
     }
-}
-
-fn chance_of_none(trials: u64, chance: f64) -> f64 {
-    if trials >= SQUARING_BELOW {
-        return libm::exp(real(trials) * libm::log1p(-chance));
-    }
-    let (mut power, mut square) = (1.0, 1.0 - chance);
-    for bit in 0..SQUARING_BELOW.ilog2() {
-        power *= [1.0, square][(trials >> bit & 1) as usize];
-        square *= square;
-    }
-    power
 }
 
 #[inline]

@@ -1,12 +1,13 @@
 //! Unit exponentials, one at a time or eight at a time, equal to the last bit.
 
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2};
-use std::ops::{Add, Div, Mul, Sub};
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f64x8, mask64x8, u64x8};
 
+use super::elementary::Real;
 use super::stream::Stream;
+use crate::runtime::simd::{Packs, load, store};
 
 const ONE: u64 = 1f64.to_bits();
 const ROOT_HALF: u64 = FRAC_1_SQRT_2.to_bits();
@@ -25,11 +26,7 @@ const SERIES: [f64; 4] = [
 
 /// `-ln(m * 2^k)` for `m` between sqrt(1/2) and sqrt(2).
 #[inline(always)]
-fn minus_ln<T>(m: T, k: T) -> T
-where
-    T: Copy + Add<Output = T> + Mul<Output = T> + Div<Output = T>,
-    T: Add<f64, Output = T> + Sub<f64, Output = T> + Mul<f64, Output = T>,
-{
+fn minus_ln<T: Real>(m: T, k: T) -> T {
     let s = (m - 1.0) / (m + 1.0);
     let z = s * s;
     let [a, b, c, d] = SERIES;
@@ -71,17 +68,46 @@ fn rotate<S: Simd>(words: u64x8<S>, bits: u32) -> u64x8<S> {
 }
 
 impl<S: Simd> Streams<S> {
-    /// [`Stream::uniform`] in each lane. Only the `drawing` lanes move on.
+    /// Those whose words stand in a pack of two rows.
     #[inline(always)]
-    pub fn uniform(&mut self, drawing: mask64x8<S>) -> f64x8<S> {
+    pub fn load(simd: S, words: [&Packs; 2], pack: usize) -> Self {
+        Self([
+            load(simd, &words[0][pack]).bitcast(),
+            load(simd, &words[1][pack]).bitcast(),
+        ])
+    }
+
+    #[inline(always)]
+    pub fn store(self, words: [&Packs; 2], pack: usize) {
+        store::<S>(&words[0][pack], self.0[0].bitcast());
+        store::<S>(&words[1][pack], self.0[1].bitcast());
+    }
+
+    #[inline(always)]
+    fn next_words(&mut self, drawing: mask64x8<S>) -> u64x8<S> {
         let [first, second] = self.0;
         let mixed = first ^ second;
         self.0 = [
             drawing.select(rotate(first, 49) ^ mixed ^ (mixed << 21), first),
             drawing.select(rotate(mixed, 28), second),
         ];
-        let word = rotate(first + second, 17) + first;
-        (word >> 12 | ONE).bitcast::<f64x8<S>>() - (1.0 - f64::EPSILON / 2.0)
+        rotate(first + second, 17) + first
+    }
+
+    /// [`Stream::uniform`] in each lane. Only the `drawing` lanes move on.
+    #[inline(always)]
+    pub fn uniform(&mut self, drawing: mask64x8<S>) -> f64x8<S> {
+        (self.next_words(drawing) >> 12 | ONE).bitcast::<f64x8<S>>() - (1.0 - f64::EPSILON / 2.0)
+    }
+
+    /// Likewise [`Stream::below`], for whole `bounds` below 2^32.
+    #[inline(always)]
+    pub fn below(&mut self, bounds: f64x8<S>, drawing: mask64x8<S>) -> f64x8<S> {
+        const LOW: u64 = u32::MAX as u64;
+        let words = self.next_words(drawing);
+        let bounds = (bounds + INTEGERS).bitcast::<u64x8<S>>() & LOW;
+        let drawn = ((words >> 32) * bounds + (((words & LOW) * bounds) >> 32)) >> 32;
+        (drawn | INTEGERS.to_bits()).bitcast::<f64x8<S>>() - INTEGERS
     }
 }
 

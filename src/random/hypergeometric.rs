@@ -7,7 +7,7 @@ use super::stream::Stream;
 /// Up to so many draws are made one by one from two groups.
 const ONE_BY_ONE: u64 = 56;
 /// The same for any number of groups, where each draw visits them all.
-const ONE_BY_ONE_FROM_MANY: u64 = 6;
+pub const ONE_BY_ONE_FROM_MANY: u64 = 6;
 
 /// How many of `draws` individuals from a `population` are among its `marked` ones.
 #[inline]

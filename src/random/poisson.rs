@@ -1,6 +1,6 @@
 //! The Poisson distribution.
 
-use super::inversion::{SEARCH_BELOW, search};
+use super::inversion::{SEARCH_BELOW, Small};
 use super::rejection::Peak;
 use super::stream::Stream;
 
@@ -15,7 +15,7 @@ pub fn poisson(stream: &mut Stream, mean: f64) -> u64 {
         let (mode, peak) = peak(mean);
         mode.saturating_add_signed(peak.draw(stream))
     } else if mean > 0.0 {
-        search(stream, mean, || libm::exp(-mean), |k| mean / k)
+        Small::<_, false>::draw(0.0, mean, mean, stream)
     } else {
         0
     }

@@ -5,6 +5,7 @@
 //! all three. It needs next to no set-up, which matters because no two draws of a simulation have
 //! the same parameters.
 
+use super::elementary::Real;
 use super::factorial::ln_gamma_excess;
 use super::stream::Stream;
 
@@ -13,7 +14,7 @@ const WIDTH_PER_DEVIATION: f64 = 1.715_527_769_921_413_5;
 const MIN_WIDTH: f64 = 0.898_916_162_058_898_8;
 /// So close to the mode, multiplying the ratios of neighbouring chances beats any logarithm.
 const NEAR: f64 = 20.0;
-const ROUGH_LN_ERROR: f64 = 6e-4;
+pub(super) const ROUGH_LN_ERROR: f64 = 6e-4;
 
 /// A distribution seen from its mode: the chance of `mode + d` is proportional to
 /// `odds^d / (Π Γ(rising + d) Π Γ(falling - d))`.
@@ -52,8 +53,7 @@ impl<const RISING: usize, const FALLING: usize> Peak<RISING, FALLING> {
     /// The hat's centre and width.
     #[inline]
     pub fn hat(&self) -> (f64, f64) {
-        let width = WIDTH_PER_DEVIATION * (self.variance + 0.5).sqrt() + MIN_WIDTH;
-        (self.mean_offset + 0.5, width)
+        hat(self.mean_offset, (self.variance + 0.5).sqrt())
     }
 
     /// Whether the chance at `offset`, relative to the mode's, is at least `height` squared.
@@ -150,5 +150,17 @@ fn least(values: &[f64]) -> f64 {
 fn rough_ln(x: f64) -> f64 {
     let exponent = f64::from((x.to_bits() >> 52) as i32 - 1023);
     let z = f64::from_bits(x.to_bits() << 12 >> 12 | 1f64.to_bits()) - 1.0;
-    (exponent * std::f64::consts::LN_2 + 0.98745 * z) + z * z * (0.11464 * z - 0.40841)
+    rough_ln_of(exponent, z)
+}
+
+/// The same for `2^exponent * (1 + z)`.
+#[inline(always)]
+pub(super) fn rough_ln_of<T: Real>(exponent: T, z: T) -> T {
+    (exponent * std::f64::consts::LN_2 + z * 0.98745) + z * z * (z * 0.11464 - 0.40841)
+}
+
+/// The centre and width of a hat. `spread` is the square root of the variance plus 1/2.
+#[inline(always)]
+pub(super) fn hat<T: Real>(mean_offset: T, spread: T) -> (T, T) {
+    (mean_offset + 0.5, spread * WIDTH_PER_DEVIATION + MIN_WIDTH)
 }

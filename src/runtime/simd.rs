@@ -5,10 +5,13 @@ use std::sync::OnceLock;
 
 use bytemuck::{Pod, Zeroable};
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, f64x8, u32x16, u64x8};
+use fearless_simd::{Level, f64x8, mask64x8, u32x16, u64x8};
 
 /// The number of lanes in a [`Pack`].
 pub const PACK: usize = 8;
+
+/// The most lanes in any block.
+pub const MAX_WIDTH: usize = 256;
 
 /// One cache line of a column.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
@@ -36,6 +39,29 @@ pub fn load<S: Simd>(simd: S, pack: &Cell<Pack>) -> f64x8<S> {
 #[inline(always)]
 pub fn store<S: Simd>(pack: &Cell<Pack>, values: f64x8<S>) {
     pack.set(Pack(values.to_array()));
+}
+
+#[inline(always)]
+pub fn get_lane(packs: &Packs, lane: usize) -> f64 {
+    packs[lane / PACK].get().0[lane % PACK]
+}
+
+#[inline(always)]
+pub fn set_lane(packs: &Packs, lane: usize, value: f64) {
+    let mut pack = packs[lane / PACK].get();
+    pack.0[lane % PACK] = value;
+    packs[lane / PACK].set(pack);
+}
+
+/// The lanes that a mask holds.
+#[inline(always)]
+pub fn lanes_in<S: Simd>(mask: mask64x8<S>) -> impl Iterator<Item = usize> {
+    let mut bits = mask.to_bitmask();
+    std::iter::from_fn(move || {
+        let lane = (bits != 0).then(|| bits.trailing_zeros() as usize);
+        bits &= bits.wrapping_sub(1);
+        lane
+    })
 }
 
 /// Checks that many numbers are not negative, not NaN and below a power of two, at the cost of one

@@ -38,6 +38,8 @@ struct WorkItem<'a, T>(Mutex<Option<&'a mut T>>);
 /// The calling thread and its workers, each with a workspace `W`.
 pub struct ThreadPool<W: 'static> {
     pub threads: usize,
+    /// Whether the caller does without the workers for now.
+    pub is_alone: bool,
     pub workspace: W,
     /// The bytes that the work has yet to allocate. Fewer workers start, if they would take those.
     pub leave_room: f64,
@@ -104,6 +106,7 @@ impl<W: Default> ThreadPool<W> {
     pub fn new(threads: usize) -> Self {
         Self {
             threads,
+            is_alone: false,
             workspace: W::default(),
             leave_room: 0.0,
             slot: Arc::default(),
@@ -148,7 +151,7 @@ impl<W: Default> ThreadPool<W> {
         control: &RunControl,
         work: impl Fn(&mut T, &mut W) + Sync,
     ) {
-        if self.threads == 1 || items.len() <= 1 {
+        if self.threads == 1 || self.is_alone || items.len() <= 1 {
             return items
                 .iter_mut()
                 .for_each(|item| work(item, &mut self.workspace));

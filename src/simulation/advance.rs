@@ -1,5 +1,7 @@
 //! The step loop: where each span ends, which phase comes next, and when to pause.
 
+use std::time::Instant;
+
 use super::engine::Simulation;
 use super::parts::{Clock, Phase};
 use super::post::{Handle, PostedAction};
@@ -7,6 +9,7 @@ use super::step::{self, FirstEvents, due_in};
 use crate::error::{Error, Result};
 use crate::runtime::RunControl;
 use crate::solver::Dynamics;
+use crate::state::Readers;
 
 /// Why [`Simulation::advance`] returned.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -49,7 +52,13 @@ impl Simulation {
             } else if reached {
                 return Ok(Pause::Reached);
             }
+            let has_team = self.state.threads().threads > 1;
+            let started = has_team.then(Instant::now);
             let outcome = self.run_span(until.min(self.pending.next_due()), control);
+            if let Some(started) = started {
+                self.teamwork.note(started.elapsed());
+                self.state.threads().is_alone = self.teamwork.is_alone();
+            }
             self.failure.note(outcome)?;
         }
     }
@@ -123,7 +132,7 @@ impl Simulation {
     fn run_span(&mut self, until: f64, control: &RunControl) -> Result<()> {
         let (grid, start) = (self.model.grid(), self.clock());
         if self.position.enter_substep(&self.model, &self.plan) {
-            self.state.lanes_mut().mark_stale();
+            self.state.lanes_mut().mark_all(Readers::RATES);
             self.recorder.log_mut().expect_change();
         }
         if self.plan.renews_sums(&self.model, start.elapsed) {

@@ -6,13 +6,13 @@ use std::time::Duration;
 
 use super::advance::Pause;
 use super::engine::Simulation;
-use super::plan::{Plan, RunKind, TILE_LANES, Tiling, check_run};
+use super::plan::{Plan, RunKind, TILE_LANES, Tiling, check_run, favours_side_by_side};
 use super::record::Output;
 use super::settings::{Settings, SweptParameter};
 use crate::error::{Error, Result, refuse};
 use crate::model::Model;
+use crate::runtime::simd::PACK;
 use crate::runtime::{FaultStage, ProgressCallback, RunControl};
-use crate::solver::Method;
 use crate::state::Threads;
 
 const MAX_REPLICATES: u64 = 1 << 31;
@@ -20,7 +20,10 @@ const MAX_REPLICATES: u64 = 1 << 31;
 const BATCH_BYTES: usize = 136;
 
 /// How replicates are shared out. No result depends on it.
+#[derive(Clone, Copy)]
 struct Batching {
+    /// How many it shares out.
+    count: usize,
     /// The replicates in one simulation.
     size: usize,
     /// The simulations that run at once.
@@ -29,31 +32,52 @@ struct Batching {
 }
 
 impl Batching {
-    fn new(model: &Model, method: Method, replicates: usize, threads: usize) -> Self {
-        let within = Tiling::new(model, method, 1, threads);
+    /// For the replicates that lie side by side, if any `may`, and then for the others.
+    fn all(
+        model: &Model,
+        settings: &Settings,
+        replicates: usize,
+        threads: usize,
+        may: bool,
+    ) -> Vec<Self> {
+        let abreast = usize::from(may) * (replicates - replicates % PACK);
+        let parts = [(PACK, abreast), (1, replicates - abreast)].into_iter();
+        let parts = parts.filter(|(_, count)| *count > 0);
+        parts
+            .map(|(unit, count)| Self::in_units(unit, model, settings, count, threads))
+            .collect()
+    }
+
+    /// Simulations of a multiple of `unit` replicates.
+    fn in_units(
+        unit: usize,
+        model: &Model,
+        settings: &Settings,
+        count: usize,
+        threads: usize,
+    ) -> Self {
+        let (units, within) = (count / unit, Tiling::new(model, settings, unit, threads));
         // Whole replicates need no synchronisation, but a few would leave threads idle at the end.
-        let even = replicates.is_multiple_of(threads) || replicates >= 4 * threads;
-        if !even && within.threads > replicates.min(threads - 1) {
-            return Self {
-                size: 1,
-                at_once: 1,
-                tiling: within,
-            };
+        let even = units.is_multiple_of(threads) || units >= 4 * threads;
+        let (mut size, mut tiling, mut at_once) = (unit, within, 1);
+        if even || within.threads <= units.min(threads - 1) {
+            let most = (TILE_LANES / model.nodes() / unit).max(1);
+            at_once = threads.min(units);
+            size *= units.div_ceil(at_once * units.div_ceil(at_once * most));
+            tiling = Tiling::new(model, settings, size, 1);
         }
-        let at_once = threads.min(replicates);
-        let most = (TILE_LANES / model.nodes()).max(1);
-        let size = replicates.div_ceil(at_once * replicates.div_ceil(at_once * most));
         Self {
             size,
+            tiling,
+            count,
             at_once,
-            tiling: Tiling::new(model, method, size, 1),
         }
     }
 
     /// The memory of the simulations that run at once, and of the batches that wait.
-    fn bytes(&self, model: &Model, plan: &Plan, replicates: usize) -> f64 {
+    fn bytes(&self, model: &Model, plan: &Plan) -> f64 {
         let each = plan.running_bytes(model, self.size, self.tiling.threads);
-        self.at_once as f64 * each + (replicates.div_ceil(self.size) * BATCH_BYTES) as f64
+        self.at_once as f64 * each + (self.count.div_ceil(self.size) * BATCH_BYTES) as f64
     }
 }
 
@@ -79,9 +103,11 @@ pub fn run(
         refuse!("parameters: each needs a value for each replicate");
     }
     let (mut threads, settings) = (settings.thread_count(), Arc::new(settings));
-    let (batching, plan, running) = loop {
-        let batching = Batching::new(model, settings.method, count, threads);
-        let tile_size = batching.tiling.tile_size;
+    let mut side_by_side = favours_side_by_side(model, &settings);
+    let (batchings, plan, running) = loop {
+        let batchings = Batching::all(model, &settings, count, threads, side_by_side);
+        let sizes = batchings.iter().map(|batching| batching.tiling.tile_size);
+        let tile_size = sizes.fold(1, usize::max);
         let plan = Plan::new(
             model,
             Arc::clone(&settings),
@@ -89,46 +115,49 @@ pub fn run(
             tile_size,
             RunKind::Batch,
         )?;
-        let running = batching.bytes(model, &plan, count);
+        let needs = batchings
+            .iter()
+            .map(|batching| batching.bytes(model, &plan));
+        let running = needs.fold(0.0, f64::max);
         match check_run(plan.result_bytes(model, count) + running) {
-            Ok(()) => break (batching, Arc::new(plan), running),
-            // Each thread has a state of its own, so fewer may fit.
+            Ok(()) => break (batchings, Arc::new(plan), running),
+            // Each replicate and each thread has a state of its own, so fewer at a time may fit.
+            Err(_) if side_by_side => side_by_side = false,
             Err(_) if threads > 1 => threads /= 2,
             Err(error) => return Err(error),
         }
     };
-    let Batching {
-        size,
-        at_once,
-        tiling,
-    } = batching;
     let output = plan.output(model, replicates.clone());
 
     let control = RunControl::new(poll, model.steps() as f64 * count as f64, Duration::ZERO);
-    let refusal = Mutex::new(None);
-    let mut firsts: Vec<_> = replicates.clone().step_by(size).collect();
-    let mut pool = Threads::new(at_once);
-    pool.leave_room = running;
-    pool.for_each(&mut firsts, &control, |&mut first, _| {
-        if control.aborted() || control.asked_to_stop() {
-            return;
-        }
-        let batch = first..replicates.end.min(first + size as u64);
-        let mut simulation = Simulation::blank(
-            model.clone(),
-            Arc::clone(&plan),
-            Arc::clone(&output),
-            batch,
-            tiling,
-        );
-        simulation.state.threads().leave_room = plan.working_bytes(model, size, tiling.threads);
-        // The control keeps the earliest fault of all batches.
-        if let Err(error @ Error::Input(_)) = run_to_end(&mut simulation, sweep, &control) {
-            control.ask_to_stop();
-            *refusal.lock().expect("assigning does not panic") = Some(error);
-        }
-    });
-    drop(pool);
+    let (refusal, mut start) = (Mutex::new(None), replicates.start);
+    for Batching {
+        count,
+        size,
+        at_once,
+        tiling,
+    } in batchings
+    {
+        let end = start + count as u64;
+        let mut firsts: Vec<_> = (start..end).step_by(size).collect();
+        let mut pool = Threads::new(at_once);
+        pool.leave_room = running;
+        pool.for_each(&mut firsts, &control, |&mut first, _| {
+            if control.aborted() || control.asked_to_stop() {
+                return;
+            }
+            let (batch, output) = (first..end.min(first + size as u64), Arc::clone(&output));
+            let mut simulation =
+                Simulation::blank(model.clone(), Arc::clone(&plan), output, batch, tiling);
+            simulation.state.threads().leave_room = plan.working_bytes(model, size, tiling.threads);
+            // The control keeps the earliest fault of all batches.
+            if let Err(error @ Error::Input(_)) = run_to_end(&mut simulation, sweep, &control) {
+                control.ask_to_stop();
+                *refusal.lock().expect("assigning does not panic") = Some(error);
+            }
+        });
+        start = end;
+    }
     if let Some(error) = refusal.into_inner().expect("assigning does not panic") {
         return Err(error);
     } else if control.asked_to_stop() {

@@ -3,7 +3,9 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::parts::{Clock, FailureLatch, LaneState, Pending, Position, Recorder, Rewiring, Stride};
+use super::parts::{
+    Clock, FailureLatch, LaneState, Pending, Position, Recorder, Rewiring, Stride, Teamwork,
+};
 use super::plan::{Plan, RunKind, Tiling};
 use super::record::Output;
 use super::settings::{Settings, SweptParameter};
@@ -12,6 +14,7 @@ use crate::error::{Result, refuse};
 use crate::model::Model;
 use crate::runtime::RunControl;
 use crate::runtime::memory::check_room;
+use crate::state::Readers;
 
 /// What an error calls a copy of the lanes, when it does not fit in memory.
 pub(super) const STATE: &str = "a copy of the simulation's state";
@@ -26,6 +29,7 @@ pub struct Simulation {
     pub(super) pending: Pending,
     pub(super) recorder: Recorder,
     pub(super) stride: Stride,
+    pub(super) teamwork: Teamwork,
     pub(super) failure: FailureLatch,
 }
 
@@ -45,6 +49,7 @@ impl Simulation {
             pending: Pending::default(),
             recorder: Recorder::new(output, &plan, state.lanes()),
             stride: Stride::default(),
+            teamwork: Teamwork::default(),
             failure: FailureLatch::default(),
             model,
             plan,
@@ -101,7 +106,7 @@ impl Simulation {
     /// Has the uniform values and the rates follow a change of the model's parameters.
     pub(super) fn notice_parameters(&mut self) {
         self.position = Position::new(&self.model, &self.plan, self.clock());
-        self.state.lanes_mut().mark_stale();
+        self.state.lanes_mut().mark_all(Readers::ALL);
         self.recorder.log_mut().expect_change();
     }
 
@@ -111,7 +116,7 @@ impl Simulation {
         if let Some(edges) = self.rewiring.ahead_of_model() {
             model = model.with_edges(edges)?;
         }
-        let tiling = Tiling::new(&model, settings.method, 1, settings.thread_count());
+        let tiling = Tiling::new(&model, &settings, 1, settings.thread_count());
         let plan = Plan::new(&model, settings, &[], tiling.tile_size, RunKind::Live)?;
         // The old state stays until it has been copied, a column at a time.
         let bytes = plan.running_bytes(&model, 1, tiling.threads);

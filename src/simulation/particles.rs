@@ -73,7 +73,7 @@ impl Particles {
             log: false,
             ..settings.clone()
         });
-        let tiling = Tiling::new(&model, settings.method, held.len(), settings.thread_count());
+        let tiling = Tiling::new(&model, &settings, held.len(), settings.thread_count());
         let plan = Plan::reading(
             &model,
             settings,
@@ -158,9 +158,12 @@ impl Particles {
     /// A term of the reading that is not worked out, in some nodes, a particle after another.
     pub fn cells(&self, term: usize, nodes: Range<u32>) -> impl Iterator<Item = f64> {
         let (plan, lanes) = (&self.simulation.plan, self.simulation.state.lanes());
-        let places = (0..lanes.replicate_count())
-            .flat_map(move |particle| nodes.clone().map(move |node| lanes.locate(particle, node)));
-        places.map(move |(tile, lane)| lanes.tiles[tile].column(plan.read.results[term])[lane])
+        let column = plan.read.results[term];
+        (0..lanes.replicate_count()).flat_map(move |particle| {
+            nodes
+                .clone()
+                .map(move |node| lanes.value(column, particle, node))
+        })
     }
 
     /// Sets what [`Self::cells`] gives.
@@ -218,17 +221,17 @@ impl Particles {
                 values.extend_from_slice(tile.column(*column));
             }
         });
-        let nodes = lanes.nodes;
+        let order = lanes.order;
         threads.for_each(&mut lanes.tiles, control, |tile, _| {
             for (column, values) in &self.inherited {
-                if nodes == 1 {
+                if order.nodes == 1 {
                     let parents = &parents[tile.first..];
                     for (cell, &parent) in tile.column_mut(*column).iter_mut().zip(parents) {
                         *cell = values[parent as usize];
                     }
                 } else {
                     tile.fill(*column, |particle, node| {
-                        values[parents[particle] as usize * nodes + node]
+                        values[order.lane(parents[particle] as usize, node)]
                     });
                 }
             }
@@ -259,7 +262,13 @@ impl Readings<'_> {
 
     /// A term's value in one node of as many particles, from `first`, as `values` has room for.
     pub fn in_node(&self, term: usize, node: u32, first: usize, mut values: &mut [f64]) {
-        let (mut particle, nodes) = (first, self.lanes.nodes);
+        let (mut particle, nodes) = (first, self.lanes.order.nodes);
+        while particle < self.lanes.order.side_by_side
+            && let Some(value) = values.split_off_first_mut()
+        {
+            *value = self.lanes.value(self.columns[term], particle, node);
+            particle += 1;
+        }
         while !values.is_empty() {
             let (tile, lane) = self.lanes.locate(particle, node);
             let column = &self.lanes.tiles[tile].column(self.columns[term])[lane..];
@@ -275,8 +284,12 @@ impl Readings<'_> {
     /// The counts in all nodes of a particle.
     pub fn counts(&self, particle: usize) -> Vec<f64> {
         let compartments = (0..self.model.compartments().len()).map(Column::count);
-        let nodes = self.lanes.nodes;
-        let of_particle = |column| self.lanes.values(column).skip(particle * nodes).take(nodes);
+        let nodes = 0..self.lanes.order.nodes as u32;
+        let of_particle = |column| {
+            nodes
+                .clone()
+                .map(move |node| self.lanes.value(column, particle, node))
+        };
         compartments.flat_map(of_particle).collect()
     }
 

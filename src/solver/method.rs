@@ -117,7 +117,7 @@ impl Method {
         conditions: &[NamedCondition],
     ) -> Result<Dynamics> {
         Ok(Dynamics::Local(match self {
-            Self::Direct => Box::new(direct::Direct::new(model, binding, lanes)),
+            Self::Direct => Box::new(direct::Direct::new(model, binding, lanes, None)),
             Self::Tau { tolerance } => Box::new(tau::Tau::new(model, binding, lanes, tolerance)),
             Self::ChainBinomial { leap } => {
                 Box::new(tau::ChainBinomial::new(model, binding, lanes, leap)?)

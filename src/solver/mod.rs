@@ -2,15 +2,17 @@
 
 mod aem;
 mod direct;
-mod due_lanes;
 mod local;
 mod method;
 mod network;
 mod node;
+mod slots;
 mod span;
+mod structure;
 mod tau;
 
 pub use local::Solver;
 pub use method::{Dynamics, Method};
 pub use network::{Halt, HaltCondition, NamedCondition, Network, NetworkCaches};
 pub use span::Span;
+pub use structure::drivers;

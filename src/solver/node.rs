@@ -7,9 +7,10 @@ use std::sync::OnceLock;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::span::Span;
+use super::span::{Change, Span};
+use super::structure::{CountSums, Structure};
 use crate::events::MAX_COUNT;
-use crate::language::{Bytecode, Input, Instruction, Interval};
+use crate::language::{Bytecode, Input, Instruction, Interval, TermId};
 use crate::model::Model;
 use crate::runtime::memory::check_room;
 use crate::state::{Binding, Column, Firing, Tile};
@@ -37,11 +38,16 @@ type LazyAffected = OnceLock<Option<Affected>>;
 
 /// A model's rates, compiled for one lane at a time.
 pub struct Rates {
-    /// Its outputs are the rates, and its first inputs the counts.
+    /// Its outputs are the rates. Its first inputs are the counts, and then the sums of them that
+    /// firings change.
     code: Bytecode,
     columns: Vec<Column>,
     compartments: usize,
     changes: Vec<Vec<(usize, f64)>>,
+    sums: usize,
+    sum_changes: Vec<Vec<(usize, f64)>>,
+    /// The transitions' rates as they are written, if these are others.
+    written: Option<Box<Rates>>,
     tallies: Vec<Option<Column>>,
     by_transition: Vec<LazyAffected>,
     by_compartment: Vec<LazyAffected>,
@@ -50,14 +56,35 @@ pub struct Rates {
 }
 
 impl Rates {
+    /// Those of the transitions, as they are written.
     pub fn new(model: &Model, binding: &mut Binding) -> Self {
+        let rates = Vec::from_iter(model.equations.transitions.iter().map(|t| t.rate));
+        Self::of(&rates, &CountSums::default(), model, binding)
+    }
+
+    /// Those of the channels of the direct method.
+    pub fn of_channels(structure: &Structure, model: &Model, binding: &mut Binding) -> Self {
+        Self {
+            written: (!structure.channels.is_empty()).then(|| Self::new(model, binding).into()),
+            ..Self::of(&structure.channel_rates(), &structure.sums, model, binding)
+        }
+    }
+
+    fn of(rates: &[TermId], sums: &CountSums, model: &Model, binding: &mut Binding) -> Self {
         let (transitions, compartments) =
             (&model.equations.transitions, model.compartments().len());
         let counts: Vec<_> = (0..compartments)
             .map(|index| binding.extend(|terms| terms.input(Input::Count(index))))
             .collect();
-        let rates: Vec<_> = transitions.iter().map(|t| t.rate).collect();
-        let (code, columns) = binding.code(&rates, &counts);
+        let of_sums = || (0..transitions.len()).map(|transition| sums.changes(transition));
+        let changed = Change::terms(of_sums().flatten());
+        let input = |c: &Change| {
+            (
+                compartments + changed.partition_point(|&t| t < c.term),
+                c.by,
+            )
+        };
+        let (code, columns) = binding.code(rates, &[&counts[..], &changed].concat());
         let changes = transitions.iter().map(|transition| {
             let changes = transition.changes.iter();
             changes.map(|&(index, by)| (index, by as f64)).collect()
@@ -68,8 +95,13 @@ impl Rates {
             columns,
             compartments,
             changes: changes.collect(),
+            sums: changed.len(),
+            sum_changes: of_sums()
+                .map(|own| own.iter().map(input).collect())
+                .collect(),
+            written: None,
             tallies: tallies.collect(),
-            by_transition: unknown(rates.len()),
+            by_transition: unknown(transitions.len()),
             by_compartment: unknown(compartments),
             everything: Affected {
                 instructions: code.live.clone(),
@@ -80,8 +112,9 @@ impl Rates {
         }
     }
 
-    pub fn transitions(&self) -> usize {
-        self.changes.len()
+    /// How many rates there are.
+    pub fn len(&self) -> usize {
+        self.code.outputs.len()
     }
 
     pub fn compartments(&self) -> usize {
@@ -100,8 +133,13 @@ impl Rates {
 
     #[inline(always)]
     pub fn affected_by_firing(&self, transition: usize) -> &Affected {
-        let changed = self.changes[transition].iter().map(|change| change.0);
-        self.affected(&self.by_transition[transition], changed)
+        let changes = self.changes[transition]
+            .iter()
+            .chain(&self.sum_changes[transition]);
+        self.affected(
+            &self.by_transition[transition],
+            changes.map(|change| change.0),
+        )
     }
 
     pub fn affected_by_count(&self, compartment: usize) -> &Affected {
@@ -112,13 +150,13 @@ impl Rates {
     fn affected<'a>(
         &'a self,
         list: &'a LazyAffected,
-        compartments: impl Iterator<Item = usize>,
+        inputs: impl Iterator<Item = usize>,
     ) -> &'a Affected {
         let list = list.get_or_init(|| {
             if self.listed.load(Relaxed) > MAX_LISTED {
                 return None;
             }
-            let slots = compartments.map(|index| self.code.input_slot(index));
+            let slots = inputs.map(|index| self.code.input_slot(index));
             let (instructions, stale) = self.code.affected_by(slots);
             let rates = self.code.outputs.iter().zip(0..);
             let rates = rates.filter(|(slot, _)| stale[**slot as usize]);
@@ -196,8 +234,15 @@ impl<'a> Node<'a> {
 
     #[inline]
     pub fn store(&mut self) {
-        for index in 0..self.rates.compartments {
-            *self.cell(Column::count(index)) = self.counts()[index];
+        let Rates {
+            code,
+            columns,
+            compartments,
+            sums,
+            ..
+        } = self.rates;
+        for (index, &column) in columns[..compartments + sums].iter().enumerate() {
+            *self.cell(column) = self.slots[code.input_slot(index)];
         }
     }
 
@@ -258,45 +303,48 @@ impl<'a> Node<'a> {
     #[cold]
     pub fn report_rates(&mut self, now: f64) {
         self.store();
+        if let Some(written) = &self.rates.written {
+            let mut node = Node::new(written, self.tile, self.span);
+            node.load(self.lane);
+            return node.report_rates(now);
+        }
         self.span
             .report_rates(self.tile, self.lane, self.within(now), self.all_rates());
     }
 
-    /// Makes the changes of `n` firings that began at `since` and are logged at `now`. The rates
-    /// follow only at the next [`Self::update`].
+    /// Makes the changes of a firing. The rates follow only at the next [`Self::update`].
     #[inline(always)]
-    pub fn fire(&mut self, transition: usize, n: f64, since: f64, now: f64) -> Option<()> {
-        let changes = self.rates.changes(transition);
-        let counts = self.counts_mut();
-        let fits =
-            |&(index, by): &(usize, f64)| (0.0..=MAX_COUNT).contains(&(counts[index] + by * n));
+    pub fn fire(&mut self, transition: usize, now: f64) -> Option<()> {
+        let (rates, changes) = (self.rates, self.rates.changes(transition));
+        let inputs = &mut self.slots[rates.code.input_slot(0)..];
+        let fits = |&(index, by): &(usize, f64)| (0.0..=MAX_COUNT).contains(&(inputs[index] + by));
         if !changes.iter().all(fits) {
-            self.report_counts(transition, n, since);
+            self.report_counts(transition, now);
             return None;
         }
-        for &(index, by) in changes {
-            counts[index] += by * n;
+        for changes in [changes, &rates.sum_changes[transition]] {
+            changes.iter().for_each(|&(index, by)| inputs[index] += by);
         }
-        if let Some(tally) = self.rates.tallies[transition] {
-            *self.cell(tally) += n;
+        if let Some(tally) = rates.tallies[transition] {
+            *self.cell(tally) += 1.0;
         }
         if self.span.log {
             self.tile.firings.push(Firing {
                 elapsed: now,
                 lane: self.lane as u32,
                 transition: transition as u32,
-                n: n as u64,
+                n: 1,
             });
         }
         Some(())
     }
 
-    /// Reports that a transition cannot fire `n` times on the present counts.
+    /// Reports that a transition cannot fire on the present counts.
     #[cold]
-    pub fn report_counts(&mut self, transition: usize, n: f64, now: f64) {
+    fn report_counts(&mut self, transition: usize, now: f64) {
         self.store();
         self.span
-            .report_counts(self.tile, self.lane, self.within(now), transition, n);
+            .report_counts(self.tile, self.lane, self.within(now), transition, 1.0);
     }
 
     /// A fault at the span's very end is the span's own, not the next one's.

@@ -30,6 +30,14 @@ pub struct Change {
 }
 
 impl Change {
+    /// What some changes are to, in order and without repeats.
+    pub fn terms<'a>(changes: impl Iterator<Item = &'a Self>) -> Vec<TermId> {
+        let mut terms = Vec::from_iter(changes.map(|change| change.term));
+        terms.sort_unstable();
+        terms.dedup();
+        terms
+    }
+
     /// A transition's changes to the counts, and to its tally if that is read.
     pub fn all_of(transition: &Transition, binding: &mut Binding) -> Vec<Self> {
         let counts = transition.changes.iter();

@@ -1,13 +1,15 @@
 //! Where each term's value comes from in one run: a column, or a number that all lanes share.
 
+use fearless_simd::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::event_streams::EventStreams;
-use super::lanes::Tile;
 use super::layout::{Column, Layout};
+use super::tile::Tile;
 use crate::events::Period;
-use crate::language::{Bytecode, Input, Leaf, Op, Program, Registers, Term, TermId, Terms};
+use crate::language::{Bytecode, Input, Leaf, Op, Program, Term, TermId, Terms};
 use crate::model::{Model, Parameter};
+use crate::runtime::simd::{PACK, Packs};
 
 bitflags::bitflags! {
     /// What a term's value depends on.
@@ -112,6 +114,10 @@ impl Binding {
                     None => (Varies::empty(), None),
                     column => (Varies::LANE, column),
                 },
+                Term::Input(Input::CountSum { is_constant, .. }) => {
+                    let varies = if is_constant { Varies::LANE } else { firing };
+                    (varies, Some(self.layout.derive()))
+                }
                 Term::Input(Input::Attribute(index)) => {
                     let column = self.layout.derive();
                     self.attributes.push((index, column));
@@ -202,26 +208,38 @@ impl Binding {
 }
 
 impl Tile {
-    /// Runs a program on all lanes, a block at a time. `inputs` has a column for each of its
-    /// inputs, and `each` gets every block's registers and lanes.
+    /// Runs a program on as many `packs` as fit in its block. `inputs` has a column for each of its
+    /// inputs.
     #[inline(always)]
-    pub fn evaluate(
+    pub fn evaluate<S: Simd>(
         &mut self,
+        simd: S,
         program: &Program,
         inputs: &[Column],
-        registers: &mut Registers,
-        mut each: impl FnMut(&mut Self, &mut Registers, std::ops::Range<usize>),
+        packs: &[u32],
+        registers: &Packs,
     ) {
-        for start in (0..self.len).step_by(program.width()) {
-            let lanes = start..self.len.min(start + program.width());
-            for (&(_, register), &column) in program.inputs.iter().zip(inputs) {
-                let values = &self.column(column)[lanes.clone()];
-                registers
-                    .lanes(register, values.len())
-                    .copy_from_slice(values);
+        self.fetch(simd, program, inputs, packs, registers);
+        program.run_live(simd, registers, packs.len());
+    }
+
+    /// The same, but for the instructions whose results a firing changes.
+    #[inline(always)]
+    pub fn fetch<S: Simd>(
+        &mut self,
+        simd: S,
+        program: &Program,
+        inputs: &[Column],
+        packs: &[u32],
+        registers: &Packs,
+    ) {
+        debug_assert!(packs.len() * PACK <= program.width());
+        for (&(_, register), &column) in program.inputs.iter().zip(inputs) {
+            let [column] = self.packs([column]);
+            for (slot, &pack) in register.of(registers, packs.len()).iter().zip(packs) {
+                slot.set(column[pack as usize].get());
             }
-            program.run(registers, lanes.len());
-            each(self, registers, lanes);
         }
+        program.run_held(simd, registers, packs.len());
     }
 }

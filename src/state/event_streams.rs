@@ -3,8 +3,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::lanes::Tile;
 use super::layout::{Column, Columns, Layout};
+use super::tile::Tile;
 use crate::events::Action;
 use crate::model::Model;
 use crate::random::{Purpose, Stream, fingerprint};

@@ -1,7 +1,8 @@
 //! Describing and ranking a fault in a lane.
 
-use super::lanes::{LaneId, Tile};
 use super::layout::Column;
+use super::order::LaneId;
+use super::tile::Tile;
 use crate::error::Fault;
 use crate::model::Model;
 use crate::runtime::{FaultRank, FaultStage};

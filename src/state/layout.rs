@@ -1,7 +1,7 @@
 //! The columns of a tile, and what each holds.
 
 /// One number in each lane, such as the count of a compartment.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Column(u32);
 
 impl Column {

@@ -1,14 +1,20 @@
 //! The state of a run, and where each term of the model finds its value in it.
 
 mod binding;
+mod changes;
 mod event_streams;
 mod faults;
 mod lanes;
 mod layout;
+mod order;
+mod tile;
 mod workspace;
 
 pub use binding::{Binding, Varies};
+pub use changes::Readers;
 pub use event_streams::EventStreams;
-pub use lanes::{Firing, LaneId, Lanes, ReplicateLanes, Segment, Tile};
+pub use lanes::{Lanes, ReplicateLanes};
 pub use layout::{Column, Columns, Layout};
+pub use order::{LaneId, LaneOrder, Segment};
+pub use tile::{Firing, Tile};
 pub use workspace::{Threads, Workspace};

@@ -2,6 +2,8 @@
 
 use crate::events::EventSample;
 use crate::language::Registers;
+use crate::random::VectorSampler;
+use crate::runtime::simd::Pack;
 use crate::runtime::{RunControl, ThreadPool};
 
 /// About a millisecond of work, in instructions.
@@ -16,7 +18,13 @@ pub struct Workspace {
     pub registers: Registers,
     pub sums: Vec<f64>,
     pub indices: Vec<u32>,
+    /// The packs of a tile that are being worked on.
+    pub packs: Vec<u32>,
     pub sample: EventSample,
+    /// For leaps: the upper ends of the registers' ranges, rows of other values, and the samplers'.
+    pub highs: Registers,
+    pub rows: Vec<Pack>,
+    pub sampler: Option<Box<VectorSampler>>,
     effort: usize,
 }
 

@@ -141,3 +141,15 @@ def test_trouble_in_a_rule_names_it():
 def test_a_bad_rule_is_refused_as_the_model_is_made(make, words):
     with refused(*words):
         still(processes=make())
+
+
+def test_a_shortfall_is_worded_alike_whichever_replicates_run_with_it():
+    events = {"event": "exit", "time": [3], "node": 2, "n": 9, "select": 1}
+    ban = si.Rule("ban", "k > 0 and node == 1", si.Block("enter"))
+    keywords = {"tspan": [1, 4], "gdata": {"k": 0}, "E": {"S": ["S"]}, "processes": [ban]}
+    model, messages = si.Model([], ["S"], u0={"S": [5, 5]}, events=events, **keywords), set()
+    for threads in (1, 2):
+        with pytest.raises(si.SimulationError) as caught:
+            model.run(seed=1, parameters={"k": [0, 1]}, threads=threads)
+        messages.add(str(caught.value))
+    assert len(messages) == 1

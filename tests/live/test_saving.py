@@ -202,6 +202,18 @@ def test_the_kept_file_of_format_1_resumes():
     assert replayed(trading(), result.log) == sim.u.tolist()
 
 
+@pytest.mark.parametrize("solver", ["ssa", "tau", "leap", "aem"])
+def test_each_solver_goes_on_from_the_columns_of_format_1(solver):
+    """Each of 18 compartments dies at the rate 0.2, in herds of 3 and of 3,000."""
+    sim = si.load(KEPT / f"deaths_{solver}.siminf")
+    before = sim.u.copy()
+    assert sim.time == 2.5
+    sim.advance(5)
+    for herds in (slice(0, None, 2), slice(1, None, 2)):
+        survivors = stats.binom(before[herds].sum(), np.exp(-0.2 * 2.5))
+        assert RARE < survivors.cdf(sim.u[herds].sum()) < 1 - RARE
+
+
 class Altered:
     """The kept file, to be loaded with another array in its state."""
 

@@ -42,6 +42,11 @@ FACTORS = {
         "a * (node not in [1, 3, 40]) + 0.1 * (I in [0, 2])",
         "1 / (1 + node % 3)",
     ],
+    # With many transitions, these are rewritten.
+    "sums": [
+        "(0.3 * S / n + a * I / n + k * R / (S + R + 1) + 0.1)",
+        "(0.2 * I / (S + I) + 0.1 * (R > 2) + a * (S / n) + 0.3 * I / n)",
+    ],
     "totals": ["total(I) / total(n)", "total(k * I / n, by=county) / total(1, by=county)"],
 }
 FEATURES = [*list(FACTORS)[1:], "events", "rules", "init", "substeps", "sources", "fault"]
@@ -56,14 +61,14 @@ def draw_model(chance):
     share = chance.choice([0.1, 0.3, 0.6])
     has = {name for name in FEATURES if chance.random() < share / (1 + (name == "fault"))}
     nodes, size = chance.choice(
-        [(1, 5), (1, 6000), (2, 3000), (3, 9), (17, 40), (40, 1), (300, 12), (2500, 3)]
+        [(1, 5), (1, 6000), (2, 3000), (11, 2500), (3, 9), (17, 40), (40, 1), (300, 12), (2500, 3)]
     )
     rng = np.random.default_rng(chance.getrandbits(32))
     start, dt = chance.choice([0, 1, -1.5]), chance.choice([1, 1, 0.5, 0.3])
     times = start + dt * np.arange(chance.choice([3, 8, 8, 30 if nodes < 1000 else 12]))
     factors = [text for name in FACTORS if name in {"always", *has} for text in FACTORS[name]]
-    lines = ["n <- S + I + R"]
-    for label in ["f: ", *chance.choices(["", "f: ", "g: "], k=chance.choice([1, 2, 3, 19]))]:
+    lines, others = ["n <- S + I + R"], chance.choice([1, 2, 3, 19, *[30] * ("sums" in has)])
+    for label in ["f: ", *chance.choices(["", "f: ", "g: "], k=others)]:
         (source, target), factor = chance.sample(NAMES, 2), chance.choice(factors)
         left, rate, right = chance.choice(
             [(source, source, target)] * 3
@@ -146,9 +151,9 @@ def draw_way(chance, model, has):
     way = {"threads": chance.choice([1, 2, 7]), "log": chance.random() < 0.35}
     is_live = chance.random() < 0.35
     if not is_live and chance.random() < 0.6:
-        run["replicates"] = chance.choice([2, 3, 40] if nodes < 20 else [2, 3])
+        run["replicates"] = chance.choice([2, 8, 19, 40] if nodes < 20 else [2, 3, 8, 9])
         if "sources" in has or model.u0["S"].max() > 100:
-            run["replicates"] = min(run["replicates"], 5)
+            run["replicates"] = min(run["replicates"], 9)
     if not is_live and chance.random() < 0.25:
         run["parameters"] = {"a": [0.7, 0.3]}
     if chance.random() < 0.5:
@@ -310,7 +315,8 @@ def test_a_filter_has_the_bits_of_the_plain_path(case):
     if chance.random() < 0.5:
         data["node"] = chance.choices(model.nodes, k=5)
     count = chance.choice(["f", "I", "over(f, 3 * dt)", "total(over(f, 2 * dt))"])
-    keywords = {"particles": 20, "seed": case, "on_shortfall": "clip", **chance.choice(SOLVERS)}
+    keywords = {"seed": case, "on_shortfall": "clip", **chance.choice(SOLVERS)}
+    keywords["particles"] = chance.choice([5, 16, 27])
 
     def filtered(threads):
         law = f"y ~ poisson(1 + log(1 + {count}))"
@@ -332,11 +338,13 @@ def test_the_switch_is_heard():
 
 def test_the_cases_hold_every_pair_of_a_feature_and_a_way_and_bare_models_too():
     met, ways = Counter(), {"log", "record", "nodes", "by", "parameters", "replicates", "live"}
+    ways.add("side by side")
     for case in range(400):
         chance = random.Random(case)
         model, has = draw_model(chance)
         _, run, way, is_live = draw_way(chance, model, has)
         chosen = {key for key, value in (run | way | {"live": is_live}).items() if value}
+        chosen |= {"side by side"} if run.get("replicates", 1) >= 8 and not way["log"] else set()
         met.update((f, w) for f in has or ["bare"] for w in [*chosen & ways, run["solver"]])
     for feature in [*FEATURES, "bare"]:
         assert all(met[feature, way] for way in [*ways, "ssa", "aem", "tau", "network"]), feature

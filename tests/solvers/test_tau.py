@@ -116,6 +116,22 @@ def test_a_fast_balance_keeps_its_variance():
     assert fit_to_distribution(leap(model, 3000), stats.poisson(1e6)) > RARE
 
 
+@pytest.mark.parametrize("tolerance", [0.01, 0.03, 0.1])
+@pytest.mark.parametrize(
+    ("lines", "level", "pull"),
+    [
+        (["@ -> 10 * max(0, 101000 - X) -> X", "X -> X / 10 -> @"], 1e5, 10.1),
+        (["X -> X * max(0, 1 - X / 1e6) -> 2*X", "X -> X / 10 -> @"], 9e5, 0.9),
+        (["@ -> 1e5 * (1e6 / X)^10 -> X", "X -> X / 10 -> @"], 1e6, 1.1),
+    ],
+)
+def test_a_steep_pull_to_a_balance_keeps_its_variance(lines, level, pull, tolerance):
+    """By the linear noise approximation it is the flux over the slope of the drift."""
+    model = one_node(lines, dt=4 / pull, tspan=[0], X=int(level))
+    ratio = leap(model, 8000, tolerance=tolerance).var() / (level / 10 / pull)
+    assert abs(ratio - 1) < 2.2 * tolerance + 5 * np.sqrt(2 / 8000)
+
+
 def test_no_leap_jumps_a_threshold():
     model = one_node(["S -> 1e7 * (V < 123456) -> V"], S=10**7, V=0)
     assert (leap(model, 2000)[:, 0, 1] == 123_456).all()

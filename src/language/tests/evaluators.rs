@@ -5,7 +5,9 @@ use proptest::test_runner::RngSeed;
 
 use super::{definition, evaluate, owned};
 use crate::language::functions::FUNCTIONS;
-use crate::language::{Bytecode, Definition, Equations, Input, Interval, Leaf, Term};
+use crate::language::{
+    Bytecode, Definition, Equations, Input, Interval, Leaf, Program, Registers, Term,
+};
 
 const VALUES: [f64; 9] = [
     0.0,
@@ -19,8 +21,9 @@ const VALUES: [f64; 9] = [
     f64::NAN,
 ];
 
-/// An expression's value by the evaluator for one lane. `x` changes with a firing, and `y` does not.
-fn in_one_lane(text: &str, x: f64, y: f64) -> f64 {
+/// An expression's code, the numbers that it reads, and which of its inputs are `x`. That changes
+/// with a firing, and `y` does not.
+fn compiled(text: &str) -> (Bytecode, Vec<f64>, Vec<bool>) {
     let rate = format!("@ -> {text} -> x");
     let equations = Equations::new(Definition {
         compartments: owned(&["x"]),
@@ -41,10 +44,16 @@ fn in_one_lane(text: &str, x: f64, y: f64) -> f64 {
         },
     );
     let numbers = terms.iter().map(|(id, _)| terms.value(id).unwrap_or(0.0));
-    let mut slots = Vec::new();
-    code.bind(&mut slots, &Vec::from_iter(numbers));
-    for (input, &id) in code.inputs.iter().enumerate() {
-        let is_x = matches!(terms[id], Term::Input(Input::Count(_)));
+    let is_x = |&id: &_| matches!(terms[id], Term::Input(Input::Count(_)));
+    let are_x = code.inputs.iter().map(is_x).collect();
+    (code, numbers.collect(), are_x)
+}
+
+/// An expression's value by the evaluator for one lane.
+fn in_one_lane(text: &str, x: f64, y: f64) -> f64 {
+    let ((code, numbers, are_x), mut slots) = (compiled(text), Vec::new());
+    code.bind(&mut slots, &numbers);
+    for (input, is_x) in are_x.into_iter().enumerate() {
         slots[code.input_slot(input)] = if is_x { x } else { y };
     }
     Bytecode::run(&code.held, &mut slots);
@@ -96,6 +105,75 @@ fn every_function_stays_within_its_bounds() {
     }
 }
 
+/// Returns in how many lanes a block has found bounds.
+fn assert_within_bounds_in_a_block(text: &str) -> usize {
+    let ends = [
+        (-4.0, -0.5),
+        (-1.0, 2.0),
+        (0.0, 0.0),
+        (0.0, 0.9),
+        (1.25, 8.0),
+        (3.0, 3.0),
+        (2.0, 1e308),
+        (-2.0, 0.0),
+    ];
+    let lanes = Vec::from_iter(
+        [0.0, 0.3, -1.5, 7.0]
+            .into_iter()
+            .flat_map(|y| ends.map(|x| (x, y))),
+    );
+    let (code, numbers, are_x) = compiled(text);
+    let program = Program::new(&code, lanes.len(), 0);
+    let [mut lows, mut highs] = [0, 1].map(|end| {
+        let mut registers = Registers::default();
+        program.bind(&mut registers, &numbers);
+        for (&(_, register), &is_x) in program.inputs.iter().zip(&are_x) {
+            let values = lanes
+                .iter()
+                .map(|&(x, y)| if is_x { [x.0, x.1][end] } else { y });
+            registers
+                .lanes(register, lanes.len())
+                .copy_from_slice(&Vec::from_iter(values));
+        }
+        program.run(&mut registers, lanes.len());
+        registers
+    });
+    program.bound_live(lows.cells(), highs.cells(), &[u8::MAX; 4]);
+    let [lows, highs] =
+        [&mut lows, &mut highs].map(|ends| ends.lanes(program.outputs[0], lanes.len()));
+    for (lane, &((from, to), y)) in lanes
+        .iter()
+        .enumerate()
+        .filter(|(lane, _)| !lows[*lane].is_nan())
+    {
+        for x in [from, 0.75 * from + 0.25 * to, 0f64.clamp(from, to), to] {
+            let (value, bounds) = (in_one_lane(text, x, y), lows[lane]..=highs[lane]);
+            assert!(
+                bounds.contains(&value),
+                "{text} at {x}, {y} is {value}, not in {bounds:?}"
+            );
+        }
+    }
+    lows.iter().filter(|low| !low.is_nan()).count()
+}
+
+#[test]
+fn a_block_bounds_the_common_forms_of_rates() {
+    for text in [
+        "y * x / (x + 2)",
+        "x * x * y + x",
+        "2 * x + 3 * (x + y) + 4 * x^2 - x",
+        "ifelse(x, x / 3, y)",
+    ] {
+        assert!(assert_within_bounds_in_a_block(text) >= 16, "{text}");
+    }
+}
+
+#[test]
+fn a_long_weighted_sum_has_the_same_bits_in_a_block_and_alone() {
+    assert_same_bits("0.1 * x + 0.2 * (x + 1) + 0.3 * x^2 + 0.4 * abs(x) + y * x + 0.7 * (x > 1)");
+}
+
 fn expressions() -> impl Strategy<Value = String> {
     let leaves = prop::sample::select(vec!["x", "y", "2", "0", "0.1"]).prop_map(String::from);
     leaves.prop_recursive(4, 24, 2, |inner| {
@@ -116,5 +194,10 @@ proptest! {
     #[test]
     fn any_expression_has_the_same_bits_in_a_block_and_alone(text in expressions()) {
         assert_same_bits(&text);
+    }
+
+    #[test]
+    fn any_expression_stays_within_the_bounds_of_a_block(text in expressions()) {
+        assert_within_bounds_in_a_block(&text);
     }
 }

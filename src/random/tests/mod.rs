@@ -5,3 +5,4 @@ mod exact;
 mod grouped;
 mod single;
 mod streams;
+mod vector;

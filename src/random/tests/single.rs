@@ -7,23 +7,30 @@ use crate::random::{Purpose, Stream, binomial, hypergeometric, ln_factorial, poi
 
 const FULL: u64 = i32::MAX as u64;
 
-#[test]
-fn binomial_follows_its_law() {
+pub const POISSON_MEANS: [f64; 10] = [1e-3, 0.5, 1.0, 7.3, 31.99, 32.0, 32.9, 99.5, 1e4, 3e9];
+
+/// Trials and chances.
+pub fn binomial_cases() -> Vec<(u64, f64)> {
     let small = [(1, 0.3), (2, 0.5), (5, 0.01), (10, 0.9), (100, 0.05)];
     let switches = [(63, 0.5), (64, 0.5), (66, 0.51), (255, 0.03), (256, 0.03)];
     let middling = [(319, 0.1), (320, 0.1), (1000, 0.1), (999, 0.97)];
     let lopsided = [(FULL, 1e-9), (FULL, 1.0 - 1e-8), (FULL, 1e-12)];
     let large = [(100_000, 0.1), (FULL, 0.5), (3 * FULL, 0.77)];
     let largest = [(1 << 53, 1.5e-16), (1 << 53, 1e-15), (1 << 53, 1e-12)];
-    let cases = [
+    [
         &small[..],
         &switches,
         &middling,
         &lopsided,
         &large,
         &largest,
-    ];
-    for (trials, chance) in cases.concat() {
+    ]
+    .concat()
+}
+
+#[test]
+fn binomial_follows_its_law() {
+    for (trials, chance) in binomial_cases() {
         let pmf = exact::binomial(trials, chance);
         assert_fits(&format!("binomial({trials}, {chance})"), &pmf, |stream| {
             binomial(stream, trials, chance)
@@ -33,7 +40,7 @@ fn binomial_follows_its_law() {
 
 #[test]
 fn poisson_follows_its_law() {
-    for mean in [1e-3, 0.5, 1.0, 7.3, 31.99, 32.0, 32.9, 99.5, 1e4, 3e9] {
+    for mean in POISSON_MEANS {
         assert_fits(
             &format!("poisson({mean})"),
             &exact::poisson(mean),

@@ -26,7 +26,7 @@ impl Simulation {
     }
 
     pub(super) fn unstarted(model: Model, settings: Settings, replicate: u64) -> Result<Self> {
-        let tiling = Tiling::new(&model, settings.method, 1, settings.thread_count());
+        let tiling = Tiling::new(&model, &settings, 1, settings.thread_count());
         let plan = Plan::new(
             &model,
             Arc::new(settings),

@@ -12,6 +12,7 @@ use crate::simulation::parts::{Clock, Pending, Position};
 use crate::simulation::post::{Handle, Post};
 use crate::simulation::record::{OutputValues, Shortfall};
 use crate::simulation::settings::Settings;
+use crate::solver::Dynamics;
 use crate::state::Column;
 
 /// The name of the sums over other nodes that the rates hold through the present substep.
@@ -84,7 +85,7 @@ impl Simulation {
     ) -> Result<Self> {
         let mut simulation = Self::unstarted(model, settings, replicate)?;
         simulation.restore_clock(from.clock)?;
-        simulation.restore_state(&from.state)?;
+        simulation.restore_state(from.state)?;
         if let Some(edges) = from.edges {
             simulation.restore_edges(edges)?;
         }
@@ -103,14 +104,17 @@ impl Simulation {
         Ok(())
     }
 
-    fn restore_state(&mut self, state: &BTreeMap<String, Vec<f64>>) -> Result<()> {
+    fn restore_state(&mut self, mut state: BTreeMap<String, Vec<f64>>) -> Result<()> {
         let (named, nodes) = (self.named_columns(), self.model.nodes());
+        if let Dynamics::Local(solver) = &self.plan.solver {
+            solver.upgrade(&mut state, nodes);
+        }
         require(state.keys().eq(named.keys()), "list of columns")?;
         for ((name, values), columns) in state.iter().zip(named.values()) {
             let whole =
                 |value: f64, most: f64| (0.0..=most).contains(&value) && value.fract() == 0.0;
             let valid = |&value: &f64| match name.as_str() {
-                "counts" => whole(value, MAX_COUNT),
+                "counts" | "patience" => whole(value, MAX_COUNT),
                 "tallies" => whole(value, f64::MAX),
                 "states" => value.is_finite(),
                 "bans" | "rules" => value >= 0.0,

@@ -6,21 +6,21 @@ use crate::events::EventKind;
 use crate::model::{Adjacency, Model, Parameter};
 use crate::random::{Purpose, Stream};
 use crate::runtime::RunControl;
+use crate::runtime::simd::PACK;
 use crate::simulation::plan::{Plan, Tiling};
 use crate::simulation::settings::SweptParameter;
 use crate::simulation::sums::{Evaluator, FormulaContext, Published};
 use crate::solver::{Halt, Network, NetworkCaches, Span};
-use crate::state::{Lanes, Threads, Tile};
+use crate::state::{LaneOrder, Lanes, Readers, Threads, Tile};
 
 /// The lanes and the threads that work on them.
 ///
-/// The published columns and the network solver's caches always belong to the lanes' layout, and
-/// no ban stands in a column unless [`Self::has_bans`]. Whoever changes a count or a state
-/// through the lanes themselves touches the lane or marks its tile stale, which is how solvers
-/// learn of it.
+/// The network solver's caches always belong to the lanes' layout, and no ban stands in a column
+/// unless [`Self::has_bans`]. Whoever changes a count or a state through the lanes themselves
+/// touches the lane, which is how solvers and formulas learn of it.
 pub struct LaneState {
     lanes: Lanes,
-    published: Published,
+    published: [Published; 2],
     caches: NetworkCaches,
     threads: Threads,
     has_bans: bool,
@@ -28,39 +28,34 @@ pub struct LaneState {
 
 /// Gives a tile's lanes the streams that they have at the start of a run with `seed`.
 pub fn reseed_tile(plan: &Plan, tile: &mut Tile, seed: u64) {
-    let (columns, first) = (plan.binding.layout.stream, tile.lane_id(0).replicate);
-    for (segment, replicate) in tile.segments().zip(first..) {
-        for (lane, node) in segment.lanes.zip(segment.nodes) {
-            let key = [replicate, node as u64];
-            tile.set_stream(columns, lane, Stream::new(seed, Purpose::Lane, &key));
+    let columns = plan.binding.layout.stream;
+    for segment in tile.segments() {
+        for (replicate, lanes) in segment.replicates() {
+            for (lane, node) in lanes.zip(segment.nodes.clone()) {
+                let key = [tile.number_of(replicate), node as u64];
+                tile.set_stream(columns, lane, Stream::new(seed, Purpose::Lane, &key));
+            }
         }
     }
+    tile.changes.mark_all(Readers::ALL);
     plan.solver.restart(tile, seed);
 }
 
-fn allocate(
-    model: &Model,
-    plan: &Plan,
-    replicates: Range<u64>,
-    tiling: Tiling,
-) -> (Lanes, Published) {
-    let lanes = Lanes::new(
-        model.nodes(),
-        replicates,
-        plan.binding.layout.len,
-        tiling.tile_size,
-    );
-    let published = Published::new(plan.published, model.nodes() * lanes.replicate_count());
-    (lanes, published)
+fn allocate(model: &Model, plan: &Plan, replicates: Range<u64>, tiling: Tiling) -> Lanes {
+    let count = (replicates.end - replicates.start) as usize;
+    let order = LaneOrder {
+        nodes: model.nodes(),
+        side_by_side: usize::from(tiling.side_by_side) * (count - count % PACK),
+    };
+    Lanes::new(order, replicates, plan.binding.layout.len, tiling.tile_size)
 }
 
 impl LaneState {
     /// Lanes whose columns are all zero.
     pub fn new(model: &Model, plan: &Plan, replicates: Range<u64>, tiling: Tiling) -> Self {
-        let (lanes, published) = allocate(model, plan, replicates, tiling);
         Self {
-            lanes,
-            published,
+            lanes: allocate(model, plan, replicates, tiling),
+            published: Default::default(),
             caches: NetworkCaches::default(),
             threads: Threads::new(tiling.threads),
             has_bans: false,
@@ -97,10 +92,10 @@ impl LaneState {
         Evaluator {
             lanes: &mut self.lanes,
             threads: &mut self.threads,
+            published: &mut self.published,
             context: FormulaContext {
                 model,
                 values,
-                published: &self.published,
                 control,
             },
         }
@@ -125,7 +120,7 @@ impl LaneState {
 
     /// Has the solver work out all rates and sums again.
     pub fn forget_rates(&mut self) {
-        self.lanes.mark_stale();
+        self.lanes.mark_all(Readers::ALL);
         self.caches.clear();
     }
 
@@ -219,8 +214,8 @@ impl LaneState {
 
     /// Takes the layout of another plan, with all columns zero, and returns the old lanes.
     pub fn lay_out(&mut self, model: &Model, plan: &Plan, tiling: Tiling) -> Lanes {
-        let (lanes, published) = allocate(model, plan, self.lanes.replicates.clone(), tiling);
-        (self.published, self.caches) = (published, NetworkCaches::default());
+        let lanes = allocate(model, plan, self.lanes.replicates.clone(), tiling);
+        self.caches = NetworkCaches::default();
         std::mem::replace(&mut self.lanes, lanes)
     }
 
@@ -237,13 +232,7 @@ impl LaneState {
 
     /// Gives a lone replicate another number, and keeps its state.
     pub fn renumber(&mut self, replicate: u64, model: &Model, plan: &Plan, tiling: Tiling) {
-        let columns = plan.binding.layout.len;
-        let lanes = Lanes::new(
-            model.nodes(),
-            replicate..replicate + 1,
-            columns,
-            tiling.tile_size,
-        );
+        let lanes = allocate(model, plan, replicate..replicate + 1, tiling);
         let old = std::mem::replace(&mut self.lanes, lanes);
         self.copy_state(plan, plan, &old);
         self.fill_constants(model, plan);

@@ -7,6 +7,7 @@ mod position;
 mod recorder;
 mod rewiring;
 mod stride;
+mod teamwork;
 
 pub use failure::FailureLatch;
 pub use lane_state::{LaneState, reseed_tile};
@@ -15,3 +16,4 @@ pub use position::{Clock, Phase, Position};
 pub use recorder::Recorder;
 pub use rewiring::Rewiring;
 pub use stride::Stride;
+pub use teamwork::Teamwork;

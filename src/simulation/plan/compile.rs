@@ -6,13 +6,13 @@ use std::sync::Arc;
 use crate::error::Result;
 use crate::events::EventKind;
 use crate::language::{Compiler, Input, Reads, Term, TermId};
-use crate::model::{Effect, Model};
+use crate::model::Model;
 use crate::runtime::memory::check_room;
 use crate::simulation::post::Handle;
 use crate::simulation::record::{Output, RecordPlan};
 use crate::simulation::settings::{Settings, SweptParameter};
 use crate::simulation::sums::{Formula, FormulaBuilder};
-use crate::solver::{Dynamics, Method, NamedCondition, Network};
+use crate::solver::{Dynamics, Method, NamedCondition, Network, drivers};
 use crate::state::{Binding, Column, Columns, Varies};
 
 /// What compiling takes for each of a model's terms, transitions and recorded names.
@@ -55,7 +55,11 @@ pub struct Plan {
     pub rule_timers: Columns,
     /// For each type of event, the first step in which it is not banned. Empty if none can be.
     pub bans: Columns,
-    /// How many columns the formulas publish to other tiles.
+    /// Whether formulas and rules may pass over the packs in which nothing has changed.
+    pub tracks_changes: bool,
+    /// The counts without which nothing fires, if they are known.
+    pub drivers: Option<Vec<Column>>,
+    /// The most columns that a formula publishes to other tiles at a time.
     pub published: usize,
     /// Whether values for each edge were worked out from the parameters.
     pub caches_edges: bool,
@@ -118,11 +122,7 @@ impl Plan {
         let solver = settings
             .method
             .solver(model, &mut binding, lanes, &halt_conditions)?;
-        let blocks = model
-            .rules
-            .iter()
-            .any(|rule| matches!(rule.effect, Effect::Block { .. }));
-        let banned_kinds = if live || blocks {
+        let banned_kinds = if live || model.has_banning_rules() {
             EventKind::ALL.len()
         } else {
             0
@@ -147,11 +147,19 @@ impl Plan {
             .map(|&(state, id)| (id, binding.layout.states.get(state)))
             .collect();
 
+        let is_local = matches!(solver, Dynamics::Local(_));
+        // The network solver does not mark the lanes that fire.
+        let tracks_changes = short_cuts && is_local;
+        let has_events = !model.events.is_empty();
+        let drivers = has_events
+            .then(|| drivers(&equations.transitions, &binding))
+            .flatten();
         let mut formulas = FormulaBuilder {
             model,
             binding: &mut binding,
             period: model.grid().substep_period(0.0),
             lanes,
+            tracked: tracks_changes.then_some(0),
             published: 0,
             reads_edges: false,
             fits: Ok(()),
@@ -166,25 +174,30 @@ impl Plan {
             holders.resize(held.results.len(), holder);
         }
         formulas.period = model.grid().step_period(0);
+        let conditions = formulas.computing(&conditions);
+        let post_step = formulas.assigning(&updates);
+        // The others are seldom run, or read columns whose changes are not marked.
+        formulas.tracked = None;
         let seedings = equations
             .init
             .iter()
             .map(|line| formulas.computing(&[line.transition.rate]));
         let seedings = seedings.collect();
         let recording = RecordPlan::new(recorded, &settings, &mut formulas)?;
-        let is_local = matches!(solver, Dynamics::Local(_));
         Ok(Self {
             // After a fault, a live run still shows the rows of all the steps before it.
             records_in_passing: short_cuts && !live && is_local && recording.is_plain(),
             seedings,
             held,
             holders,
-            conditions: formulas.computing(&conditions),
+            conditions,
+            tracks_changes,
+            drivers,
             source_conditions: chosen
                 .into_iter()
                 .map(|root| Some(formulas.computing(&[root?])))
                 .collect(),
-            post_step: formulas.assigning(&updates),
+            post_step,
             recording,
             read: formulas.computing(&read),
             published: formulas.fits.map(|()| formulas.published)?,
@@ -212,10 +225,7 @@ impl Plan {
 
     /// Whether the solver can run on past the start of a substep, as nothing is renewed there.
     pub fn merges_substeps(&self) -> bool {
-        self.binding.short_cuts
-            && self.solver.stops_freely()
-            && self.timed_rates.is_empty()
-            && self.held.is_idle()
+        self.binding.short_cuts && self.timed_rates.is_empty() && self.held.is_idle()
     }
 
     /// Whether a step without events or a row to record can run on into the next.

@@ -17,7 +17,7 @@ const PASSING_ENTRY: usize = 5 * size_of::<LogEntry>();
 impl Plan {
     /// The memory that a simulation of `replicates` takes when it is set up.
     pub fn state_bytes(&self, model: &Model, replicates: usize) -> f64 {
-        let lane = (self.binding.layout.len + self.published + 2) * size_of::<f64>();
+        let lane = (self.binding.layout.len + 2 * self.published + 2) * size_of::<f64>();
         // Nodes that are kept out of order each have a place of their own in the recorder.
         let kept = self.settings.nodes.as_ref().map_or(0, Vec::len);
         replicates as f64 * (lane * model.nodes() + 24 * kept) as f64
@@ -29,7 +29,7 @@ impl Plan {
         let groups = model.labels.iter().chain(&self.settings.groups);
         let groups = groups.map(|groups| groups.count).max().unwrap_or(0);
         let mut each = self.solver.bytes(nodes) + 16 * groups;
-        let mut shared = threads * (16 * groups + 16 * nodes * usize::from(self.reads_edges));
+        let mut shared = threads * 16 * groups;
         if let (Dynamics::Network(_), Some(graph)) = (&self.solver, &model.graph) {
             // The first is the queue of changed nodes.
             each += 12 * nodes + graph.neighbor.len() * self.tree_bytes_per_edge();

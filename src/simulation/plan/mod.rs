@@ -6,4 +6,4 @@ mod tiling;
 
 pub use compile::{Plan, Reading, RunKind};
 pub use footprint::{check_result, check_run};
-pub use tiling::{TILE_LANES, Tiling};
+pub use tiling::{TILE_LANES, Tiling, favours_side_by_side};

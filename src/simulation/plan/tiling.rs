@@ -1,6 +1,8 @@
-//! How many threads share a simulation, and how large its tiles are.
+//! How many threads share a simulation, how large its tiles are, and how its lanes are ordered.
 
 use crate::model::Model;
+use crate::runtime::simd::PACK;
+use crate::simulation::settings::Settings;
 use crate::solver::Method;
 
 /// A tile this large keeps the blocks full, and still fits in the second-level cache.
@@ -14,17 +16,27 @@ const INDIVIDUALS_PER_THREAD: usize = 50_000;
 pub struct Tiling {
     pub threads: usize,
     pub tile_size: usize,
+    /// Whether its replicates lie side by side, as far as they fill whole packs.
+    pub side_by_side: bool,
+}
+
+/// Whether replicates gain by lying side by side. They do where they share events or edges, and
+/// would otherwise only take more of the cache.
+pub fn favours_side_by_side(model: &Model, settings: &Settings) -> bool {
+    let is_shared = !model.events.is_empty() || model.graph.is_some();
+    is_shared && !settings.plain_path && !settings.log && settings.method != Method::Network
 }
 
 impl Tiling {
-    pub fn new(model: &Model, method: Method, replicates: usize, threads: usize) -> Self {
+    pub fn new(model: &Model, settings: &Settings, replicates: usize, threads: usize) -> Self {
         let lanes = model.nodes() * replicates;
+        let side_by_side = replicates >= PACK && favours_side_by_side(model, settings);
         // The network solver gives a replicate to one thread, so a tile holds whole ones. A lone
         // replicate keeps small tiles, in which a change by an event is soon found.
-        let (threads, unit) = match method {
+        let (threads, unit) = match settings.method {
             Method::Network if replicates > 1 => (threads.min(replicates), model.nodes()),
             Method::Network => (1, 1),
-            _ => (threads, 1),
+            _ => (threads, if side_by_side { PACK } else { 1 }),
         };
         let mut busy = lanes / LANES_PER_THREAD;
         if busy < threads {
@@ -36,6 +48,7 @@ impl Tiling {
         Self {
             threads,
             tile_size: lanes.div_ceil(tiles).next_multiple_of(unit),
+            side_by_side,
         }
     }
 }

@@ -90,7 +90,7 @@ impl LogBuffer {
             );
             tile.firings.clear();
         }
-        firings.sort_by(|a, b| a.0.elapsed.total_cmp(&b.0.elapsed));
+        firings.sort_by(|a, b| a.0.elapsed.total_cmp(&b.0.elapsed).then(a.1.cmp(&b.1)));
         let growth = match firings.len() {
             0 => 32.0,
             count => (LOG_BATCH as f64 / count as f64).min(4.0),

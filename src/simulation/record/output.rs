@@ -76,8 +76,13 @@ impl OutputArray {
 
     /// Writes one name's values in the places from `first` on.
     #[inline(always)]
-    pub(super) fn write(&self, name: usize, first: usize, values: &[f64]) {
-        let (names, values) = (self.names.len(), values.iter().copied());
+    pub(super) fn write<'a>(
+        &self,
+        name: usize,
+        first: usize,
+        values: impl IntoIterator<Item = &'a f64>,
+    ) {
+        let (names, values) = (self.names.len(), values.into_iter().copied());
         macro_rules! put {
             ($cells:ident, |$value:ident| $stored:expr) => {
                 for (cell, $value) in $cells[first * names + name..]

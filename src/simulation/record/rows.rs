@@ -1,20 +1,38 @@
 //! Writing the rows of the result.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use super::output::Output;
 use super::plan::{RecordPlan, Series};
 use crate::simulation::sums::{Evaluator, sum_groups};
-use crate::state::{Lanes, Segment, Tile};
+use crate::state::{Lanes, Tile};
+
+/// Evenly spaced lanes that go to neighbouring places in a row.
+struct Run {
+    lane: usize,
+    step: u32,
+    len: u32,
+    /// That of the first lane, in the first row.
+    place: usize,
+}
+
+impl Run {
+    /// The lane and the place that would continue it.
+    fn next(&self) -> (usize, usize) {
+        (
+            self.lane + (self.len * self.step) as usize,
+            self.place + self.len as usize,
+        )
+    }
+}
 
 /// Writes one simulation's rows into an output that it may share with others.
 pub struct RowWriter {
     output: Arc<Output>,
     /// The place at which the first row of the simulation's first replicate starts.
     origin: usize,
-    /// For each tile, the runs of lanes that are kept, and where each starts in the first row.
-    places: Vec<Vec<(Range<usize>, usize)>>,
+    /// For each tile, the lanes that are kept.
+    places: Vec<Vec<Run>>,
 }
 
 impl RowWriter {
@@ -22,29 +40,27 @@ impl RowWriter {
         let [_, rows, width] = output.shape;
         let origin = (lanes.replicates.start - output.first_replicate) as usize * rows * width;
         let places_in = |tile: &Tile| {
-            let mut places: Vec<(Range<usize>, usize)> = Vec::new();
-            for Segment {
-                replicate,
-                nodes,
-                lanes,
-            } in tile.segments().filter(|_| !recording.summed)
-            {
+            let mut places: Vec<Run> = Vec::new();
+            for segment in tile.segments().filter(|_| !recording.summed) {
                 let place_of = |node: usize| {
                     recording
                         .place_of
                         .as_ref()
                         .map_or(node, |p| p[node] as usize)
                 };
-                let kept = lanes
-                    .zip(nodes.map(place_of))
-                    .filter(|(_, place)| *place < width);
-                for (lane, place) in kept {
-                    let place = origin + replicate * rows * width + place;
-                    match places.last_mut() {
-                        Some((run, first)) if (run.end, *first + run.len()) == (lane, place) => {
-                            run.end += 1;
+                for (replicate, lanes) in segment.replicates() {
+                    let kept = lanes.zip(segment.nodes.clone().map(place_of));
+                    for (lane, place) in kept.filter(|(_, place)| *place < width) {
+                        let place = origin + replicate * rows * width + place;
+                        match places.last_mut() {
+                            Some(run) if run.next() == (lane, place) => run.len += 1,
+                            _ => places.push(Run {
+                                lane,
+                                step: segment.abreast as u32,
+                                len: 1,
+                                place,
+                            }),
                         }
-                        _ => places.push((lane..lane + 1, place)),
                     }
                 }
             }
@@ -82,6 +98,7 @@ impl RowWriter {
             lanes,
             threads,
             context,
+            ..
         } = evaluator;
         threads.for_each(&mut series.clone(), context.control, |series, workspace| {
             sum_groups(
@@ -110,8 +127,13 @@ impl RowWriter {
                 &self.output.arrays[series.kind as usize],
                 tile.column(series.column),
             );
-            for (run, first) in &self.places[tile.index] {
-                array.write(series.index, first + offset, &column[run.clone()]);
+            for run in &self.places[tile.index] {
+                let (values, len, place) =
+                    (&column[run.lane..], run.len as usize, run.place + offset);
+                match run.step as usize {
+                    1 => array.write(series.index, place, &values[..len]),
+                    step => array.write(series.index, place, values.iter().step_by(step).take(len)),
+                }
             }
         }
         plan.clear_tallies(tile);

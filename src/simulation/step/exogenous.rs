@@ -75,7 +75,7 @@ pub fn infect(view: &mut StepView, sources: &[&[u64]]) -> Result<()> {
                     }
                     tile.column_mut(column)[lane] = count;
                 }
-                tile.stale = true;
+                tile.touch(lane);
                 if let Some(tally) = plan.binding.tallies[counter] {
                     tile.column_mut(tally)[lane] += n as f64;
                 }

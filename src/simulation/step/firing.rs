@@ -48,7 +48,6 @@ pub fn fire(view: &mut StepView, to: f64, events_of: Option<i64>) -> Result<Opti
         false => 0..0,
     };
     let advance = |tile: &mut Tile, workspace: &mut Workspace| {
-        tile.stale |= renews_sums;
         let Dynamics::Local(solver) = &plan.solver else {
             return;
         };
@@ -65,7 +64,7 @@ pub fn fire(view: &mut StepView, to: f64, events_of: Option<i64>) -> Result<Opti
             rows.record_tile(row, &plan.recording, tile);
             rest.from = to;
         }
-        if workspace.aborted(256 + tile.len, control) {
+        if workspace.aborted(256 + tile.len / 8, control) {
             return;
         }
         solver.advance(tile, &rest, workspace);

@@ -18,6 +18,7 @@ mod scheduled_events;
 
 // What the phases share.
 mod processor;
+mod side_by_side;
 mod single_events;
 mod transfers;
 mod view;

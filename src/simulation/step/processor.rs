@@ -2,7 +2,7 @@
 
 use std::sync::Mutex;
 
-use super::single_events;
+use super::{side_by_side, single_events};
 use crate::error::Fault;
 use crate::events::{Action, Amount, Event, EventBatch, EventKind, EventSample, Overflow};
 use crate::model::{EventSpec, Model};
@@ -15,6 +15,8 @@ use crate::state::{LaneId, ReplicateLanes, Segment, Tile, Workspace};
 pub const EVENT_EFFORT: usize = 256;
 /// The same for an event that takes the short cut.
 pub const SINGLE_EFFORT: usize = 32;
+/// The most events that a short cut takes before it looks for Ctrl-C.
+pub const AT_ONCE: usize = 1 << 14;
 
 /// An event, wherever it came from.
 #[derive(Clone, Copy)]
@@ -92,7 +94,8 @@ impl EventProcessor<'_> {
             return Ok(());
         }
         let (kind, selected) = (kind.name(), self.model.events.matrices.describe(action));
-        let bans = if self.has_bans {
+        // Whether a rule has set one is known only of all the replicates that run together.
+        let bans = if self.has_bans || self.model.has_banning_rules() {
             "a ban may have kept them away; "
         } else {
             ""
@@ -162,7 +165,21 @@ impl EventProcessor<'_> {
     /// As many of `events` as the short cut may take at once, without missing a ban or Ctrl-C.
     #[inline(always)]
     pub fn at_once<'e>(&self, events: &'e [Event]) -> &'e [Event] {
-        &events[..events.len().min(if self.has_bans { 1 } else { 1 << 14 })]
+        &events[..events.len().min(if self.has_bans { 1 } else { AT_ONCE })]
+    }
+
+    /// What the short cut of [`side_by_side`] needs to know.
+    pub fn side_by_side<'s>(&'s self, action: &'s Action) -> side_by_side::Setting<'s> {
+        let (binding, bans) = (&self.plan.binding, self.plan.bans);
+        side_by_side::Setting {
+            action,
+            streams: binding
+                .event_streams
+                .is_none()
+                .then_some(binding.layout.stream),
+            bans: (self.has_bans).then(|| (bans.get(action.kind as usize), self.step as f64)),
+            drivers: self.plan.drivers.as_deref(),
+        }
     }
 
     #[inline(always)]
@@ -205,72 +222,43 @@ impl EventProcessor<'_> {
         workspace: &mut Workspace,
     ) {
         let mut entries = Vec::new();
-        let (takes_short_cut, streams) = (
-            self.takes_short_cut(log.is_some()),
-            self.plan.binding.layout.stream,
-        );
         for segment in tile.segments() {
-            let Segment { nodes, lanes, .. } = segment.clone();
-            let replicate = tile.lane_id(lanes.start).replicate;
+            // After a fault, only earlier replicates can have one that ranks before it.
+            let mut going_on = segment.abreast;
             for (index, run) in self.model.events.local_runs(batch).enumerate() {
-                let first = match nodes.start {
+                let first = match segment.nodes.start {
                     0 => 0,
                     start => run.partition_point(|event| (event.node as usize) < start),
                 };
                 let mut rest = &run[first..];
-                while let Some(event) = rest.first().filter(|e| (e.node as usize) < nodes.end) {
-                    let from_here = rest;
-                    rest = &rest[1..];
-                    let lane = lanes.start + (event.node as usize - nodes.start);
-                    let request = self.request(event);
-                    let Action { kind, select, .. } = *request.action;
-                    if self.has_bans && self.is_banned(tile, lane, kind) {
-                        self.output.count_skipped(replicate, kind);
-                        continue;
-                    } else if workspace.aborted(EVENT_EFFORT, control) {
+                while let Some(event) = rest
+                    .first()
+                    .filter(|e| (e.node as usize) < segment.nodes.end)
+                {
+                    if workspace.aborted(EVENT_EFFORT, control) {
                         return;
-                    } else if takes_short_cut {
-                        let events = self.at_once(from_here);
-                        let done = single_events::apply_within(
-                            request.action,
-                            events,
-                            &segment,
-                            tile,
-                            streams,
-                        );
-                        if done > 0 {
-                            workspace.count_effort(done * SINGLE_EFFORT);
-                            rest = &from_here[done..];
-                            continue;
+                    }
+                    let done = self.short_cut_within(rest, &segment, tile, log.is_some());
+                    workspace.count_effort(done * SINGLE_EFFORT);
+                    rest = &rest[done.max(1)..];
+                    for across in 0..going_on * usize::from(done == 0) {
+                        let lane = segment.lane(event.node as usize) + across;
+                        let replicate = tile.number_of(segment.replicate + across);
+                        let (entries, sample) = (log.map(|_| &mut entries), &mut workspace.sample);
+                        if let Err(fault) = self.apply_in_lane(event, tile, lane, entries, sample) {
+                            let rank = FaultRank {
+                                elapsed: self.elapsed,
+                                stage: FaultStage::local_events(round),
+                                replicate,
+                                position: (index as u64) << 32 | u64::from(event.node),
+                            };
+                            control.report(rank, || *fault);
+                            going_on = across;
+                            break;
                         }
                     }
-                    let sample = &mut workspace.sample;
-                    let outcome = self.depart(tile, lane, request, sample);
-                    if let Err(fault) =
-                        outcome.and_then(|()| self.arrive(tile, lane, request, sample))
-                    {
-                        let position = (index as u64) << 32 | u64::from(event.node);
-                        let (elapsed, stage) = (self.elapsed, FaultStage::local_events(round));
-                        return control.report(
-                            FaultRank {
-                                elapsed,
-                                stage,
-                                replicate,
-                                position,
-                            },
-                            || *fault,
-                        );
-                    }
-                    if log.is_some() {
-                        let order = LogOrder {
-                            kind,
-                            select,
-                            row: event.row,
-                        };
-                        let moved = self
-                            .entry(replicate, event, kind)
-                            .of_event(request.action, &sample.drawn);
-                        entries.extend(moved.map(|entry| (order, entry)));
+                    if going_on == 0 {
+                        return;
                     }
                 }
             }
@@ -280,6 +268,58 @@ impl EventProcessor<'_> {
                 .expect("appending does not panic")
                 .append(&mut entries);
         }
+    }
+
+    /// Applies as many of the first `events` as a short cut takes, and returns their number.
+    #[inline(always)]
+    fn short_cut_within(
+        &self,
+        events: &[Event],
+        segment: &Segment,
+        tile: &mut Tile,
+        logs: bool,
+    ) -> usize {
+        let action = self.model.events.action(&events[0]);
+        if segment.abreast > 1 {
+            let events = &events[..events.len().min(AT_ONCE)];
+            return side_by_side::apply_within(self.side_by_side(action), events, segment, tile);
+        }
+        let lane = segment.lane(events[0].node as usize);
+        if !self.takes_short_cut(logs) || self.has_bans && self.is_banned(tile, lane, action.kind) {
+            return 0;
+        }
+        let streams = self.plan.binding.layout.stream;
+        single_events::apply_within(action, self.at_once(events), segment, tile, streams)
+    }
+
+    /// The general path for an event of the table that stays within its node.
+    #[inline(always)]
+    fn apply_in_lane(
+        &self,
+        event: &Event,
+        tile: &mut Tile,
+        lane: usize,
+        log: Option<&mut Vec<(LogOrder, LogEntry)>>,
+        sample: &mut EventSample,
+    ) -> EventResult {
+        let request = self.request(event);
+        let Action { kind, select, .. } = *request.action;
+        if self.has_bans && self.is_banned(tile, lane, kind) {
+            self.output
+                .count_skipped(tile.lane_id(lane).replicate, kind);
+            return Ok(());
+        }
+        self.depart(tile, lane, request, sample)?;
+        self.arrive(tile, lane, request, sample)?;
+        if let Some(log) = log {
+            let (row, entry) = (
+                event.row,
+                self.entry(tile.lane_id(lane).replicate, event, kind),
+            );
+            let moved = entry.of_event(request.action, &sample.drawn);
+            log.extend(moved.map(|entry| (LogOrder { kind, select, row }, entry)));
+        }
+        Ok(())
     }
 
     /// Applies an event that is not the table's. If it fails, no count has changed.

@@ -4,16 +4,20 @@
 
 use std::sync::Mutex;
 
+use fearless_simd::dispatch;
+use fearless_simd::prelude::*;
+
 use super::processor::EventLog;
 use super::view::StepView;
 use crate::error::{Fault, Result};
 use crate::events::Grid;
 use crate::model::Effect;
 use crate::runtime::memory::reserve;
+use crate::runtime::simd::{PACK, level};
 use crate::runtime::{FaultRank, FaultStage};
 use crate::simulation::parts::Clock;
 use crate::simulation::record::LogOrigin;
-use crate::state::LaneId;
+use crate::state::{Column, LaneId, Readers, Tile, Workspace};
 
 /// A rule that acts in a lane now. They sort in the order in which they act.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -35,6 +39,27 @@ fn in_steps(grid: Grid, length: f64) -> f64 {
         .map_or(length / grid.dt, |n| n as f64)
 }
 
+/// Lists the lanes among the workspace's packs in which a rule is triggered or due. A pack in which
+/// it may be so later, without any change, stays marked.
+fn list_active(tile: &mut Tile, columns: [Column; 3], now: f64, workspace: &mut Workspace) {
+    let ([condition, acts_at, rests_until], lanes) = (columns, &mut workspace.indices);
+    lanes.clear();
+    dispatch!(level(), simd => {
+        for pack in workspace.packs.iter().map(|&pack| pack as usize) {
+            let holds = !tile.load(simd, condition, pack).simd_eq(0.0);
+            let acts_at = tile.load(simd, acts_at, pack);
+            let is_rested = tile.load(simd, rests_until, pack).simd_le(now);
+            let active = (acts_at.simd_eq(now) | holds & is_rested).to_bitmask();
+            let is_pending = (holds | acts_at.simd_gt(now)).any_true();
+            tile.changes.mark(pack, Readers::RULES.only_if(is_pending));
+            if active != 0 {
+                let listed = tile.lanes_of(pack).filter(|lane| active >> (lane % PACK) & 1 == 1);
+                lanes.extend(listed.map(|lane| lane as u32));
+            }
+        }
+    });
+}
+
 /// Sets the timers where conditions hold, and lists what is due, in order.
 fn read_conditions(view: &mut StepView) -> Result<Vec<Activation>> {
     let (model, plan, control) = (view.model, view.plan, view.control);
@@ -43,19 +68,12 @@ fn read_conditions(view: &mut StepView) -> Result<Vec<Activation>> {
     let now = (step + 1) as f64;
     let acting = Mutex::new(Ok(Vec::new()));
     view.evaluator().run(&plan.conditions, |tile, workspace| {
+        let reader = plan.tracks_changes.then_some(Readers::RULES);
+        tile.changes.take(reader, &mut workspace.packs);
         for (index, rule) in model.rules.iter().enumerate() {
             let [acts_at, rests_until] = [0, 1].map(|i| plan.rule_timers.get(2 * index + i));
             let condition = plan.conditions.results[index];
-            let timers = tile.column(acts_at).iter().zip(tile.column(rests_until));
-            let active = tile.column(condition).iter().zip(timers).zip(0..).filter(
-                |((holds, (acts_at, rests_until)), _)| {
-                    (**acts_at == now) | ((**holds != 0.0) & (**rests_until <= now))
-                },
-            );
-            workspace.indices.clear();
-            workspace
-                .indices
-                .extend(active.map(|(_, lane): (_, u32)| lane));
+            list_active(tile, [condition, acts_at, rests_until], now, workspace);
             for lane in workspace.indices.iter().map(|&lane| lane as usize) {
                 if tile.column(acts_at)[lane] != now {
                     if tile.column(condition)[lane].is_nan() {

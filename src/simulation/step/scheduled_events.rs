@@ -35,25 +35,17 @@ pub fn apply(view: &mut StepView, first: FirstEvents) -> Result<()> {
         }
         control.check(elapsed, FaultStage::local_events(round))?;
         let stage = FaultStage::transfers(round);
-        let replicates = if events.transfers(batch).is_empty() {
-            0
-        } else {
-            lanes.replicate_count()
-        };
-        for replicate in 0..replicates {
-            let (lanes, log) = (&mut lanes.of_replicate(replicate), view.log.sink());
-            let outcome =
-                processor.apply_transfers(batch, lanes, log, control, &mut threads.workspace);
-            if let Err(fault) = outcome {
-                let rank = FaultRank {
-                    elapsed,
-                    stage,
-                    replicate: fault.replicate,
-                    position: 0,
-                };
-                control.report(rank, || *fault);
-                break;
-            }
+        let (log, workspace) = (view.log.sink(), &mut threads.workspace);
+        if !events.transfers(batch).is_empty()
+            && let Err(fault) = processor.apply_transfers(batch, lanes, log, control, workspace)
+        {
+            let rank = FaultRank {
+                elapsed,
+                stage,
+                replicate: fault.replicate,
+                position: 0,
+            };
+            control.report(rank, || *fault);
         }
         control.check(elapsed, stage)?;
     }

@@ -39,11 +39,14 @@ fn draw(sources: &[usize], count: impl Fn(usize) -> f64, stream: &mut Stream) ->
         .fold(count(sources[0]), |sum, &s| sum + count(s));
     let mut index = 0;
     if sources.len() > 1 {
-        let (place, mut passed) = (stream.below(whole(available)) as i64 as f64, 0.0);
+        let mut ahead = *stream;
+        let (place, mut passed) = (ahead.below(whole(available)) as i64 as f64, 0.0);
         for &source in &sources[..sources.len() - 1] {
             passed += count(source);
             index += usize::from(passed <= place);
         }
+        let is_mixed = count(sources[index]) < available;
+        *stream = std::hint::select_unpredictable(is_mixed, ahead, *stream);
     }
     (available > 0.0).then_some(index)
 }
@@ -67,7 +70,7 @@ pub fn apply_within(
         action,
         within(action.kind, fitting.map(lane_of), tile, streams)
     );
-    for event in &events[..if tile.stale { 0 } else { done }] {
+    for event in &events[..done] {
         tile.touch(lane_of(event));
     }
     done
@@ -141,20 +144,22 @@ fn between<T: AsRef<[usize]>>(
     streams: Columns,
 ) -> usize {
     let (sources, targets) = (sources.as_ref(), targets.as_ref());
-    let mut done = 0;
+    let (locate, mut done) = (lanes.locator(replicate), 0);
     for event in events
         .iter()
         .take_while(|event| event.is_single_like(&events[0]))
     {
-        let (tile, lane) = lanes.locate(replicate, event.node);
+        let (tile, lane) = locate(event.node);
         let mut stream = lanes.tiles[tile].stream(streams, lane);
         let (cells, stride) = lanes.tiles[tile].numbers();
         let at = |compartment| Column::count(compartment).start(stride) + lane;
         let Some(index) = draw(sources, |source| cells[at(source)], &mut stream) else {
             break;
         };
-        let (dest, dest_lane) = lanes.find(replicate, event.dest);
-        match &mut dest.column_mut(Column::count(targets[index]))[dest_lane] {
+        let (dest, dest_lane) = locate(event.dest);
+        let dest = &mut lanes.tiles[dest];
+        let (cells, dest_stride) = dest.numbers();
+        match &mut cells[Column::count(targets[index]).start(dest_stride) + dest_lane] {
             count if *count < MAX_COUNT => *count += 1.0,
             _ => break,
         }

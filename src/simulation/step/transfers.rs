@@ -2,14 +2,17 @@
 
 use std::ops::Range;
 
-use super::processor::{EVENT_EFFORT, EventProcessor, EventResult, Request, SINGLE_EFFORT};
-use super::single_events;
+use super::processor::{
+    AT_ONCE, EVENT_EFFORT, EventProcessor, EventResult, Request, SINGLE_EFFORT,
+};
+use super::{side_by_side, single_events};
 use crate::events::{Amount, Event, EventBatch, EventKind, EventSample};
 use crate::model::Transfers;
 use crate::random::multinomial;
 use crate::runtime::RunControl;
+use crate::runtime::simd::PACK;
 use crate::simulation::record::LogEntry;
-use crate::state::{ReplicateLanes, Workspace};
+use crate::state::{Lanes, ReplicateLanes, Workspace};
 
 const KIND: EventKind = EventKind::ExtTrans;
 
@@ -31,8 +34,58 @@ impl<'a> InTransit<'a> {
 }
 
 impl<'a> EventProcessor<'a> {
-    /// Applies a batch's extTrans events in one replicate.
+    /// Applies a batch's extTrans events in all replicates, and gives the first one's fault.
     pub fn apply_transfers(
+        &self,
+        batch: &EventBatch,
+        lanes: &mut Lanes,
+        mut log: Option<&mut Vec<LogEntry>>,
+        control: &RunControl,
+        workspace: &mut Workspace,
+    ) -> EventResult {
+        let events = self.model.events.transfers(batch);
+        let is_sequential = matches!(self.model.transfers, Transfers::Sequential);
+        let abreast = lanes.order.side_by_side * usize::from(is_sequential);
+        for first in (0..abreast).step_by(PACK) {
+            self.apply_side_by_side(events, lanes, first, control, workspace)?;
+        }
+        for replicate in abreast..lanes.replicate_count() {
+            let lanes = &mut lanes.of_replicate(replicate);
+            self.apply_in_replicate(batch, lanes, log.as_deref_mut(), control, workspace)?;
+        }
+        Ok(())
+    }
+
+    /// [`Self::apply_in_turn`] for the eight replicates from `first` on.
+    fn apply_side_by_side(
+        &self,
+        mut rest: &[Event],
+        lanes: &mut Lanes,
+        first: usize,
+        control: &RunControl,
+        workspace: &mut Workspace,
+    ) -> EventResult {
+        // After a fault, only earlier replicates can have one that ranks before it.
+        let (mut going_on, mut outcome) = (PACK, Ok(()));
+        while !rest.is_empty() && !workspace.aborted(EVENT_EFFORT, control) {
+            let setting = self.side_by_side(self.model.events.action(&rest[0]));
+            let events = &rest[..rest.len().min(AT_ONCE)];
+            let done = side_by_side::apply_between(setting, events, lanes, first);
+            workspace.count_effort(done * SINGLE_EFFORT);
+            for across in 0..going_on * usize::from(done == 0) {
+                let lanes = &mut lanes.of_replicate(first + across);
+                if let Err(fault) = self.apply_in_turn(&rest[..1], lanes, None, control, workspace)
+                {
+                    (going_on, outcome) = (across, Err(fault));
+                    break;
+                }
+            }
+            rest = &rest[done.max(1)..];
+        }
+        outcome
+    }
+
+    fn apply_in_replicate(
         &self,
         batch: &EventBatch,
         lanes: &mut ReplicateLanes,
@@ -43,7 +96,7 @@ impl<'a> EventProcessor<'a> {
         let table = &self.model.events;
         let (mut rest, draws_together) = match &self.model.transfers {
             Transfers::Sequential => {
-                return self.apply_in_turn(batch, lanes, log, control, workspace);
+                return self.apply_in_turn(table.transfers(batch), lanes, log, control, workspace);
             }
             Transfers::Simultaneous => (table.transfers(batch), false),
             Transfers::Multinomial(shares) => (shares.transfers(table, batch), true),
@@ -82,14 +135,13 @@ impl<'a> EventProcessor<'a> {
     /// Completes each transfer before the next.
     fn apply_in_turn(
         &self,
-        batch: &EventBatch,
+        mut rest: &[Event],
         lanes: &mut ReplicateLanes,
         mut log: Option<&mut Vec<LogEntry>>,
         control: &RunControl,
         workspace: &mut Workspace,
     ) -> EventResult {
         let takes_short_cut = self.takes_short_cut(log.is_some());
-        let mut rest = self.model.events.transfers(batch);
         while let Some(event) = rest.first() {
             let (from_here, request) = (rest, self.request(event));
             rest = &rest[1..];

@@ -9,8 +9,8 @@ use crate::simulation::record::{LogBuffer, RowWriter};
 use crate::simulation::sums::Evaluator;
 
 /// A simulation at one instant. A phase may change the lanes and write to the result, but it
-/// cannot move the clock or change the model. Where it changes what a rate may read, it calls
-/// [`Tile::touch`](crate::state::Tile::touch) or marks the tile stale.
+/// cannot move the clock or change the model. Where it changes a count or a state, it calls
+/// [`Tile::touch`](crate::state::Tile::touch).
 pub struct StepView<'a> {
     pub model: &'a Model,
     pub plan: &'a Plan,

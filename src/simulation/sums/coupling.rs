@@ -1,36 +1,69 @@
 //! What a tile reads of other tiles, and sums over all nodes that no thread count changes.
 
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Relaxed;
-
 use crate::model::Model;
 use crate::runtime::RunControl;
-use crate::state::{Column, Lanes, Segment, Tile};
+use crate::runtime::simd::{PACK, Pack};
+use crate::state::{Column, Lanes, Readers, Segment, Tile};
 
-/// Columns over all lanes, through which a tile reads its neighbours in other tiles.
-pub struct Published(Vec<Vec<AtomicU64>>);
+/// Columns over all lanes, through which a tile reads its neighbours in other tiles. They are
+/// stored by node, so that one edge finds all of them together.
+#[derive(Default)]
+pub struct Published {
+    packs: Vec<Pack>,
+    columns: usize,
+}
 
 impl Published {
-    pub fn new(columns: usize, lanes: usize) -> Self {
-        Self((0..columns).map(|_| bytemuck::zeroed_vec(lanes)).collect())
+    /// Makes room for so many columns, and gives each tile its part.
+    pub fn parts<'a>(
+        &'a mut self,
+        tiles: &'a mut [Tile],
+        columns: usize,
+    ) -> Vec<(&'a mut Tile, &'a mut [f64])> {
+        let lanes = tiles.last().map_or(0, |tile| tile.first + tile.len);
+        let packs = (lanes * columns).div_ceil(PACK).max(self.packs.len());
+        self.packs.resize(packs, Pack::splat(0.0));
+        self.columns = columns;
+        let mut rest: &mut [f64] = bytemuck::cast_slice_mut(&mut self.packs);
+        let parts = tiles.iter_mut().map(|tile| {
+            let part = rest.split_off_mut(..tile.len * columns);
+            (tile, part.expect("there is room for all tiles"))
+        });
+        parts.collect()
     }
 
-    pub fn write(&self, index: usize, tile: &Tile, column: Column) {
-        for (cell, value) in self.0[index][tile.first..].iter().zip(tile.column(column)) {
-            cell.store(value.to_bits(), Relaxed);
+    /// Fills a tile's part.
+    pub fn write(part: &mut [f64], tile: &Tile, columns: &[Column]) {
+        fn write<const ABREAST: usize>(part: &mut [f64], tile: &Tile, columns: &[Column]) {
+            for (index, &column) in columns.iter().enumerate() {
+                let cells = part.as_chunks_mut::<ABREAST>().0[index..].iter_mut();
+                let values = tile.column(column).as_chunks().0;
+                (cells.step_by(columns.len()).zip(values)).for_each(|(cell, value)| *cell = *value);
+            }
+        }
+        match tile.segments().next().map(|segment| segment.abreast) {
+            Some(PACK) => write::<PACK>(part, tile, columns),
+            _ => write::<1>(part, tile, columns),
         }
     }
 
-    /// One replicate's values, by node.
+    /// A node's values in `N` columns from `first` on, in the replicates of a segment.
     #[inline(always)]
-    pub fn reader(
-        &self,
-        index: usize,
-        replicate: usize,
+    pub fn reader<'a, const N: usize, const ABREAST: usize>(
+        &'a self,
+        first: usize,
+        segment: &Segment,
         nodes: usize,
-    ) -> impl Fn(u32) -> f64 + Copy {
-        let cells = &self.0[index][replicate * nodes..][..nodes];
-        move |node| f64::from_bits(cells[node as usize].load(Relaxed))
+    ) -> impl Fn(u32) -> &'a [[f64; ABREAST]; N] + Copy + use<'a, N, ABREAST> {
+        let numbers: &[f64] = bytemuck::cast_slice(&self.packs);
+        let cells = &numbers[segment.replicate * nodes * self.columns..]
+            .as_chunks()
+            .0[first..];
+        let columns = self.columns;
+        move |node| {
+            let values = cells[node as usize * columns..].first_chunk();
+            values.expect("each node has all columns")
+        }
     }
 }
 
@@ -64,28 +97,52 @@ pub fn sum_groups(
     sums: &mut Vec<f64>,
 ) {
     // Neighbouring nodes add to different partial sums, so that they need not wait for each other.
-    let spread = if lanes.nodes >= 32 * count { SPREAD } else { 1 };
-    let mut partial = vec![0.0; (count + 1) * spread];
+    let spread = if lanes.order.nodes >= 32 * count {
+        SPREAD
+    } else {
+        1
+    };
+    let mut partial = vec![0.0; (count + 1) * spread * lanes.order.abreast(0)];
+    let place = |node: usize| {
+        groups.map_or(0, |groups| groups[node] as usize) * spread + (node & (spread - 1))
+    };
     sums.clear();
     for tile in &lanes.tiles {
-        for Segment {
-            nodes, lanes: part, ..
-        } in tile.segments()
-        {
-            let cells = &tile.column(column)[part];
-            let values = nodes.clone().zip(cells);
+        for segment in tile.segments() {
+            let (cells, nodes) = (&tile.column(column)[segment.lanes], segment.nodes.clone());
             match groups {
-                Some(groups) if (count, spread) == (1, SPREAD) => {
-                    add_first_group(&mut partial, nodes.start, cells, &groups[nodes.clone()]);
+                _ if segment.abreast == PACK => {
+                    let (partial, packs) = (
+                        partial.as_chunks_mut::<PACK>().0,
+                        cells.as_chunks::<PACK>().0,
+                    );
+                    for (node, values) in nodes.zip(packs) {
+                        let sums = &mut partial[place(node)];
+                        (0..PACK).for_each(|across| sums[across] += values[across]);
+                    }
                 }
-                Some(groups) => values.for_each(|(node, value)| {
-                    partial[groups[node] as usize * spread + (node & (spread - 1))] += value;
-                }),
-                None => values.for_each(|(node, value)| partial[node & (spread - 1)] += value),
+                Some(groups) if (count, spread) == (1, SPREAD) => {
+                    add_first_group(&mut partial, nodes.start, cells, &groups[nodes]);
+                }
+                _ => nodes
+                    .zip(cells)
+                    .for_each(|(node, value)| partial[place(node)] += value),
             }
-            if nodes.end == lanes.nodes {
-                let whole = |parts: &[f64]| parts.iter().fold(0.0, |sum, part| sum + part);
-                sums.extend(partial.chunks(spread).take(count).map(whole));
+            if segment.nodes.end == lanes.order.nodes {
+                for across in 0..segment.abreast {
+                    let whole = |parts: &[f64]| {
+                        parts[across..]
+                            .iter()
+                            .step_by(segment.abreast)
+                            .fold(0.0, |sum, part| sum + part)
+                    };
+                    sums.extend(
+                        partial
+                            .chunks(spread * segment.abreast)
+                            .take(count)
+                            .map(whole),
+                    );
+                }
                 partial.fill(0.0);
             }
         }
@@ -104,6 +161,7 @@ impl Total {
         let label = self.label.map(|label| &model.labels[label]);
         let (groups, count) = label.map_or((None, 1), |l| (Some(&l.of_node[..]), l.count));
         sum_groups(lanes, self.source, groups, count, sums);
+        lanes.mark_all(Readers::ALL);
         for tile in &mut lanes.tiles {
             match groups {
                 Some(groups) => tile.fill(self.result, |r, node| {
@@ -121,6 +179,5 @@ pub struct FormulaContext<'a> {
     pub model: &'a Model,
     /// The values of the uniform terms.
     pub values: &'a [f64],
-    pub published: &'a Published,
     pub control: &'a RunControl<'a>,
 }

@@ -3,53 +3,54 @@
 //! A sum over other nodes must wait for those nodes' terms. So a formula has a stage for each
 //! depth of `neighbors` and `total`, and the threads synchronise after each.
 
+use fearless_simd::dispatch;
 use rustc_hash::FxHashMap;
 
-use super::coupling::{FormulaContext, Total};
+use super::coupling::{FormulaContext, Published, Total};
 use super::neighbors::{NeighborSums, NodeTerms};
 use crate::error::Result;
 use crate::events::Period;
 use crate::language::{Program, Term, TermId};
 use crate::model::Model;
-use crate::state::{Binding, Column, Lanes, Threads, Tile, Workspace};
+use crate::runtime::simd::{PACK, level, load};
+use crate::state::{Binding, Column, Lanes, Readers, Threads, Tile, Workspace};
 
 /// A program from columns to columns.
 struct Pass {
     program: Program,
     inputs: Vec<Column>,
     outputs: Vec<Column>,
+    /// With this, it runs only on the packs that have changed since its last run.
+    reader: Option<Readers>,
+    /// Those whom a change of an output concerns.
+    concerns: Readers,
 }
 
 impl Pass {
-    fn new(targets: &[(TermId, Column)], binding: &Binding, lanes: usize) -> Option<Self> {
-        let (roots, outputs): (Vec<_>, _) = targets.iter().copied().unzip();
-        (!roots.is_empty()).then(|| {
-            let (code, inputs) = binding.code(&roots, &[]);
-            Self {
-                program: Program::new(&code, lanes, 0),
-                inputs,
-                outputs,
-            }
-        })
-    }
-
+    /// Leaves the packs that it ran on in the workspace.
     fn run(&self, tile: &mut Tile, context: &FormulaContext, workspace: &mut Workspace) {
-        if workspace.aborted(tile.len * self.program.cost(), context.control) {
-            return;
+        let program = &self.program;
+        if let Some(reader) = self.reader {
+            let uniforms = program.uniforms.iter().map(|id| context.values[id.index()]);
+            tile.changes.note_uniforms(reader, uniforms);
         }
-        let registers = &mut workspace.registers;
-        self.program.bind(registers, context.values);
-        tile.evaluate(
-            &self.program,
-            &self.inputs,
-            registers,
-            |tile, registers, lanes| {
-                for (&register, &column) in self.program.outputs.iter().zip(&self.outputs) {
-                    let values = registers.lanes(register, lanes.len());
-                    tile.column_mut(column)[lanes.clone()].copy_from_slice(values);
+        dispatch!(level(), simd => {
+            tile.changes.take(self.reader, &mut workspace.packs);
+            let effort = workspace.packs.len() * PACK * program.cost();
+            if effort == 0 || workspace.aborted(effort, context.control) {
+                return;
+            }
+            program.bind(&mut workspace.registers, context.values);
+            let registers = workspace.registers.cells();
+            for packs in workspace.packs.chunks(program.width() / PACK) {
+                tile.evaluate(simd, program, &self.inputs, packs, registers);
+                for (&register, &column) in program.outputs.iter().zip(&self.outputs) {
+                    for (values, &pack) in register.of(registers, packs.len()).iter().zip(packs) {
+                        tile.update(column, pack as usize, load(simd, values), self.concerns);
+                    }
                 }
-            },
-        );
+            }
+        });
     }
 }
 
@@ -59,7 +60,6 @@ struct NodeColumns {
     computed: Vec<(TermId, Column)>,
     columns: FxHashMap<TermId, Column>,
     published: Vec<Column>,
-    first_published: usize,
 }
 
 impl NodeTerms for NodeColumns {
@@ -76,19 +76,17 @@ impl NodeTerms for NodeColumns {
     fn published(&mut self, id: TermId, binding: &mut Binding) -> usize {
         let column = self.column(id, binding);
         let known = self.published.iter().position(|&other| other == column);
-        self.first_published
-            + known.unwrap_or_else(|| {
-                self.published.push(column);
-                self.published.len() - 1
-            })
+        known.unwrap_or_else(|| {
+            self.published.push(column);
+            self.published.len() - 1
+        })
     }
 }
 
 /// One depth of sums over other nodes: the terms that they read, and then the sums.
 struct FormulaStage {
     pass: Option<Pass>,
-    /// Indices into the published columns, and what goes there.
-    published: Vec<(usize, Column)>,
+    published: Vec<Column>,
     totals: Vec<Total>,
     sums: NeighborSums,
 }
@@ -110,7 +108,9 @@ pub struct FormulaBuilder<'a> {
     pub period: Period,
     /// The most lanes in a tile.
     pub lanes: usize,
-    /// How many published columns they need.
+    /// How many programs run only where something has changed, while further ones may.
+    pub tracked: Option<u32>,
+    /// The most columns that one stage publishes.
     pub published: usize,
     /// Whether any of them sums over edges.
     pub reads_edges: bool,
@@ -141,14 +141,27 @@ fn aggregates_by_depth(roots: &[TermId], binding: &Binding) -> Vec<Vec<TermId>> 
 }
 
 impl FormulaBuilder<'_> {
+    fn pass(&mut self, targets: &[(TermId, Column)], concerns: Readers) -> Option<Pass> {
+        let (roots, outputs): (Vec<_>, _) = targets.iter().copied().unzip();
+        (!roots.is_empty()).then(|| {
+            let (code, inputs) = self.binding.code(&roots, &[]);
+            let reader = self.tracked.and_then(Readers::program);
+            self.tracked = self.tracked.map(|count| count + 1);
+            Pass {
+                program: Program::new(&code, self.lanes, 0),
+                inputs,
+                outputs,
+                reader,
+                concerns,
+            }
+        })
+    }
+
     /// Only the sums over other nodes that `roots` read. Their columns are the results.
     pub fn aggregates(&mut self, roots: &[TermId]) -> Formula {
         let mut formula = Formula::default();
         for aggregates in aggregates_by_depth(roots, self.binding) {
-            let mut wanted = NodeColumns {
-                first_published: self.published,
-                ..NodeColumns::default()
-            };
+            let mut wanted = NodeColumns::default();
             let (mut totals, mut sums) = (Vec::new(), NeighborSums::default());
             for id in aggregates {
                 let result = wanted.column(id, self.binding);
@@ -176,10 +189,10 @@ impl FormulaBuilder<'_> {
                     _ => {}
                 }
             }
-            self.published += wanted.published.len();
+            self.published = self.published.max(wanted.published.len());
             formula.stages.push(FormulaStage {
-                pass: Pass::new(&wanted.computed, self.binding, self.lanes),
-                published: (wanted.first_published..).zip(wanted.published).collect(),
+                pass: self.pass(&wanted.computed, Readers::default()),
+                published: wanted.published,
                 totals,
                 sums,
             });
@@ -193,7 +206,7 @@ impl FormulaBuilder<'_> {
         let stages = self.aggregates(&roots).stages;
         Formula {
             stages,
-            pass: Pass::new(targets, self.binding, self.lanes),
+            pass: self.pass(targets, Readers::ALL),
             results,
         }
     }
@@ -207,7 +220,7 @@ impl FormulaBuilder<'_> {
                 .iter()
                 .map(|&root| wanted.column(root, self.binding))
                 .collect(),
-            pass: Pass::new(&wanted.computed, self.binding, self.lanes),
+            pass: self.pass(&wanted.computed, Readers::RULES),
         }
     }
 }
@@ -229,6 +242,7 @@ impl Formula {
 pub struct Evaluator<'a> {
     pub lanes: &'a mut Lanes,
     pub threads: &'a mut Threads,
+    pub published: &'a mut [Published; 2],
     pub context: FormulaContext<'a>,
 }
 
@@ -238,27 +252,30 @@ impl Evaluator<'_> {
         let (lanes, threads, context) = (&mut *self.lanes, &mut *self.threads, &self.context);
         let mut sums = &NeighborSums::default();
         let compute = |sums: &NeighborSums,
+                       published: &Published,
                        pass: &Option<Pass>,
                        tile: &mut Tile,
                        workspace: &mut Workspace| {
-            sums.evaluate(tile, context, workspace);
+            sums.evaluate(tile, published, context, workspace);
             pass.iter()
                 .for_each(|pass| pass.run(tile, context, workspace));
         };
+        // A stage reads what the one before it has published, while it publishes for the next.
+        let [read, written] = self.published;
+        let (mut read, mut written) = (read, written);
         for stage in &formula.stages {
-            threads.for_each(&mut lanes.tiles, context.control, |tile, workspace| {
-                compute(sums, &stage.pass, tile, workspace);
-                for &(index, column) in &stage.published {
-                    context.published.write(index, tile, column);
-                }
+            let mut parts = written.parts(&mut lanes.tiles, stage.published.len());
+            threads.for_each(&mut parts, context.control, |(tile, part), workspace| {
+                compute(sums, read, &stage.pass, tile, workspace);
+                Published::write(part, tile, &stage.published);
             });
             for total in &stage.totals {
                 total.evaluate(lanes, context.model, &mut threads.workspace.sums);
             }
-            sums = &stage.sums;
+            (sums, read, written) = (&stage.sums, written, read);
         }
         threads.for_each(&mut lanes.tiles, context.control, |tile, workspace| {
-            compute(sums, &formula.pass, tile, workspace);
+            compute(sums, read, &formula.pass, tile, workspace);
             then(tile, workspace);
         });
     }

@@ -1,14 +1,15 @@
 //! Sums over each node's edges, in the order of the edges.
 
-use std::cell::Cell;
+use fearless_simd::dispatch;
 
-use super::coupling::FormulaContext;
+use super::coupling::{FormulaContext, Published};
 use crate::error::Result;
 use crate::events::Period;
-use crate::language::{Bytecode, Input, Leaf, Op, Program, Term, TermId};
+use crate::language::{Bytecode, Input, Leaf, Op, Program, Registers, Term, TermId};
 use crate::model::{Graph, Model};
 use crate::runtime::memory::check_room;
-use crate::state::{Binding, Column, Segment, Tile, Varies, Workspace};
+use crate::runtime::simd::{PACK, level};
+use crate::state::{Binding, Column, Readers, Segment, Tile, Varies, Workspace};
 
 /// A value for each edge that does not change during the run.
 enum EdgeValues {
@@ -80,7 +81,7 @@ struct ProgramSum {
 pub trait NodeTerms {
     /// A column that will hold a node's term.
     fn column(&mut self, id: TermId, binding: &mut Binding) -> Column;
-    /// The same, as an index into [`Published`](super::coupling::Published).
+    /// The same, as an index into [`Published`].
     fn published(&mut self, id: TermId, binding: &mut Binding) -> usize;
 }
 
@@ -170,110 +171,123 @@ impl NeighborSums {
             .find(|group| group.weight == weight))
     }
 
-    pub fn evaluate(&self, tile: &mut Tile, context: &FormulaContext, workspace: &mut Workspace) {
+    pub fn evaluate(
+        &self,
+        tile: &mut Tile,
+        published: &Published,
+        context: &FormulaContext,
+        workspace: &mut Workspace,
+    ) {
         let count = self.weighted.len() + self.others.len();
         for segment in tile.segments().filter(|_| count > 0) {
-            let edges = graph_of(context.model).edges(segment.nodes.clone());
+            let graph = graph_of(context.model);
+            let edges = graph.edges(segment.nodes.clone());
             if workspace.aborted(count * edges.len(), context.control) {
                 return;
             }
+            let around = Around {
+                graph,
+                published,
+                segment: &segment,
+            };
             for sums in &self.weighted {
-                sums.evaluate(tile, &segment, context, &mut workspace.sums);
+                match segment.abreast {
+                    PACK => dispatch!(level(), _simd => sums.evaluate::<PACK>(tile, around)),
+                    _ => sums.evaluate::<1>(tile, around),
+                }
             }
             for sum in &self.others {
-                sum.evaluate(tile, &segment, context, workspace);
+                match segment.abreast {
+                    PACK => {
+                        sum.evaluate::<PACK>(tile, around, context.values, &mut workspace.registers)
+                    }
+                    _ => sum.evaluate::<1>(tile, around, context.values, &mut workspace.registers),
+                }
             }
+        }
+        if !self.others.is_empty() {
+            tile.changes.mark_all(Readers::ALL);
         }
     }
 }
 
+/// A segment's edges, and the values at their far ends.
+#[derive(Clone, Copy)]
+struct Around<'a> {
+    graph: &'a Graph,
+    published: &'a Published,
+    segment: &'a Segment,
+}
+
 impl WeightedSums {
-    fn evaluate(
+    #[inline(always)]
+    fn evaluate<const ABREAST: usize>(&self, tile: &mut Tile, around: Around) {
+        let mut rest = &self.sums[..];
+        loop {
+            rest = match *rest {
+                // Two sums in one pass share the reading of the edges.
+                [(index, first), (next, second), ..] if next == index + 1 => {
+                    self.pass::<2, ABREAST>(tile, around, index, [first, second]);
+                    &rest[2..]
+                }
+                [(index, only), ..] => {
+                    self.pass::<1, ABREAST>(tile, around, index, [only]);
+                    &rest[1..]
+                }
+                [] => return,
+            }
+        }
+    }
+
+    /// Sums `N` published columns, from the one at `first` on.
+    #[inline(always)]
+    fn pass<const N: usize, const ABREAST: usize>(
         &self,
         tile: &mut Tile,
-        segment: &Segment,
-        context: &FormulaContext,
-        copy: &mut Vec<f64>,
+        around: Around,
+        first: usize,
+        results: [Column; N],
     ) {
-        let graph = graph_of(context.model);
-        let columns = tile.cells();
-        let results = |result: Column| &columns(result)[segment.lanes.clone()];
-        let reader = |index| {
-            context
-                .published
-                .reader(index, segment.replicate, graph.nodes())
-        };
-        // Two sums in one pass share the reading of the edges.
-        for sums in self.sums.chunks(2) {
-            match *sums {
-                [(first, to_first), (second, to_second)] => {
-                    let (first, second) = (reader(first), reader(second));
-                    let (read, results) = (
-                        |n| [first(n), second(n)],
-                        [results(to_first), results(to_second)],
-                    );
-                    if graph.edges(segment.nodes.clone()).len() < 4 * graph.nodes() {
-                        self.pass(graph, segment, read, results);
-                        continue;
-                    }
-                    // Each pair is read often, and in a plain copy that takes one instruction.
-                    copy.resize(2 * graph.nodes(), 0.0);
-                    let pairs = copy.as_chunks_mut().0;
-                    pairs
-                        .iter_mut()
-                        .zip(0..)
-                        .for_each(|(pair, node)| *pair = read(node));
-                    self.pass(graph, segment, |node| pairs[node as usize], results);
-                }
-                [(only, result)] => {
-                    let read = reader(only);
-                    self.pass(graph, segment, |node| [read(node)], [results(result)]);
-                }
-                _ => {}
-            }
-        }
-    }
-
-    fn pass<const N: usize>(
-        &self,
-        graph: &Graph,
-        segment: &Segment,
-        read: impl Fn(u32) -> [f64; N],
-        results: [&[Cell<f64>]; N],
-    ) {
-        match self.weight {
-            // Not times the reciprocal, by which 49 / 49 would fall short of 1.
-            Weight::Over(_) => self.sum(graph, segment, |n, w| read(n).map(|x| x / w), results),
-            _ => self.sum(graph, segment, |n, w| read(n).map(|x| x * w), results),
-        }
-    }
-
-    /// `summands` gets an edge's neighbour and weight.
-    #[inline(never)]
-    fn sum<const N: usize>(
-        &self,
-        graph: &Graph,
-        segment: &Segment,
-        summands: impl Fn(u32, f64) -> [f64; N],
-        results: [&[Cell<f64>]; N],
-    ) {
-        let weights = self.values.as_ref().map(|values| values.of(graph));
+        let Around {
+            graph,
+            published,
+            segment,
+        } = around;
+        let read = published.reader::<N, ABREAST>(first, segment, graph.nodes());
+        let weights = self
+            .values
+            .as_ref()
+            .map_or(&[][..], |values| values.of(graph));
         for node in segment.nodes.clone() {
-            let (edges, mut sums) = (graph.edges(node..node + 1), [0.0; N]);
-            let mut add = |neighbor: u32, weight: f64| {
-                let values = summands(neighbor, weight);
-                (0..N).for_each(|sum| sums[sum] += values[sum]);
-            };
-            let neighbors = graph.neighbor[edges.clone()].iter();
-            match weights {
-                Some(weights) => neighbors
-                    .zip(&weights[edges])
-                    .for_each(|(&n, &w)| add(n, w)),
-                None => neighbors.for_each(|&neighbor| add(neighbor, 1.0)),
+            let (edges, mut sums) = (graph.edges(node..node + 1), [[0.0; ABREAST]; N]);
+            let neighbors = &graph.neighbor[edges.clone()];
+            macro_rules! add {
+                ($weights:expr, |$value:ident, $weight:pat_param| $summand:expr) => {
+                    for (&neighbor, $weight) in neighbors.iter().zip($weights) {
+                        let values = read(neighbor).as_flattened();
+                        for (sum, &$value) in sums.as_flattened_mut().iter_mut().zip(values) {
+                            *sum += $summand;
+                        }
+                    }
+                };
             }
-            for (sum, results) in sums.iter().zip(results) {
-                results[node - segment.nodes.start].set(*sum);
+            match self.weight {
+                Weight::One => add!(neighbors, |value, _| value),
+                Weight::Times(_) => add!(&weights[edges], |value, weight| value * weight),
+                // Not times the reciprocal, by which 49 / 49 would fall short of 1.
+                Weight::Over(_) => add!(&weights[edges], |value, weight| value / weight),
             }
+            let (lane, mut differences) = (segment.lane(node), 0);
+            for (sums, result) in sums.iter().zip(results) {
+                for (cell, sum) in tile.column_mut(result)[lane..][..ABREAST]
+                    .iter_mut()
+                    .zip(sums)
+                {
+                    differences |= std::mem::replace(cell, *sum).to_bits() ^ sum.to_bits();
+                }
+            }
+            tile.changes
+                .mark(lane / PACK, Readers::ALL.only_if(differences != 0));
         }
     }
 }
@@ -305,7 +319,7 @@ impl ProgramSum {
             }
             _ => Ok(EdgeInput::Own(nodes.column(id, binding))),
         });
-        let program = Program::new(&code, graph.neighbor.len(), 0);
+        let program = Program::new(&code, graph.neighbor.len() * PACK, 0);
         Ok(Self {
             program,
             inputs: inputs.collect::<Result<_>>()?,
@@ -313,64 +327,71 @@ impl ProgramSum {
         })
     }
 
-    fn evaluate(
+    fn evaluate<const ABREAST: usize>(
         &self,
         tile: &mut Tile,
-        segment: &Segment,
-        context: &FormulaContext,
-        workspace: &mut Workspace,
+        around: Around,
+        values: &[f64],
+        registers: &mut Registers,
     ) {
-        let graph = graph_of(context.model);
         let (
+            Around {
+                graph,
+                published,
+                segment,
+            },
             Self {
                 program, inputs, ..
             },
-            registers,
-        ) = (self, &mut workspace.registers);
-        program.bind(registers, context.values);
+        ) = (around, self);
+        program.bind(registers, values);
         tile.column_mut(self.result)[segment.lanes.clone()].fill(0.0);
-        let all = graph.edges(segment.nodes.clone());
+        let (all, width) = (
+            graph.edges(segment.nodes.clone()),
+            program.width() / ABREAST,
+        );
         let starts = &graph.starts[segment.nodes.start..=segment.nodes.end];
-        for from in all.clone().step_by(program.width()) {
-            let to = all.end.min(from + program.width());
-            // Each node that has edges in this block: its lane, and their slots.
+        for from in all.clone().step_by(width) {
+            let to = all.end.min(from + width);
+            // Each node that has edges in this block: its place in the tile, and theirs in the block.
             let first = starts.partition_point(|&start| start as usize <= from) - 1;
             let owners = starts[first..]
                 .windows(2)
                 .take_while(|ends| (ends[0] as usize) < to);
             let slots =
                 |ends: &[u32]| from.max(ends[0] as usize) - from..to.min(ends[1] as usize) - from;
-            let owners = (segment.lanes.start + first..).zip(owners.map(slots));
+            let owners = (segment.lanes.start / ABREAST + first..).zip(owners.map(slots));
+            let lanes = (to - from) * ABREAST;
             for (input, &(_, register)) in inputs.iter().zip(&program.inputs) {
-                let cells = registers.lanes(register, to - from);
+                let cells = registers.lanes(register, lanes).as_chunks_mut().0;
                 match input {
-                    EdgeInput::Edge(values) => cells.copy_from_slice(&values.of(graph)[from..to]),
+                    EdgeInput::Edge(values) => {
+                        let values = cells.iter_mut().zip(&values.of(graph)[from..to]);
+                        values.for_each(|(cell, &value)| *cell = [value; ABREAST]);
+                    }
                     EdgeInput::Neighbor(index) => {
-                        let read =
-                            context
-                                .published
-                                .reader(*index, segment.replicate, graph.nodes());
-                        let ends = &graph.neighbor[from..to];
-                        cells
-                            .iter_mut()
-                            .zip(ends)
-                            .for_each(|(cell, &end)| *cell = read(end));
+                        let read = published.reader::<1, ABREAST>(*index, segment, graph.nodes());
+                        let ends = cells.iter_mut().zip(&graph.neighbor[from..to]);
+                        ends.for_each(|(cell, &end)| *cell = read(end)[0]);
                     }
                     EdgeInput::Own(column) => {
-                        let column = tile.column(*column);
-                        owners
-                            .clone()
-                            .for_each(|(lane, slots)| cells[slots].fill(column[lane]));
+                        let column = tile.column(*column).as_chunks().0;
+                        (owners.clone())
+                            .for_each(|(place, slots)| cells[slots].fill(column[place]));
                     }
                 }
             }
-            program.run(registers, to - from);
-            let values = registers.lanes(program.outputs[0], to - from);
-            let sums = tile.column_mut(self.result);
-            for (lane, slots) in owners {
-                sums[lane] = values[slots]
-                    .iter()
-                    .fold(sums[lane], |sum, value| sum + value);
+            program.run(registers, lanes);
+            let values = registers
+                .lanes(program.outputs[0], lanes)
+                .as_chunks::<ABREAST>()
+                .0;
+            let sums = tile.column_mut(self.result).as_chunks_mut::<ABREAST>().0;
+            for (place, slots) in owners {
+                let add = |sums: [f64; ABREAST], values: &[f64; ABREAST]| {
+                    std::array::from_fn(|k| sums[k] + values[k])
+                };
+                sums[place] = values[slots].iter().fold(sums[place], add);
             }
         }
     }

@@ -2,7 +2,7 @@
 
 /// A clock is read to about a billionth of its mean wait as long as no more than this many such
 /// waits have passed since the origin.
-const WAITS_FROM_ORIGIN: f64 = (1 << 22) as f64;
+pub const WAITS_FROM_ORIGIN: f64 = (1 << 22) as f64;
 
 /// A transition's internal clock, which runs at its rate.
 #[derive(Clone, Copy, Default)]
@@ -92,9 +92,6 @@ impl ClockQueue {
     /// Lets a clock run on at `rate`, with the internal time `left`.
     #[inline(always)]
     pub fn set(&mut self, transition: usize, rate: f64, left: f64) {
-        if rate * self.now > WAITS_FROM_ORIGIN {
-            self.move_origin();
-        }
         let due = self.now + left / rate;
         self.clocks[transition] = match rate > 0.0 && due < f64::INFINITY {
             true => InternalClock { rate, mark: due },
@@ -103,6 +100,14 @@ impl ClockQueue {
                 mark: left,
             },
         };
+    }
+
+    /// Moves the origin if need be, before clocks are set to rates up to the `highest`.
+    #[inline(always)]
+    pub fn prepare(&mut self, highest: f64) {
+        if highest * self.now > WAITS_FROM_ORIGIN {
+            self.move_origin();
+        }
     }
 
     #[cold]

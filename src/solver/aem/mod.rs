@@ -7,21 +7,23 @@
 //! Anderson (2007), "A modified next reaction method for simulating chemical systems with time
 //! dependent propensities and delays", J. Chem. Phys. 127, 214107.
 
+mod block;
 mod clocks;
+mod due_lanes;
 
 use rustc_hash::FxHashMap;
 
+use self::block::{BlockPath, ClockColumns, SAFE_RATE};
 use self::clocks::{ClockQueue, InternalClock};
-use super::due_lanes::DueLanes;
+use self::due_lanes::DueLanes;
 use super::local::Solver;
 use super::node::{Node, Rates};
+use super::slots::SCALAR_LANES;
 use super::span::Span;
+use super::structure::FEW_TRANSITIONS;
 use crate::model::Model;
 use crate::random::{Purpose, Stream, fingerprint, fingerprint_text};
 use crate::state::{Binding, Column, Columns, EventStreams, Tile, Workspace};
-
-/// Rates below this cannot add up to infinity, so they can be checked one by one.
-const SAFE_RATE: f64 = 1e280;
 
 /// The solver `"aem"`.
 pub struct Aem {
@@ -30,6 +32,9 @@ pub struct Aem {
     due_lanes: DueLanes,
     marks: Columns,
     origin: Column,
+    /// See [`ClockColumns::now`].
+    now: Column,
+    block: Option<BlockPath>,
     /// The key of each transition's stream, and the two words of each stream.
     keys: Vec<u64>,
     words: Columns,
@@ -66,10 +71,26 @@ impl Aem {
         let events = EventStreams::new(model, layout);
         let (lane_stream, event_salt) = (layout.stream, events.salt);
         binding.event_streams = Some(events);
+        let marks = binding.layout.keep("clocks", rates.len());
+        let (origin, now) = (
+            binding.layout.keep("origin", 1).get(0),
+            binding.layout.derive(),
+        );
+        let columns = ClockColumns {
+            rates: due_lanes.seen,
+            marks,
+            words,
+            origin,
+            now,
+            due: due_lanes.due,
+        };
+        let in_blocks = binding.short_cuts && (1..=FEW_TRANSITIONS).contains(&rates.len());
         Self {
+            block: in_blocks.then(|| BlockPath::new(model, columns, binding, lanes)),
             due_lanes,
-            marks: binding.layout.keep("clocks", rates.len()),
-            origin: binding.layout.keep("origin", 1).get(0),
+            marks,
+            origin,
+            now,
             keys: transition_keys(model).collect(),
             words,
             lane_stream,
@@ -96,15 +117,25 @@ impl Aem {
     /// Takes up the lane's clocks, and fits them to any rates that changed between spans.
     #[inline(always)]
     fn load(&self, node: &mut Node, queue: &mut ClockQueue) -> Option<()> {
-        node.total(node.span.from)?;
+        let (from, now) = (node.span.from, *node.cell(self.now));
         queue.origin = *node.cell(self.origin);
-        queue.now = node.span.from - queue.origin;
+        queue.now = if now.is_nan() {
+            from - queue.origin
+        } else {
+            now
+        };
+        node.total(from.max(queue.origin + now))?;
         for (index, clock) in queue.clocks.iter_mut().enumerate() {
             *clock = InternalClock {
                 rate: *node.cell(self.due_lanes.seen.get(index)),
                 mark: *node.cell(self.marks.get(index)),
             };
         }
+        let changed = node
+            .all_rates()
+            .zip(&queue.clocks)
+            .filter(|(rate, clock)| *rate != clock.rate);
+        queue.prepare(changed.fold(0.0, |highest, (rate, _)| rate.max(highest)));
         for (index, rate) in node.all_rates().enumerate() {
             let clock = queue.clocks[index];
             if rate != clock.rate {
@@ -140,26 +171,32 @@ impl Aem {
                 break;
             }
             queue.now = due;
-            node.fire(fired, 1.0, now, now)?;
+            node.fire(fired, now)?;
             let affected = self.rates.affected_by_firing(fired);
             node.update(affected);
 
             let words = self.words_of(fired).map(|word| node.cell(word).to_bits());
             let gap = self.draw_gap(Stream(words), fired, node.tile, node.lane);
-            queue.set(fired, node.rate(fired), gap);
-            queue.rank(fired);
-
-            let mut safe = true;
+            let (mut safe, mut highest) = (true, node.rate(fired));
             for index in affected.transitions.iter().map(|&index| index as usize) {
-                let (rate, clock) = (node.rate(index), queue.clocks[index]);
+                let rate = node.rate(index);
                 safe &= (0.0..SAFE_RATE).contains(&rate);
-                if rate != clock.rate {
-                    queue.set(index, rate, clock.left(queue.now));
-                    queue.rank(index);
+                if rate > highest && rate != queue.clocks[index].rate {
+                    highest = rate;
                 }
             }
             if !safe {
                 node.total(now)?;
+            }
+            queue.prepare(highest);
+            queue.set(fired, node.rate(fired), gap);
+            queue.rank(fired);
+            for index in affected.transitions.iter().map(|&index| index as usize) {
+                let (rate, clock) = (node.rate(index), queue.clocks[index]);
+                if rate != clock.rate {
+                    queue.set(index, rate, clock.left(queue.now));
+                    queue.rank(index);
+                }
             }
             if workspace.aborted(affected.effort(), span.control) {
                 break;
@@ -172,14 +209,41 @@ impl Aem {
 
 impl Solver for Aem {
     fn advance(&self, tile: &mut Tile, span: &Span, workspace: &mut Workspace) {
-        self.due_lanes.visit(
-            &self.rates,
-            tile,
-            span,
-            workspace,
-            || ClockQueue::new(self.rates.transitions()),
-            |node, queue, workspace| self.run_lane(node, queue, workspace),
-        );
+        self.due_lanes.wake(tile, span, workspace);
+        let mut lanes = std::mem::take(&mut workspace.indices);
+        let end = span.control.limit(span.to);
+        self.due_lanes
+            .list(tile, end, &mut workspace.packs, &mut lanes);
+        // Only the scalar path keeps each firing.
+        let block = self
+            .block
+            .as_ref()
+            .filter(|_| lanes.len() > SCALAR_LANES && !span.log);
+        for lane in lanes.iter().map(|&lane| lane as usize) {
+            let now = span.from - tile.column(self.origin)[lane];
+            tile.column_mut(self.now)[lane] = if block.is_some() { now } else { f64::NAN };
+        }
+        if let Some(block) = block {
+            block.run(tile, &mut lanes, span, workspace);
+            self.due_lanes
+                .list(tile, end, &mut workspace.packs, &mut lanes);
+        }
+        if !lanes.is_empty() {
+            let (mut node, mut queue) = (
+                Node::new(&self.rates, tile, span),
+                ClockQueue::new(self.rates.len()),
+            );
+            for &lane in &lanes {
+                if workspace.aborted(self.rates.everything().effort(), span.control) {
+                    break;
+                }
+                node.load(lane as usize);
+                if self.run_lane(&mut node, &mut queue, workspace).is_some() {
+                    node.store();
+                }
+            }
+        }
+        workspace.indices = lanes;
     }
 
     /// All of a lane's streams descend from its own, so each restart gives new ones.

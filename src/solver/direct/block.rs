@@ -1,25 +1,21 @@
-//! The direct method on a block of lanes at once.
-//!
-//! Lanes that are due are copied into the slots of the registers. In each round, every slot draws
-//! its wait and fires. A lane that has reached the end idles in its slot until enough have; then
-//! they are copied back, and lanes from the queue take their slots.
+//! The direct method on a block of lanes at once. In each round, every slot draws its wait and
+//! fires.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{dispatch, f64x8};
+use fearless_simd::{dispatch, f64x8, mask64x8};
 
+use super::pick::Picker;
 use super::scalar::ScalarPath;
-use super::slots::{IN_ORDER, SlotColumns, Slots};
-use super::sums::{self, GROUP};
-use super::timing::{SCALAR_LANES, WaitColumns, list_bits};
+use super::sums;
+use super::timing::WaitColumns;
 use crate::events::MAX_COUNT;
-use crate::language::{MAX_WIDTH, Program, Register, TermId};
+use crate::language::{Input, Program, Register};
 use crate::random::{Streams, exponentials_of};
-use crate::runtime::simd::{Highest, PACK, Pack, Packs, level, load, store};
+use crate::runtime::simd::{Highest, PACK, Packs, level, load, store};
+use crate::solver::slots::{Rounds, SlotColumns, Slots};
 use crate::solver::span::{Change, Span};
+use crate::solver::structure::Structure;
 use crate::state::{Binding, Column, Tile, Workspace};
-
-/// Closing up so few slots costs more than it saves.
-const SHORT_BLOCK: usize = 3 * PACK;
 
 /// The rates and the firings, compiled for the registers of a block.
 pub struct BlockPath {
@@ -35,48 +31,48 @@ pub struct BlockPath {
     pub mark: Register,
     /// The wait at a total rate of 1.
     unit_wait: Register,
-    pub slot_columns: SlotColumns,
+    /// As [`Patience`](super::Patience) has it, with its floor.
+    patience: Option<(Register, f64)>,
+    slot_columns: SlotColumns,
     pub changes: Vec<Vec<(Register, Change)>>,
-}
-
-#[inline(always)]
-fn load_streams<S: Simd>(simd: S, words: [&Packs; 2], pack: usize) -> Streams<S> {
-    Streams([
-        load(simd, &words[0][pack]).bitcast(),
-        load(simd, &words[1][pack]).bitcast(),
-    ])
-}
-
-#[inline(always)]
-fn store_streams<S: Simd>(words: [&Packs; 2], pack: usize, streams: Streams<S>) {
-    store::<S>(&words[0][pack], streams.0[0].bitcast());
-    store::<S>(&words[1][pack], streams.0[1].bitcast());
+    /// For a model with many transitions, of which each slot needs only one.
+    picker: Option<Picker>,
 }
 
 impl BlockPath {
     pub fn new(
-        rates: &[TermId],
+        structure: &Structure,
         changes: &[Vec<Change>],
         timing: WaitColumns,
         binding: &mut Binding,
         lanes: usize,
     ) -> Self {
-        let mut changed: Vec<_> = changes.iter().flatten().map(|change| change.term).collect();
-        changed.sort_unstable();
-        changed.dedup();
-        let roots = binding.extend(|terms| sums::as_terms(rates, terms));
-        let (code, columns) = binding.code(&roots, &changed);
-        let program = Program::new(&code, lanes, 5);
+        let changed = Change::terms(changes.iter().flatten());
+        let members = structure
+            .channels
+            .iter()
+            .flat_map(|channel| &channel.members);
+        let counts =
+            members.map(|&(_, count)| binding.extend(|terms| terms.input(Input::Count(count))));
+        let pinned = Vec::from_iter(changed.iter().copied().chain(counts));
+        let roots = binding.extend(|terms| sums::as_terms(&structure.channel_rates(), terms));
+        let (code, columns) = binding.code(&roots, &pinned);
         let own = [
             timing.stream.get(0),
             timing.stream.get(1),
             timing.due,
             timing.mark,
         ];
-        let inputs = columns
-            .iter()
-            .zip(&program.inputs)
-            .map(|(c, input)| (*c, input.1));
+        let own = Vec::from_iter(own.into_iter().chain(timing.patience.map(|own| own.column)));
+        let has_channels = !structure.channels.is_empty();
+        let program = Program::new(&code, lanes, own.len() + 1 + 2 * usize::from(has_channels));
+        let spare = &program.spare[own.len()..];
+        let inputs = Vec::from_iter(
+            columns
+                .iter()
+                .zip(&program.inputs)
+                .map(|(c, input)| (*c, input.1)),
+        );
         let register = |c: &Change| program.inputs[changed.partition_point(|&t| t < c.term)].1;
         let placed = |changes: &Vec<Change>| changes.iter().map(|c| (register(c), *c)).collect();
         Self {
@@ -84,12 +80,19 @@ impl BlockPath {
             stream: [program.spare[0], program.spare[1]],
             due: program.spare[2],
             mark: program.spare[3],
-            unit_wait: program.spare[4],
+            unit_wait: spare[0],
+            patience: timing.patience.map(|own| (program.spare[4], own.floor)),
+            picker: has_channels
+                .then(|| Picker::new(&structure.channels, &inputs, [spare[1], spare[2]])),
             slot_columns: SlotColumns {
-                carried: (own.into_iter().zip(program.spare.clone()))
+                returned: own.len() + changed.len(),
+                carried: own
+                    .into_iter()
+                    .zip(program.spare.clone())
                     .chain(inputs)
                     .collect(),
-                returned: own.len() + changed.len(),
+                width: program.width(),
+                idle: (program.spare[2], f64::INFINITY),
             },
             changes: changes.iter().map(placed).collect(),
             columns,
@@ -97,8 +100,7 @@ impl BlockPath {
         }
     }
 
-    /// Runs the lanes of `queue` to the span's end, but for a last few that are better off on the
-    /// scalar path. Moves those to the front of `queue`, and returns their number.
+    /// See [`SlotColumns::run`].
     pub fn run(
         &self,
         tile: &mut Tile,
@@ -107,71 +109,26 @@ impl BlockPath {
         scalar: &ScalarPath,
         workspace: &mut Workspace,
     ) -> usize {
-        let mut slots = Slots::new(queue.len().min(self.program.width()));
-        let mut list = IN_ORDER;
-        let (mut vacant, mut waiting) = (slots.count, 0..queue.len());
-        for (_, register) in &self.slot_columns.carried {
-            // Leftovers of another program in the last pack could look like a count out of range.
-            register.of(workspace.registers.cells(), slots.count.div_ceil(PACK))
-                [(slots.count - 1) / PACK]
-                .set(Pack::splat(0.0));
-        }
-        loop {
-            let numbers = workspace.registers.numbers();
-            let entering = &queue[waiting.start..][..vacant.min(waiting.len())];
-            waiting.start += entering.len();
-            let (taken, left) = list[..vacant].split_at(entering.len());
-            slots.enter(entering, taken, &self.slot_columns, tile, numbers);
-            slots.close_up(&self.slot_columns, left, numbers);
-            if slots.count <= SCALAR_LANES && waiting.is_empty() {
-                slots.leave(&self.slot_columns, tile, &[0, 1][..slots.count], numbers);
-                queue[..slots.count].copy_from_slice(&slots.lane[..slots.count]);
-                return slots.count;
-            }
-            // The rest of the last pack must never fire.
-            let rest = slots.count..slots.count.next_multiple_of(PACK);
-            numbers[self.due.start()..][rest].fill(f64::INFINITY);
-
-            let enough = match slots.count {
-                count if !waiting.is_empty() => count - count.div_ceil(6),
-                count if count > SHORT_BLOCK => count - count.div_ceil(3),
-                _ => SCALAR_LANES,
-            };
-            let go_on = dispatch!(level(), simd => {
-                let go_on = self.fire_until(simd, enough, tile, &mut slots, span, scalar, workspace);
-                vacant = 0;
-                for (pack, &firing) in slots.firing[..slots.count.div_ceil(PACK)].iter().enumerate() {
-                    vacant += list_bits(simd, u64::from(!firing), pack * PACK, &mut list[vacant..]);
-                }
-                go_on
-            });
-            if !go_on {
-                return 0;
-            }
-            vacant -= slots.count.next_multiple_of(PACK) - slots.count;
-            slots.leave(
-                &self.slot_columns,
-                tile,
-                &list[..vacant],
-                workspace.registers.numbers(),
-            );
-        }
+        self.program.bind(&mut workspace.registers, span.values);
+        self.slot_columns.run(tile, queue, workspace, |rounds, tile, slots, workspace| {
+            dispatch!(level(), simd => self.fire(simd, rounds, tile, slots, span, scalar, workspace))
+        })
     }
 
-    /// Runs rounds until no more than `enough` slots fire. Returns false if the run is aborted.
+    /// Returns false if the run is aborted.
     #[allow(clippy::too_many_arguments)]
     #[inline(always)]
-    fn fire_until<S: Simd>(
+    fn fire<S: Simd>(
         &self,
         simd: S,
-        enough: usize,
+        mut rounds: Rounds,
         tile: &mut Tile,
         slots: &mut Slots,
         span: &Span,
         scalar: &ScalarPath,
         workspace: &mut Workspace,
     ) -> bool {
-        let (packs, mut patience) = (slots.count.div_ceil(PACK), 8);
+        let packs = slots.count.div_ceil(PACK);
         self.program
             .run_held(simd, workspace.registers.cells(), packs);
         loop {
@@ -186,25 +143,49 @@ impl BlockPath {
             if fired == 0 {
                 return true;
             }
-            let in_range = match self.changes.len() <= GROUP {
-                true => {
-                    self.apply_to_packs(simd, workspace.registers.cells(), &slots.firing[..packs])
+            let registers = &mut workspace.registers;
+            let in_range = match &self.picker {
+                None => self.apply_to_packs(simd, registers.cells(), &slots.firing[..packs]),
+                Some(picker) => {
+                    let (sums, firing) = (&self.program.outputs, &slots.firing[..packs]);
+                    picker.pick(simd, registers, sums, self.mark, self.stream, firing);
+                    self.apply_to_slots(picker, registers.numbers(), slots)
                 }
-                false => self.apply_to_slots(workspace.registers.numbers(), slots),
             };
             if !in_range {
-                self.drop_bad_counts(tile, slots, span, workspace.registers.numbers());
+                self.drop_bad_counts(tile, slots, span, registers.numbers());
             }
+            let is_spent = self.spend_patience(simd, registers.cells(), &mut slots.firing[..packs]);
             if workspace.aborted(packs * PACK * self.program.cost(), span.control) {
                 return false;
-            }
-            // The last few lanes are mostly done in a few rounds, which is not worth a change of
-            // path.
-            patience -= usize::from(fired <= SCALAR_LANES);
-            if fired <= enough && (enough > SCALAR_LANES || patience == 0) {
+            } else if rounds.are_over(fired) || is_spent {
                 return true;
             }
         }
+    }
+
+    /// Counts the round's firings. A slot whose patience is at an end then counts as one that did
+    /// not fire, and must leave before the next round. Returns whether there is any.
+    #[inline(always)]
+    fn spend_patience<S: Simd>(&self, simd: S, registers: &Packs, firing: &mut [u8]) -> bool {
+        let Some((patience, floor)) = self.patience else {
+            return false;
+        };
+        let (totals, mut any) = (self.total.of(registers, firing.len()), 0);
+        for ((cell, total), firing) in patience
+            .of(registers, firing.len())
+            .iter()
+            .zip(totals)
+            .zip(firing)
+        {
+            let counts =
+                mask64x8::from_bitmask(simd, u64::from(*firing)) & load(simd, total).simd_ge(floor);
+            let left = load(simd, cell);
+            store(cell, counts.select(left - 1.0, left));
+            let spent = (counts & left.simd_le(1.0)).to_bitmask() as u8;
+            (*firing, any) = (*firing & !spent, any | spent);
+        }
+        any != 0
     }
 
     /// Draws a unit wait for each slot that needs one, and gives the others 0. Returns whether the
@@ -216,11 +197,11 @@ impl BlockPath {
         let (words, units) = ([of(self.stream[0]), of(self.stream[1])], of(self.unit_wait));
         let (zero, mut highest) = (f64x8::splat(simd, 0.0), Highest::new(simd));
         for pack in 0..packs {
-            let mut streams = load_streams(simd, words, pack);
+            let mut streams = Streams::load(simd, words, pack);
             let needs_wait =
                 load(simd, &marks[pack]).simd_ge(0.0) & load(simd, &dues[pack]).simd_lt(end);
             let uniform = streams.uniform(needs_wait);
-            store_streams(words, pack, streams);
+            streams.store(words, pack);
             store(
                 &units[pack],
                 needs_wait.select(exponentials_of(uniform), zero),
@@ -247,14 +228,14 @@ impl BlockPath {
         let mut fired = 0;
         for pack in 0..firing.len() {
             let (total, unit) = (load(simd, &totals[pack]), load(simd, &units[pack]));
-            let mut streams = load_streams(simd, words, pack);
+            let mut streams = Streams::load(simd, words, pack);
             let due = load(simd, &dues[pack]);
             let due = unit.simd_gt(0.0).select(due + unit / total, due);
             let fires = due.simd_lt(end);
             let threshold = streams.uniform(fires) * total;
             store(&marks[pack], fires.select(threshold, -total));
             store(&dues[pack], due);
-            store_streams(words, pack, streams);
+            streams.store(words, pack);
             firing[pack] = fires.to_bitmask() as u8;
             fired += firing[pack].count_ones() as usize;
         }
@@ -273,15 +254,15 @@ impl BlockPath {
             let lowers = self.program.outputs[index.saturating_sub(1)].of(registers, packs);
             macro_rules! apply {
                 ($($change:ident),+) => {{
-                    $(let $change = ($change.0.of(registers, packs), $change.1.by);)+
+                    $(let $change = ($change.0.of(registers, packs), f64x8::splat(simd, $change.1.by));)+
                     for pack in 0..packs {
                         // A slot that does not fire has a negative mark.
                         let mark = load(simd, &marks[pack]);
                         let lower = if index == 0 { zero } else { load(simd, &lowers[pack]) };
                         let hit = mark.simd_ge(lower) & mark.simd_lt(load(simd, &uppers[pack]));
                         $(
-                            let old = load(simd, &$change.0[pack]);
-                            let new = hit.select(old + $change.1, old);
+                            // To select the sum would become a masked store, which is slow.
+                            let new = load(simd, &$change.0[pack]) + hit.select($change.1, zero);
                             store(&$change.0[pack], new);
                             highest.include(new);
                         )+
@@ -299,25 +280,25 @@ impl BlockPath {
         highest.is_below(MAX_COUNT + 1.0)
     }
 
-    #[inline(always)]
+    /// The transition that a slot has fired in this round.
     fn picked(&self, numbers: &[f64], slot: usize) -> usize {
         let sum = |index: usize| numbers[self.program.outputs[index].start() + slot];
-        sums::pick(self.changes.len(), numbers[self.mark.start() + slot], sum)
+        match &self.picker {
+            Some(picker) => picker.picked(numbers, slot),
+            None => sums::pick(self.changes.len(), numbers[self.mark.start() + slot], sum),
+        }
     }
 
-    /// [`Self::apply_to_packs`] for many transitions, of which each slot needs only one.
+    /// [`Self::apply_to_packs`] for the transitions that have been picked.
     #[inline(never)]
-    fn apply_to_slots(&self, numbers: &mut [f64], slots: &Slots) -> bool {
-        let mut picks = [0; MAX_WIDTH];
-        for (slot, pick) in picks[..slots.count].iter_mut().enumerate() {
-            *pick = self.picked(numbers, slot) as u32;
-        }
+    fn apply_to_slots(&self, picker: &Picker, numbers: &mut [f64], slots: &Slots) -> bool {
         let mut in_range = true;
         for slot in slots.firing_slots() {
-            for (register, change) in &self.changes[picks[slot] as usize] {
+            for (register, change) in &self.changes[picker.picked(numbers, slot)] {
                 let count = &mut numbers[register.start() + slot];
                 *count += change.by;
-                in_range &= (0.0..=change.limit).contains(count);
+                // The bits of a negative number are higher than those of any limit.
+                in_range &= count.to_bits() <= change.limit.to_bits();
             }
         }
         in_range

@@ -2,7 +2,7 @@
 //!
 //! Each lane keeps the time at which its next firing is due. When something else changes its
 //! rates, the wait that is left is stretched or shrunk to fit; when they stay the same, nothing is
-//! touched. So an idle lane costs one comparison, and stopping anywhere changes nothing.
+//! touched. So an idle lane costs next to nothing, and stopping anywhere changes nothing.
 //!
 //! There are three paths: a block of lanes, many firings of one lane, and one firing at a time. All
 //! do the same arithmetic in the same order, so which takes a lane, and when, changes only speed.
@@ -12,29 +12,32 @@
 //! a lane's total rate and not for each transition's.
 
 mod block;
+mod pick;
 mod scalar;
-mod slots;
 mod speculative;
 mod sums;
 mod timing;
 
 use fearless_simd::dispatch;
+use fearless_simd::prelude::*;
 
 use self::block::BlockPath;
 use self::scalar::ScalarPath;
 use self::speculative::Speculation;
-use self::timing::{SCALAR_LANES, WaitColumns, list_due, refit};
+pub use self::timing::{Patience, WaitColumns};
 use super::local::Solver;
 use super::node::Rates;
+use super::slots::SCALAR_LANES;
 use super::span::{Change, Span};
-use crate::language::{MAX_WIDTH, Registers};
+use super::structure::Structure;
 use crate::model::Model;
-use crate::runtime::simd::{PACK, level};
-use crate::state::{Binding, Tile, Workspace};
+use crate::runtime::simd::{MAX_WIDTH, PACK, lanes_in, level, load};
+use crate::state::{Binding, Readers, Tile, Workspace};
 
 /// The solver `"ssa"`, which hands each lane that is due to one of its paths.
 pub struct Direct {
-    timing: WaitColumns,
+    pub timing: WaitColumns,
+    pub structure: Structure,
     block: BlockPath,
     speculation: Option<Speculation>,
     scalar: ScalarPath,
@@ -42,105 +45,86 @@ pub struct Direct {
 }
 
 impl Direct {
-    pub fn new(model: &Model, binding: &mut Binding, lanes: usize) -> Self {
+    pub fn new(
+        model: &Model,
+        binding: &mut Binding,
+        lanes: usize,
+        patience: Option<Patience>,
+    ) -> Self {
         let columns = binding.layout.keep("clock", 2);
         let timing = WaitColumns {
             stream: binding.layout.stream,
             due: columns.get(0),
             mark: columns.get(1),
+            patience,
         };
         let transitions = &model.equations.transitions;
-        let rates: Vec<_> = transitions
-            .iter()
-            .map(|transition| transition.rate)
-            .collect();
-        let changes: Vec<_> = transitions
-            .iter()
-            .map(|t| Change::all_of(t, binding))
-            .collect();
-        let mut block = |lanes| BlockPath::new(&rates, &changes, timing, binding, lanes);
-        let few_transitions = (1..=sums::GROUP).contains(&rates.len());
+        let structure = Structure::new(transitions, binding, lanes);
+        let changes = Vec::from_iter(transitions.iter().enumerate().map(|(index, transition)| {
+            [
+                &Change::all_of(transition, binding),
+                structure.sums.changes(index),
+            ]
+            .concat()
+        }));
+        let mut block = |lanes| BlockPath::new(&structure, &changes, timing, binding, lanes);
+        let few_transitions = structure.channels.is_empty() && !transitions.is_empty();
         Self {
             timing,
             block: block(lanes),
             speculation: few_transitions.then(|| Speculation::new(block(MAX_WIDTH), timing)),
             scalar: ScalarPath {
                 timing,
-                rates: Rates::new(model, binding),
+                rates: Rates::of_channels(&structure, model, binding),
+                members: structure
+                    .channels
+                    .iter()
+                    .map(|channel| channel.members.clone())
+                    .collect(),
             },
+            structure,
             short_cuts: binding.short_cuts,
         }
     }
 
-    /// [`Self::refresh`] for the touched lanes alone. Gives up, and returns false, at a bad rate.
-    fn refresh_touched(&self, tile: &mut Tile, span: &Span, registers: &mut Registers) -> bool {
-        let BlockPath {
-            program,
-            total,
-            due,
-            mark,
-            slot_columns,
-            ..
-        } = &self.block;
-        let touched = std::mem::take(&mut tile.touched);
-        let is_valid = touched.chunks(program.width()).all(|lanes| {
-            slot_columns.fetch(tile, lanes, registers.numbers());
-            program.run(registers, lanes.len());
-            let totals = registers.lanes(*total, lanes.len().next_multiple_of(PACK));
-            totals[lanes.len()..].fill(0.0);
-            let (cells, packs) = (registers.cells(), lanes.len().div_ceil(PACK));
-            let (totals, dues, marks) = (
-                total.of(cells, packs),
-                due.of(cells, packs),
-                mark.of(cells, packs),
-            );
-            let is_valid = dispatch!(level(), simd => refit(simd, totals, dues, marks, span.from));
-            slot_columns.return_timing(tile, lanes, registers.numbers());
-            is_valid
-        });
-        tile.touched = touched;
-        is_valid
-    }
-
-    /// Fits each lane's wait to its present rates.
-    fn refresh(&self, tile: &mut Tile, span: &Span, workspace: &mut Workspace) {
-        let registers = &mut workspace.registers;
+    /// Fits the waits to the present rates, wherever something else may have changed those.
+    pub fn refresh(&self, tile: &mut Tile, span: &Span, workspace: &mut Workspace) {
+        dispatch!(level(), _simd => tile.changes.take(Some(Readers::RATES), &mut workspace.packs));
+        if workspace.packs.is_empty() {
+            return;
+        }
+        self.structure.sums.renew(tile, workspace);
         let BlockPath {
             program,
             columns,
             total,
             ..
         } = &self.block;
-        tile.evaluate(program, columns, registers, |tile, registers, lanes| {
-            let packs = lanes.start / PACK..lanes.end.div_ceil(PACK);
-            let [due, mark] = tile.packs([self.timing.due, self.timing.mark]);
-            let totals = total.of(registers.cells(), packs.len());
-            let (due, mark) = (&due[packs.clone()], &mark[packs]);
-            if dispatch!(level(), simd => refit(simd, totals, due, mark, span.from)) {
-                return;
-            }
-            for (total, lane) in registers.lanes(*total, lanes.len()).iter().zip(lanes) {
-                if !total.is_finite() {
-                    self.scalar.report_rates(tile, lane, span.from, span);
+        program.bind(&mut workspace.registers, span.values);
+        let registers = workspace.registers.cells();
+        dispatch!(level(), simd => {
+            for packs in workspace.packs.chunks(program.width() / PACK) {
+                tile.evaluate(simd, program, columns, packs, registers);
+                for (total, &pack) in total.of(registers, packs.len()).iter().zip(packs) {
+                    let (total, pack) = (load(simd, total), pack as usize);
+                    self.timing.refit(tile, pack, total, span.from);
+                    let is_finite = total.simd_lt(f64::INFINITY);
+                    if !is_finite.all_true() {
+                        for lane in lanes_in(!is_finite & tile.filled(simd, pack)) {
+                            self.scalar.report_rates(tile, pack * PACK + lane, span.from, span);
+                        }
+                    }
                 }
             }
         });
     }
-}
 
-impl Solver for Direct {
-    fn advance(&self, tile: &mut Tile, span: &Span, workspace: &mut Workspace) {
-        self.block
-            .program
-            .bind(&mut workspace.registers, span.values);
-        if tile.stale || !self.refresh_touched(tile, span, &mut workspace.registers) {
-            self.refresh(tile, span, workspace);
-        }
-        tile.take_changes();
+    /// Fires what is due in the span, and leaves the packs that were awake in the workspace.
+    pub fn fire(&self, tile: &mut Tile, span: &Span, workspace: &mut Workspace) {
+        let end = span.control.limit(span.to);
+        let mut count =
+            dispatch!(level(), simd => self.timing.list_due(simd, tile, end, workspace));
         let mut list = std::mem::take(&mut workspace.indices);
-        let (lanes, end) = (tile.len, span.control.limit(span.to));
-        let [dues] = tile.packs([self.timing.due]);
-        let mut count = dispatch!(level(), simd => list_due(simd, dues, lanes, end, &mut list));
         // Only the scalar path keeps each firing.
         let in_vectors = self.short_cuts && !span.log;
         if count > SCALAR_LANES && in_vectors {
@@ -158,10 +142,17 @@ impl Solver for Direct {
         self.scalar.run(tile, &list[..count], span, workspace);
         workspace.indices = list;
     }
+}
+
+impl Solver for Direct {
+    fn advance(&self, tile: &mut Tile, span: &Span, workspace: &mut Workspace) {
+        self.refresh(tile, span, workspace);
+        self.fire(tile, span, workspace);
+    }
 
     fn restart(&self, tile: &mut Tile, _seed: u64) {
         tile.column_mut(self.timing.mark).fill(0.0);
-        tile.stale = true;
+        tile.changes.mark_all(Readers::AWAKE);
     }
 
     fn stops_freely(&self) -> bool {

@@ -9,10 +9,10 @@ use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, f64x8, mask64x8};
 
 use super::block::BlockPath;
-use super::timing::WaitColumns;
-use crate::language::{MAX_WIDTH, Register, Registers};
+use super::timing::{Patience, WaitColumns};
+use crate::language::{Register, Registers};
 use crate::random::{Stream, exponentials_of};
-use crate::runtime::simd::{PACK, Pack, Packs, as_cells, level, load, store};
+use crate::runtime::simd::{MAX_WIDTH, PACK, Pack, Packs, as_cells, level, load, store};
 use crate::solver::span::{Change, Span};
 use crate::state::{Tile, Workspace};
 
@@ -88,7 +88,14 @@ impl Speculation {
         let mut reach = program.width() / 4;
         while reach >= WORTHWHILE && !workspace.aborted(reach * program.cost(), span.control) {
             let (end, registers) = (span.control.limit(span.to), &mut workspace.registers);
-            let most = (2 * reach).next_multiple_of(PACK).min(program.width()) - 1;
+            let mut most = (2 * reach).next_multiple_of(PACK).min(program.width()) - 1;
+            if let Some(patience) = self.timing.patience {
+                // The last firing is left for the scalar path.
+                most = most.min(tile.column(patience.column)[lane] as usize - 1);
+                if most < WORTHWHILE {
+                    return;
+                }
+            }
             let fired = dispatch!(level(), simd => {
                 self.fire(simd, tile, lane, Horizon { most, end }, &mut guessed, registers)
             });
@@ -153,6 +160,10 @@ impl Speculation {
         }
         for (register, change) in &self.changed {
             tile.column_mut(change.column)[lane] = registers.numbers()[register.start() + fired];
+        }
+        if let Some(Patience { column, floor }) = timing.patience {
+            let totals = registers.lanes(*total, fired).iter();
+            tile.column_mut(column)[lane] -= totals.filter(|&&total| total >= floor).count() as f64;
         }
         tile.set_stream(timing.stream, lane, stream);
         tile.column_mut(timing.due)[lane] = due;

@@ -5,8 +5,9 @@
 //! group's sum within the whole; the last is the total.
 
 use crate::language::{Op, TermId, Terms};
+use crate::solver::structure::FEW_TRANSITIONS;
 
-pub const GROUP: usize = 16;
+pub const GROUP: usize = FEW_TRANSITIONS;
 
 pub fn groups(transitions: usize) -> usize {
     transitions.div_ceil(GROUP).max(1)

@@ -7,7 +7,7 @@ use super::program::NetworkProgram;
 use super::rates::{EffortCounter, ReplicateRates};
 use crate::model::Adjacency;
 use crate::solver::span::Span;
-use crate::state::{Lanes, Segment, Threads, Tile, Workspace};
+use crate::state::{Lanes, Readers, Segment, Threads, Tile, Workspace};
 
 /// What the network solver has worked out about a simulation's lanes.
 ///
@@ -100,7 +100,9 @@ impl Cache {
         }
         let first_replicate = tiles[0].first / nodes;
         for tile in tiles.iter_mut() {
-            if tile.take_changes() || is_new {
+            tile.changes
+                .take(Some(Readers::RATES), &mut workspace.packs);
+            if !workspace.packs.is_empty() || is_new {
                 mirror(tile, program, states, first_replicate);
             }
         }

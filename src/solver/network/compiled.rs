@@ -106,6 +106,5 @@ impl Network {
     pub fn restart(&self, tile: &mut Tile) {
         tile.column_mut(self.due).fill(f64::INFINITY);
         tile.column_mut(self.total).fill(0.0);
-        tile.stale = true;
     }
 }

@@ -1,333 +1,400 @@
-//! How long a leap may be, and which transitions must stay out of it.
+//! How long each lane of a block may leap, and which transitions must stay out of its leap.
 //!
-//! Cao, Gillespie and Petzold (2006) give each count a bound on its change, `tolerance * x / g`
-//! with `g` the order of the rates that read it, and keep the mean and the deviation of the change
-//! within that bound. A rate here is any expression, so the bound, which we call the count's
-//! *reach*, is found by moving the count and looking at the rates.
-//!
-//! A rate may differ only inside a range of counts, which no look at its ends would show. So a leap
-//! is taken only if interval arithmetic bounds every rate over all the counts that it may cross.
+//! Cao, Gillespie and Petzold (2006) keep the mean and the deviation of each count's change within
+//! a share of the count. That is the first guess here. A rate is any expression, and may differ only
+//! inside a range of counts, so the guess is shortened until the rates at the leap's end are near
+//! those at its start, and interval arithmetic bounds them over all the counts that it may cross.
 //!
 //! Cao, Gillespie and Petzold (2006), "Efficient step size selection for the tau-leaping simulation
 //! method", J. Chem. Phys. 124, 044109.
 
+use fearless_simd::prelude::*;
+use fearless_simd::{f64x8, mask64x8};
+
+use super::block_rates::BlockRates;
+use super::limits::{DEVIATIONS, LOOSENESS, MARGIN, MIN_FIRINGS, TURNOVER, WORTH};
+use super::rows::{Rows, Table};
 use crate::events::MAX_COUNT;
-use crate::language::Interval;
-use crate::solver::node::{Affected, Node, RateBounds, Rates};
+use crate::runtime::simd::{MAX_WIDTH, PACK, Packs, load, store};
+use crate::solver::node::Rates;
+use crate::state::{Column, Tile};
 
-/// A count is tried this many times as far out as its reach, so that chance does not carry a leap
-/// over a threshold such as `X < capacity`.
-const MARGIN: f64 = 8.0;
-/// A transition is critical unless each count that it changes has room for this many firings.
-const MIN_FIRINGS: f64 = 2.0;
-/// Where gains and losses balance, the two bounds would allow a leap in which everyone is replaced.
-/// So gains and losses are each held to this many reaches, and the variance is off by at most about
-/// this many times the tolerance.
-const TURNOVER: f64 = 2.0;
-/// Bounds are wider than the truth where a count stands twice in a rate, as in `S * I / (S + I)`.
-/// So they may be this many times as far from a rate as its foreseen value may.
-const LOOSENESS: f64 = 2.0;
-/// Chance is taken to carry a count no more than so many standard deviations, and firings beyond.
-const DEVIATIONS: f64 = 5.0;
-/// With more than this, a count could not be tried [`MARGIN`] reaches down.
-const MAX_TOLERANCE: f64 = 0.1;
+/// Wherever chance may take the counts, a rate may stray this many times as far as along their
+/// expected way. With no look at the order of the rates, it is less than a probe allows.
+const BY_CHANCE: f64 = 5.0;
 
-/// What some transitions do to a count in a unit of time.
-#[derive(Clone, Copy, Default)]
-struct Flux {
-    gain: f64,
-    loss: f64,
-    variance: f64,
-    /// The largest change of one firing.
-    stride: f64,
-}
+/// A bit for each lane of a block.
+pub type LaneBits = [u8; MAX_WIDTH / PACK];
 
-impl Flux {
-    /// The part of `low..=high` that it can take a count to.
-    #[inline(always)]
-    fn range(&self, count: f64, low: f64, high: f64) -> Interval {
-        Interval {
-            low: if self.loss > 0.0 {
-                larger(0.0, low)
-            } else {
-                count
-            },
-            high: if self.gain > 0.0 { high } else { count },
-        }
-    }
-}
-
-/// How a range of one count is looked at.
+/// The leaps of a block.
 #[derive(Clone, Copy)]
-enum Probe {
-    /// Exact for a rate that only rises or only falls.
-    Ends,
-    /// Misses nothing, but can make a reach needlessly short.
-    Bounds,
+pub struct Choice<'a> {
+    /// Each transition's rate at the leap's start, and as foreseen for its end.
+    pub start: Table<'a>,
+    pub end: Table<'a>,
+    /// 1 for the transitions that fire one at a time, and otherwise 0.
+    pub critical: Table<'a>,
+    /// The time that is left until no leap may go on.
+    pub left: &'a Packs,
+    pub length: &'a Packs,
 }
 
-/// Chooses the length of a lane's next leap, and its critical transitions.
+/// What the transitions that leap do to each count in a unit of time.
+#[derive(Clone, Copy)]
+pub struct Fluxes<'a> {
+    reach: Table<'a>,
+    gain: Table<'a>,
+    loss: Table<'a>,
+    variance: Table<'a>,
+    /// The sum of the rates that leap.
+    leaping: &'a Packs,
+    /// The longest leap that may yet be tried, and how far the rates change in the one that is.
+    most: &'a Packs,
+    change: &'a Packs,
+    bounded: [&'a Packs; 2],
+    /// For each transition, one over its rate.
+    scale: Table<'a>,
+}
+
+/// Chooses the leaps of a block.
 pub struct LeapSelector {
     tolerance: f64,
-    /// Each transition's rate at the leap's start, and as foreseen for its end.
-    pub start: Vec<f64>,
-    pub end: Vec<f64>,
-    /// The transitions that fire one at a time.
-    pub critical: Vec<bool>,
-    counts: Vec<f64>,
-    fluxes: Vec<Flux>,
-    reaches: Vec<f64>,
-    bounds: RateBounds,
-    /// Whether the bounds on the rates have refused a leap whose end looked fine.
-    is_unbounded: bool,
+    /// The length of a substep.
+    horizon: f64,
+    /// For each compartment, whether any transition takes from it, and the largest change of one.
+    compartments: Vec<(bool, f64)>,
 }
 
-/// `f64::max` without its care for a NaN in `a`, which takes several instructions.
 #[inline(always)]
-fn larger(a: f64, b: f64) -> f64 {
-    if b > a { b } else { a }
+fn mask<S: Simd>(simd: S, bits: u8) -> mask64x8<S> {
+    mask64x8::from_bitmask(simd, bits.into())
 }
 
 /// The change of a rate relative to its size. Leaving 0 or turning invalid is an infinite one.
 #[inline(always)]
-fn relative_change(from: f64, to: f64) -> f64 {
-    match to {
-        _ if to == from => 0.0,
-        0.0.. if from > 0.0 => (to - from).abs() / from,
-        _ => f64::INFINITY,
-    }
+fn relative_change<S: Simd>(from: f64x8<S>, scale: f64x8<S>, to: f64x8<S>) -> f64x8<S> {
+    let zero = f64x8::splat(from.simd, 0.0);
+    let change = to
+        .simd_ge(0.0)
+        .select((to - from).abs() * scale, zero + f64::INFINITY);
+    to.simd_eq(from).select(zero, change)
 }
 
 impl LeapSelector {
-    pub fn new(rates: &Rates, tolerance: f64) -> Self {
-        let (transitions, compartments) = (rates.transitions(), rates.compartments());
+    pub fn new(rates: &Rates, tolerance: f64, horizon: f64) -> Self {
+        let mut compartments = vec![(false, 0.0); rates.compartments()];
+        for &(index, by) in (0..rates.len()).flat_map(|transition| rates.changes(transition)) {
+            let (loses, stride) = compartments[index];
+            compartments[index] = (loses || by < 0.0, by.abs().max(stride));
+        }
         Self {
-            tolerance: tolerance.min(MAX_TOLERANCE),
-            start: vec![0.0; transitions],
-            end: vec![0.0; transitions],
-            critical: vec![false; transitions],
-            counts: vec![0.0; compartments],
-            fluxes: vec![Flux::default(); compartments],
-            reaches: vec![0.0; compartments],
-            bounds: RateBounds::default(),
-            is_unbounded: false,
+            tolerance,
+            horizon,
+            compartments,
         }
     }
 
-    /// The length of the next leap, at most `horizon`, if it would hold at least `worth` firings.
-    /// The node's counts are left as they were. So are its rates, if there is no such leap.
-    pub fn choose(&mut self, node: &mut Node, horizon: f64, worth: f64) -> Option<f64> {
-        self.counts.copy_from_slice(node.counts());
-        for (start, rate) in self.start.iter_mut().zip(node.all_rates()) {
-            *start = rate;
-        }
-        self.is_unbounded = false;
-        let length = self.choose_by(Probe::Ends, node, horizon, worth);
-        // A count may stand so near a narrow range that it must move by single firings.
-        match length {
-            None if self.is_unbounded => self.choose_by(Probe::Bounds, node, horizon, worth),
-            _ => length,
-        }
+    /// How many rows [`Self::fluxes`] takes.
+    pub fn rows(&self, transitions: usize) -> usize {
+        4 * self.compartments.len() + transitions + 5
     }
 
     #[inline(always)]
-    fn choose_by(
-        &mut self,
-        probe: Probe,
-        node: &mut Node,
-        horizon: f64,
-        worth: f64,
-    ) -> Option<f64> {
-        let rates = node.rates;
-        self.critical.fill(false);
-        self.sum_fluxes(rates);
-        node.pin(&mut self.bounds);
-        for index in 0..self.counts.len() {
-            self.reaches[index] = self.reach(probe, node, index, horizon);
-        }
-        let (mut leaping, mut critical) = (0.0, 0.0);
-        for (transition, &rate) in self.start.iter().enumerate() {
-            let tight = |&(index, by): &(usize, f64)| self.reaches[index] < MIN_FIRINGS * by.abs();
-            self.critical[transition] = rates.changes(transition).iter().any(tight);
-            *(if self.critical[transition] {
-                &mut critical
-            } else {
-                &mut leaping
-            }) += rate;
-        }
-        // The first critical firing ends a leap.
-        if leaping < worth * critical {
-            return None;
-        }
-        if critical > 0.0 {
-            self.sum_fluxes(rates);
-        }
-        let bounds = self.fluxes.iter().zip(&self.reaches).map(|(flux, &reach)| {
-            let mean = reach / (flux.gain - flux.loss).abs();
-            let deviation = reach * reach / flux.variance;
-            mean.min(deviation)
-                .min(TURNOVER * reach / larger(flux.gain, flux.loss))
-        });
-        // A count that nothing leaping changes gives 0/0 or infinity, both of which `min` drops.
-        let mut length = bounds.fold(horizon, f64::min);
-        // The reaches were found one count at a time, and a rate may add up several.
-        while leaping * length >= worth {
-            let mut change = self.foresee(node, length);
-            if change <= self.tolerance {
-                change = self.change_on_the_way(rates, length);
-                self.is_unbounded |= change > self.tolerance;
-            }
-            if change <= self.tolerance {
-                return Some(length);
-            }
-            length *= (0.9 * self.tolerance / change).max(0.25);
-        }
-        node.update(rates.everything());
-        None
-    }
-
-    /// Sums the fluxes of the transitions that are not critical.
-    fn sum_fluxes(&mut self, rates: &Rates) {
-        self.fluxes.fill(Flux::default());
-        for (transition, &rate) in self.start.iter().enumerate() {
-            if rate == 0.0 || self.critical[transition] {
-                continue;
-            }
-            for &(index, by) in rates.changes(transition) {
-                let flux = &mut self.fluxes[index];
-                *(if by > 0.0 {
-                    &mut flux.gain
-                } else {
-                    &mut flux.loss
-                }) += rate * by.abs();
-                flux.variance += rate * by * by;
-                flux.stride = larger(flux.stride, by.abs());
-            }
+    pub fn fluxes<'a>(&self, transitions: usize, rows: &mut Rows<'a>) -> Fluxes<'a> {
+        let [reach, gain, loss, variance] =
+            std::array::from_fn(|_| rows.table(self.compartments.len()));
+        let [leaping, most, change, first, second] = std::array::from_fn(|_| rows.row());
+        let (bounded, scale) = ([first, second], rows.table(transitions));
+        Fluxes {
+            reach,
+            gain,
+            loss,
+            variance,
+            leaping,
+            most,
+            change,
+            bounded,
+            scale,
         }
     }
 
-    /// How far a count may move, up to as far as it could get within `horizon`.
+    /// Finds the critical transitions and the first guess, and clears the bits of the lanes in
+    /// which even that would not pay.
     #[inline(always)]
-    fn reach(&mut self, probe: Probe, node: &mut Node, index: usize, horizon: f64) -> f64 {
-        let (flux, count) = (self.fluxes[index], self.counts[index]);
-        let mut reach =
-            (larger(flux.gain, flux.loss) * horizon).max(2.0 * MIN_FIRINGS * flux.stride);
-        if flux.loss > 0.0 {
-            reach = reach.min(self.tolerance * count);
-        }
-        if flux.gain > 0.0 {
-            reach = reach.min((MAX_COUNT - count) / MARGIN);
-        }
-        if reach < MIN_FIRINGS {
-            return 0.0;
-        }
-        let affected = node.rates.affected_by_count(index);
-        let allowed = MARGIN * self.tolerance;
-        let found = loop {
-            // Without SSE 4.1, `floor` is a call.
-            let distance = (MARGIN * reach) as i64 as f64;
-            let range = flux.range(count, count - distance, count + distance);
-            let change = match probe {
-                Probe::Ends => self.change_at_ends(node, index, range, affected),
-                Probe::Bounds => {
-                    self.bounds.set_count(node.rates, index, range);
-                    self.most_change(node.rates, affected)
-                }
-            };
-            // Close to what is allowed, the change is taken to be in proportion to the distance.
-            if change <= (1.5 * allowed).min(0.9) {
-                break reach * (allowed / change).min(1.0);
-            }
-            reach *= (allowed / change).clamp(1.0 / 16.0, 0.7);
-            if reach < MIN_FIRINGS {
-                break 0.0;
-            }
-        };
-        node.counts_mut()[index] = count;
-        match probe {
-            Probe::Ends => node.update(affected),
-            Probe::Bounds => node.pin(&mut self.bounds),
-        }
-        found
-    }
-
-    /// The most that the `affected` rates change when one count goes to an end of `range`.
-    #[inline(always)]
-    fn change_at_ends(
+    pub fn guess<S: Simd>(
         &self,
-        node: &mut Node,
-        index: usize,
-        range: Interval,
-        affected: &Affected,
-    ) -> f64 {
-        let mut change = 0.0;
-        for end in [range.low, range.high] {
-            if end != self.counts[index] {
-                node.counts_mut()[index] = end;
-                node.update(affected);
-                for transition in affected.transitions.iter().map(|&t| t as usize) {
-                    change = larger(
-                        change,
-                        relative_change(self.start[transition], node.rate(transition)),
-                    );
+        simd: S,
+        tile: &Tile,
+        packs: &[u32],
+        rates: &Rates,
+        (choice, fluxes): (Choice, Fluxes),
+        open: &mut LaneBits,
+    ) {
+        let zero = f64x8::splat(simd, 0.0);
+        for (slot, &pack) in packs.iter().enumerate() {
+            for (index, &(loses, _)) in self.compartments.iter().enumerate() {
+                let count = tile.load(simd, Column::count(index), pack as usize);
+                let reach = (-count + MAX_COUNT) * (1.0 / MARGIN);
+                store(
+                    fluxes.reach.at(index, slot),
+                    if loses {
+                        reach.min(count * self.tolerance)
+                    } else {
+                        reach
+                    },
+                );
+                for table in [fluxes.gain, fluxes.loss, fluxes.variance] {
+                    store(table.at(index, slot), zero);
                 }
             }
+            let (mut leaping, mut critical) = (zero, zero);
+            for transition in 0..rates.len() {
+                let (rate, changes) = (
+                    load(simd, choice.start.at(transition, slot)),
+                    rates.changes(transition),
+                );
+                let mut is_critical = mask64x8::splat(simd, false);
+                for &(index, by) in changes {
+                    is_critical |=
+                        load(simd, fluxes.reach.at(index, slot)).simd_lt(MIN_FIRINGS * by.abs());
+                }
+                let own = is_critical.select(zero, rate);
+                (leaping, critical) = (leaping + own, critical + is_critical.select(rate, zero));
+                store(
+                    choice.critical.at(transition, slot),
+                    is_critical.select(zero + 1.0, zero),
+                );
+                for &(index, by) in changes {
+                    let (flux, variance) = (
+                        if by > 0.0 { fluxes.gain } else { fluxes.loss }.at(index, slot),
+                        fluxes.variance.at(index, slot),
+                    );
+                    store(flux, load(simd, flux) + own * by.abs());
+                    store(variance, load(simd, variance) + own * (by * by));
+                }
+            }
+            // The first critical firing ends a leap.
+            open[slot] &= leaping.simd_ge(critical * WORTH).to_bitmask() as u8;
+            let mut pace = zero + 1.0 / self.horizon;
+            for index in 0..self.compartments.len() * usize::from(open[slot] != 0) {
+                let (gain, loss) = (
+                    load(simd, fluxes.gain.at(index, slot)),
+                    load(simd, fluxes.loss.at(index, slot)),
+                );
+                let per_reach = (zero + 1.0) / load(simd, fluxes.reach.at(index, slot)).max(1.0);
+                let by_chance = load(simd, fluxes.variance.at(index, slot)) * per_reach;
+                let fastest = (gain - loss)
+                    .abs()
+                    .max(gain.max(loss) * (1.0 / TURNOVER))
+                    .max(by_chance);
+                pace = pace.max(fastest * per_reach);
+            }
+            open[slot] &= leaping.simd_ge(pace * WORTH).to_bitmask() as u8;
+            store(&fluxes.leaping[slot], leaping);
+            store(&fluxes.most[slot], (zero + 1.0) / pace);
         }
-        change
     }
 
-    /// The most that the `affected` rates can change within the counts' ranges.
-    #[inline]
-    fn most_change(&mut self, rates: &Rates, affected: &Affected) -> f64 {
-        self.bounds.update(affected);
-        affected.transitions.iter().fold(0.0, |most, &transition| {
-            let Interval { low, high } = self.bounds.rate(rates, transition as usize);
-            let start = self.start[transition as usize];
-            let furthest = if start - low > high - start || low < 0.0 {
-                low
-            } else {
-                high
-            };
-            larger(most, relative_change(start, furthest))
-        })
+    /// Shortens the guesses of the `open` lanes as far as need be, and returns the lanes in which
+    /// that leaves no leap that pays. The two sets of `registers` hold the program's inputs.
+    #[inline(always)]
+    #[allow(clippy::too_many_arguments)]
+    pub fn verify<S: Simd>(
+        &self,
+        simd: S,
+        tile: &Tile,
+        packs: &[u32],
+        rates: &BlockRates,
+        (choice, fluxes): (Choice, Fluxes),
+        registers: [&Packs; 2],
+        mut open: LaneBits,
+    ) -> LaneBits {
+        let (zero, program, count) = (f64x8::splat(simd, 0.0), &rates.program, packs.len());
+        let mut failed = LaneBits::default();
+        for transition in 0..program.outputs.len() {
+            for (scale, rate) in fluxes
+                .scale
+                .row(transition)
+                .iter()
+                .zip(choice.start.row(transition))
+            {
+                store(scale, (zero + 1.0) / load(simd, rate).abs());
+            }
+        }
+        while open != LaneBits::default() {
+            for (slot, &open) in open[..count].iter().enumerate() {
+                // Equal leaps to the end leave no sliver there.
+                let (most, left) = (
+                    load(simd, &fluxes.most[slot]),
+                    load(simd, &choice.left[slot]),
+                );
+                let leaps = (left / most * (1.0 - 1e-9)).ceil().max(1.0);
+                let length = leaps.simd_lt(1e6).select(left / leaps, most);
+                store(
+                    &choice.length[slot],
+                    mask(simd, open).select(length, load(simd, &choice.length[slot])),
+                );
+            }
+            self.foresee(
+                simd,
+                tile,
+                packs,
+                rates,
+                (choice, fluxes),
+                registers[0],
+                &open,
+            );
+            let mut near = open;
+            for (slot, near) in near[..count].iter_mut().enumerate() {
+                *near &= load(simd, &fluxes.change[slot])
+                    .simd_le(self.tolerance)
+                    .to_bitmask() as u8;
+            }
+            // If the bounds with chance are narrow enough, those without it are too.
+            for (bounded, deviations) in fluxes.bounded.into_iter().zip([DEVIATIONS, 0.0]) {
+                if near == LaneBits::default() {
+                    break;
+                }
+                self.set_ranges(
+                    simd,
+                    tile,
+                    packs,
+                    rates,
+                    (choice, fluxes),
+                    registers,
+                    deviations,
+                );
+                program.bound_live(registers[0], registers[1], &near[..count]);
+                for (slot, near) in near[..count].iter_mut().enumerate() {
+                    let mut change = zero;
+                    for (transition, output) in program.outputs.iter().enumerate() {
+                        let (start, scale) = (
+                            load(simd, choice.start.at(transition, slot)),
+                            load(simd, fluxes.scale.at(transition, slot)),
+                        );
+                        for ends in registers {
+                            change = change.max(relative_change(
+                                start,
+                                scale,
+                                load(simd, &output.of(ends, count)[slot]),
+                            ));
+                        }
+                    }
+                    change *= 1.0 / LOOSENESS;
+                    store(&bounded[slot], change);
+                    if deviations == 0.0 {
+                        change =
+                            change.max(load(simd, &fluxes.bounded[0][slot]) * (1.0 / BY_CHANCE));
+                    }
+                    store(
+                        &fluxes.change[slot],
+                        mask(simd, *near).select(change, load(simd, &fluxes.change[slot])),
+                    );
+                    *near &= !change.simd_le(self.tolerance).to_bitmask() as u8;
+                }
+            }
+            for (slot, open) in open[..count].iter_mut().enumerate() {
+                let change = load(simd, &fluxes.change[slot]);
+                *open &= !change.simd_le(self.tolerance).to_bitmask() as u8;
+                if *open == 0 {
+                    continue;
+                }
+                let most = load(simd, &choice.length[slot])
+                    * ((zero + 0.9 * self.tolerance) / change).max(0.25);
+                store(&fluxes.most[slot], most);
+                let pays = (load(simd, &fluxes.leaping[slot]) * most)
+                    .simd_ge(WORTH)
+                    .to_bitmask() as u8;
+                (failed[slot], *open) = (failed[slot] | *open & !pays, *open & pays);
+            }
+        }
+        failed
     }
 
-    /// How far the rates can stray during a leap, on the scale of the tolerance: along the expected
-    /// way, and with [`MARGIN`] times the allowance wherever chance may take the counts.
-    fn change_on_the_way(&mut self, rates: &Rates, length: f64) -> f64 {
-        let by_chance = self.change_within(rates, length, DEVIATIONS) / LOOSENESS;
-        if by_chance <= self.tolerance {
-            return by_chance;
+    /// Works out the rates where the `open` lanes' leaps are expected to end, and their change.
+    #[inline(always)]
+    #[allow(clippy::too_many_arguments)]
+    fn foresee<S: Simd>(
+        &self,
+        simd: S,
+        tile: &Tile,
+        packs: &[u32],
+        rates: &BlockRates,
+        (choice, fluxes): (Choice, Fluxes),
+        registers: &Packs,
+        open: &LaneBits,
+    ) {
+        let (program, count) = (&rates.program, packs.len());
+        for (index, (_, input)) in program.inputs[..self.compartments.len()].iter().enumerate() {
+            for (slot, (cell, &pack)) in input.of(registers, count).iter().zip(packs).enumerate() {
+                let drift = load(simd, fluxes.gain.at(index, slot))
+                    - load(simd, fluxes.loss.at(index, slot));
+                store(
+                    cell,
+                    tile.load(simd, Column::count(index), pack as usize)
+                        + drift * load(simd, &choice.length[slot]),
+                );
+            }
         }
-        (self.change_within(rates, length, 0.0) / LOOSENESS).max(by_chance / MARGIN)
+        program.run_live(simd, registers, count);
+        for (slot, &open) in open[..count].iter().enumerate() {
+            let mut change = f64x8::splat(simd, 0.0);
+            for (transition, output) in program.outputs.iter().enumerate() {
+                let (end, cell) = (
+                    load(simd, &output.of(registers, count)[slot]),
+                    choice.end.at(transition, slot),
+                );
+                store(cell, mask(simd, open).select(end, load(simd, cell)));
+                let (start, scale) = (
+                    load(simd, choice.start.at(transition, slot)),
+                    load(simd, fluxes.scale.at(transition, slot)),
+                );
+                change = change.max(relative_change(start, scale, end));
+            }
+            store(&fluxes.change[slot], change);
+        }
     }
 
-    /// The most that a rate can change while all counts are within `deviations` of their way.
-    fn change_within(&mut self, rates: &Rates, length: f64, deviations: f64) -> f64 {
-        for (index, (flux, &count)) in self.fluxes.iter().zip(&self.counts).enumerate() {
-            let end = count + (flux.gain - flux.loss) * length;
-            let spread = deviations * ((flux.variance * length).sqrt() + flux.stride);
-            let range = flux.range(count, count.min(end) - spread, larger(count, end) + spread);
-            self.bounds.set_count(rates, index, range);
+    /// Gives each count the range of its expected way, and so many `deviations` beyond it. Gains and
+    /// losses that cancel count too: a rate that answers steeply to them would overshoot.
+    #[inline(always)]
+    #[allow(clippy::too_many_arguments)]
+    fn set_ranges<S: Simd>(
+        &self,
+        simd: S,
+        tile: &Tile,
+        packs: &[u32],
+        rates: &BlockRates,
+        (choice, fluxes): (Choice, Fluxes),
+        [lows, highs]: [&Packs; 2],
+        deviations: f64,
+    ) {
+        for (index, (&(_, stride), (_, input))) in self
+            .compartments
+            .iter()
+            .zip(&rates.program.inputs)
+            .enumerate()
+        {
+            let (lows, highs) = (input.of(lows, packs.len()), input.of(highs, packs.len()));
+            for (slot, &pack) in packs.iter().enumerate() {
+                let (count, length) = (
+                    tile.load(simd, Column::count(index), pack as usize),
+                    load(simd, &choice.length[slot]),
+                );
+                let (gain, loss) = (
+                    load(simd, fluxes.gain.at(index, slot)),
+                    load(simd, fluxes.loss.at(index, slot)),
+                );
+                let end = count + (gain - loss) * length;
+                let spread = ((load(simd, fluxes.variance.at(index, slot)) * length).sqrt()
+                    + stride)
+                    * deviations;
+                let replaced = gain.min(loss) * length;
+                let low = (count.min(end) - spread).min(count - replaced);
+                let high = (count.max(end) + spread).max(count + replaced);
+                store(&lows[slot], loss.simd_gt(0.0).select(low.max(0.0), count));
+                store(&highs[slot], gain.simd_gt(0.0).select(high, count));
+            }
         }
-        self.most_change(rates, rates.everything())
-    }
-
-    /// Works out the rates where a leap is expected to end, and returns their largest change.
-    /// The node is left with those rates.
-    fn foresee(&mut self, node: &mut Node, length: f64) -> f64 {
-        let everything = node.rates.everything();
-        for (count, flux) in node.counts_mut().iter_mut().zip(&self.fluxes) {
-            *count += (flux.gain - flux.loss) * length;
-        }
-        node.update(everything);
-        for (end, rate) in self.end.iter_mut().zip(node.all_rates()) {
-            *end = rate;
-        }
-        node.counts_mut().copy_from_slice(&self.counts);
-        let changes = self.start.iter().zip(&self.end);
-        changes.fold(0.0, |most, (&from, &to)| {
-            larger(most, relative_change(from, to))
-        })
     }
 }
