@@ -148,7 +148,10 @@ def scaling(ours: dict[str, Figures]) -> list[tuple[str, str]]:
     if (exact := ours.get("city")) and (leaping := ours.get("city_tau")):
         gain = min(exact.times.values()) / min(leaping.times.values())
         lines.append(('`city`: speed of `"tau"` against `"ssa"`', f"{gain:.0f}"))
-    for name in ("herds", "national"):
+    if (exact := ours.get("herds")) and (leaping := ours.get("herds_tau")):
+        gains = [f"{exact.times[k] / time:.2f} (threads: {k})" for k, time in leaping.times.items()]
+        lines.append(('`herds`: speed of `"tau"` against `"ssa"`', ", ".join(gains)))
+    for name in ("herds", "cattle_sir", "national"):
         if name in ours and {1, 2} <= ours[name].times.keys():
             gain = ours[name].times[1] / ours[name].times[2]
             lines.append((f"`{name}`: speed of two threads against one", f"{gain:.2f}"))

@@ -9,6 +9,7 @@ use siminf_rs::events::{
 use siminf_rs::language::{Definition, Equations};
 use siminf_rs::model::{Model, ModelSpec, Transfers};
 use siminf_rs::simulation::{Output, OutputKind, OutputValues, Settings, run};
+use siminf_rs::solver::Method;
 
 const STEPS: usize = 200;
 const CONTACT: &str = "fired: S -> 0.2 * S * I / (S + I) -> I";
@@ -88,42 +89,79 @@ impl Sketch<'_> {
     }
 }
 
-fn simulate(model: &Model, record: &str) -> Output {
+/// A solver, and a number of replicates.
+type Way = (Method, u64);
+const ONCE: Way = (Method::Direct, 1);
+
+fn simulate(model: &Model, record: &str, (method, replicates): Way) -> Output {
     let settings = Settings {
         threads: Some(1),
+        method,
         record: Some(vec![(record.into(), record.into())]),
         ..Settings::default()
     };
-    run(model, settings, 0..1, &[], &|_| true).unwrap()
+    run(model, settings, 0..replicates, &[], &|_| true).unwrap()
 }
 
 /// Times whole runs, and reports how many of their `elements` they get through in a second.
-fn time(criterion: &mut Criterion, group: &str, name: &str, model: &Model, elements: usize) {
+fn time(
+    criterion: &mut Criterion,
+    group: &str,
+    name: &str,
+    model: &Model,
+    way: Way,
+    elements: usize,
+) {
     criterion
         .benchmark_group(group)
         .throughput(Throughput::Elements(elements as u64))
-        .bench_function(name, |bencher| bencher.iter(|| simulate(model, "I")));
+        .bench_function(name, |bencher| bencher.iter(|| simulate(model, "I", way)));
 }
 
 fn transitions(criterion: &mut Criterion) {
-    for (path, nodes, each_count) in [("block", 1000, 50), ("ahead", 1, 50_000), ("scalar", 1, 50)]
-    {
+    let weighted = "fired: S -> S * (0.01 * I / (S + I) + 1e-5 * I + 1e-5 * S) -> I";
+    let (few, many) = (
+        [CONTACT, RECOVERY],
+        [&[weighted; 16][..], &[RECOVERY]].concat(),
+    );
+    let tolerance = 0.03;
+    for (path, nodes, each_count, transitions, method) in [
+        ("block", 1000, 50, &few[..], Method::Direct),
+        ("ahead", 1, 50_000, &few, Method::Direct),
+        ("scalar", 1, 50, &few, Method::Direct),
+        ("channels", 1000, 50, &many, Method::Direct),
+        ("aem", 1000, 50, &few, Method::Aem),
+        (
+            "adaptive leaps",
+            256,
+            50_000,
+            &few,
+            Method::Tau { tolerance },
+        ),
+        (
+            "fixed leaps",
+            1000,
+            50,
+            &few,
+            Method::ChainBinomial { leap: 1.0 },
+        ),
+    ] {
         let sketch = Sketch {
             nodes,
             each_count,
-            transitions: &[CONTACT, RECOVERY],
+            transitions,
             // It keeps steps from merging, in which even a small node would be worth guessing.
             post_step: (path == "scalar").then_some("phi"),
             every: 1,
             ..Sketch::default()
         };
         let model = sketch.model();
-        let counted = &simulate(&model, "fired").arrays[OutputKind::Firings as usize];
+        let counted = &simulate(&model, "fired", (method, 1)).arrays[OutputKind::Firings as usize];
         let OutputValues::Wide(firings) = counted.to_values(2 * nodes) else {
             unreachable!("firings are 64-bit integers");
         };
         let firings = firings.iter().sum::<i64>() as usize;
-        time(criterion, "transition", path, &model, firings);
+        time(criterion, "transition", path, &model, (method, 1), firings);
     }
 }
 
@@ -138,7 +176,9 @@ fn events(criterion: &mut Criterion) {
                 ..Sketch::default()
             };
             let (model, name) = (sketch.model(), format!("{} of {n}", kind.name()));
-            time(criterion, "event", &name, &model, model.events.len());
+            time(criterion, "event", &name, &model, ONCE, model.events.len());
+            let (way, events) = ((Method::Direct, 8), 8 * model.events.len());
+            time(criterion, "event, side by side", &name, &model, way, events);
         }
     }
 }
@@ -152,7 +192,14 @@ fn step(criterion: &mut Criterion) {
         events: &EventKind::ALL.map(|kind| (kind, 1)),
         every: 13,
     };
-    time(criterion, "step", "1,600 herds", &sketch.model(), STEPS);
+    time(
+        criterion,
+        "step",
+        "1,600 herds",
+        &sketch.model(),
+        ONCE,
+        STEPS,
+    );
 }
 
 criterion_group!(benches, transitions, events, step);

@@ -6,7 +6,7 @@ import shutil
 import subprocess
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -50,17 +50,22 @@ def _pip_version(package: str) -> str | None:
         return None
 
 
-def _siminf_version() -> str | None:
+def _r_version(package: str) -> str | None:
     if not shutil.which("Rscript"):
         return None
-    command = ["Rscript", "-e", 'cat(format(packageVersion("SimInf")))']
+    command = ["Rscript", "-e", f'cat(format(packageVersion("{package}")))']
     asked = subprocess.run(command, capture_output=True, text=True)
     return asked.stdout if asked.returncode == 0 else None
 
 
 def _time_siminf(workload: Workload, threads: list[int], runs: int) -> PeerFigures:
-    # SimInf's built-in models get replicates as so many more nodes.
-    u0 = workload.u0.iloc[np.tile(range(len(workload.u0)), workload.options.get("replicates", 1))]
+    replicates = workload.options.get("replicates", 1)
+    if replicates > 1 and len(workload.u0) > 1:
+        # A user runs a study as a process for each thread.
+        one = _time_siminf(replace(workload, options={}), [1], runs)
+        return PeerFigures({count: one.times[1] * replicates / count for count in threads})
+    # The replicates of one node are so many more nodes.
+    u0 = workload.u0.iloc[np.tile(range(len(workload.u0)), replicates)]
     events = workload.events
     if events is not None and events["event"].dtype.kind != "i":
         events = events.assign(event=events["event"].map(_EVENT_CODES).astype(int))
@@ -84,7 +89,8 @@ def _time_siminf(workload: Workload, threads: list[int], runs: int) -> PeerFigur
             lines = [workload.options["observe"], workload.options["particles"]]
             (folder / "filter.txt").write_text("".join(f"{line}\n" for line in lines))
         script = Path(__file__).resolve().with_name("siminf.R")
-        printed = subprocess.check_output(["Rscript", script, workload.constructor], cwd=folder)
+        arguments = workload.constructor, workload.options.get("solver", "ssm")
+        printed = subprocess.check_output(["Rscript", script, *arguments], cwd=folder)
     build, *times = map(float, printed.splitlines()[-1].split())
     return PeerFigures(dict(zip(threads, times, strict=True)), build)
 
@@ -95,6 +101,21 @@ def _write_columns(table: pd.DataFrame, folder: Path) -> None:
     for position, (name, column) in enumerate(table.items()):
         kind, dtype = ("integer", np.int32) if column.dtype.kind == "i" else ("double", np.float64)
         column.to_numpy(dtype).tofile(folder / f"{position:04}.{name}.{kind}")
+
+
+def _time_pomp(workload: Workload, threads: list[int], runs: int) -> PeerFigures:
+    """The filter of `consett`. It has one thread, so a user runs a process for each."""
+    values = {
+        **workload.parameters,
+        **workload.u0.iloc[0],
+        "particles": workload.options["particles"],
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        workload.options["data"].to_csv(Path(folder, "data.csv"), index=False)
+        pd.DataFrame([values | {"runs": runs}]).to_csv(Path(folder, "values.csv"), index=False)
+        script = Path(__file__).resolve().with_name("pomp.R")
+        seconds = float(subprocess.check_output(["Rscript", script], cwd=folder).split()[-1])
+    return PeerFigures({count: seconds / count for count in threads})
 
 
 def _time_rebop(workload: Workload, threads: list[int], runs: int) -> PeerFigures:
@@ -124,7 +145,8 @@ def _time_eon(workload: Workload, threads: list[int], runs: int) -> PeerFigures:
 
 
 PEERS = {
-    "SimInf": Peer(_siminf_version, _time_siminf),
+    "SimInf": Peer(partial(_r_version, "SimInf"), _time_siminf),
+    "pomp": Peer(partial(_r_version, "pomp"), _time_pomp),
     "rebop": Peer(partial(_pip_version, "rebop"), _time_rebop),
     "EoN": Peer(partial(_pip_version, "EoN"), _time_eon),
 }

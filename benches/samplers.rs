@@ -2,8 +2,9 @@
 
 use std::hint::black_box;
 
-use criterion::{Criterion, criterion_group, criterion_main};
-use siminf_rs::random::{self, Purpose, Stream};
+use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use siminf_rs::random::{self, Purpose, Stream, VectorSampler};
+use siminf_rs::runtime::simd::{MAX_WIDTH, PACK, Pack, as_cells, set_lane};
 
 /// Names, counts and the number drawn.
 const GROUPS: [(&str, [u64; 3], u64); 5] = [
@@ -39,6 +40,31 @@ fn single(criterion: &mut Criterion) {
     }
 }
 
+fn vector(criterion: &mut Criterion) {
+    let mut rows = [[Pack::splat(0.0); MAX_WIDTH / PACK]; 5];
+    let [first, second, trials, chances, drawn] = rows.each_mut().map(|row| as_cells(row));
+    for lane in 0..MAX_WIDTH {
+        let Stream(words) = Stream::new(1, Purpose::Lane, &[lane as u64]);
+        set_lane(first, lane, f64::from_bits(words[0]));
+        set_lane(second, lane, f64::from_bits(words[1]));
+    }
+    let (mut sampler, mut group) = (VectorSampler::default(), criterion.benchmark_group("block"));
+    group.throughput(Throughput::Elements(MAX_WIDTH as u64));
+    for mean in [0.01, 0.2, 3.0, 31.0, 33.0, 1e4] {
+        trials.iter().for_each(|cell| cell.set(Pack::splat(1e5)));
+        chances
+            .iter()
+            .for_each(|cell| cell.set(Pack::splat(mean / 1e5)));
+        group.bench_function(format!("binomials/{mean:e}"), |bencher| {
+            bencher.iter(|| sampler.binomials([first, second], trials, chances, drawn))
+        });
+        chances.iter().for_each(|cell| cell.set(Pack::splat(mean)));
+        group.bench_function(format!("poissons/{mean:e}"), |bencher| {
+            bencher.iter(|| sampler.poissons([first, second], chances, drawn))
+        });
+    }
+}
+
 fn grouped(criterion: &mut Criterion) {
     let mut drawn = [0; 3];
     for (name, counts, draws) in GROUPS {
@@ -63,5 +89,5 @@ fn grouped(criterion: &mut Criterion) {
     });
 }
 
-criterion_group!(benches, single, grouped);
+criterion_group!(benches, single, vector, grouped);
 criterion_main!(benches);

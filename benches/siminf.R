@@ -50,7 +50,7 @@ if (constructor == "Model") {
     # The first run compiles the model's C code.
     invisible(run(model))
 }
-timed <- run
+timed <- function(model) run(model, solver = commandArgs(trailingOnly = TRUE)[2])
 if (file.exists("filter.txt")) {
     filter <- readLines("filter.txt")
     data <- read_columns("data")

@@ -136,14 +136,31 @@ def cattle_cull(folder: Folder) -> Workload:
 
 def national(folder: Folder, copies: int = 25) -> Workload:
     """Copies of `cattle` side by side."""
-    one = cattle(folder)
+    return replace(_side_by_side(cattle(folder), copies), tspan=range(1, 1458, 28), crowd=False)
+
+
+def introduction(folder: Folder) -> Workload:
+    """A year of 25 copies of `cattle_sir`, of which one herd starts with any infection."""
+    one = cattle_sir(folder)
+    assert one.events is not None
+    country = _side_by_side(replace(one, events=one.events[one.events["time"] <= 365]), 25)
+    u0 = country.u0.assign(I=np.where(country.u0.index == 0, 5, 0))
+    rates = {"beta": 0.16, "gamma": 0.077}
+    return _study(replace(country, u0=u0, tspan=range(1, 366, 28), parameters=rates))
+
+
+def _study(one: Workload) -> Workload:
+    return replace(one, options={"replicates": 64, "by": "total"}, crowd=False)
+
+
+def _side_by_side(one: Workload, copies: int) -> Workload:
     assert one.events is not None
     events = pd.concat([one.events] * copies, ignore_index=True)
     offset = np.repeat(np.arange(copies) * len(one.u0), len(one.events))
     events["node"] += offset
     events["dest"] += np.where(events["event"] == "extTrans", offset, 0)
     u0 = pd.concat([one.u0] * copies, ignore_index=True)
-    return replace(one, u0=u0, events=events, tspan=range(1, 1458, 28), crowd=False)
+    return replace(one, u0=u0, events=events)
 
 
 def mostly_idle(_: Folder) -> Workload:
@@ -191,6 +208,48 @@ def age_groups(_: Folder) -> Workload:
     rates = {"beta": 0.3, "epsilon": 0.25, "gamma": 0.14, "omega": 1 / 180, "nu": 1 / 365}
     rates |= {"mu": 1 / (75 * 365), "rho": 1 / (3 * 365)}
     return Workload("Model", u0, range(1, 366, 7), rates, transitions=lines)
+
+
+def ages(susceptible: int, **options: Any) -> Workload:
+    """SEIR in one node with 16 age groups and a full contact matrix, written flat."""
+    groups, lines = range(1, 17), []
+    for a in groups:
+        contacts = " + ".join(f"{0.5 + 4 / (1 + abs(a - b))!r} * I_{b} / N_{b}" for b in groups)
+        lines += [
+            f"infection: S_{a} -> beta * S_{a} * ({contacts}) -> E_{a}",
+            f"onset: E_{a} -> E_{a} / 3 -> I_{a}",
+            f"recovery: I_{a} -> I_{a} / 5 -> R_{a}",
+            f"N_{a} <- S_{a} + E_{a} + I_{a} + R_{a}",
+        ]
+    start = {"S": susceptible, "E": 0, "I": 2, "R": 0}
+    u0 = pd.DataFrame({f"{s}_{a}": [n] for a in groups for s, n in start.items()})
+    peers = () if "solver" in options else ("SimInf",)
+    fields = {"transitions": lines, "options": options, "peers": peers}
+    return Workload("Model", u0, range(1, 198, 7), {"beta": 0.02}, **fields)
+
+
+def consett(folder: Folder) -> Workload:
+    """Measles in a town of 38,000, in daily leaps.
+
+    The weekly cases are simulated, unless the folder has `consett_1948.csv` with a column `cases`.
+    """
+    lines = ["S -> Beta / 7 * S * I / 38000 -> I", "recovery: I -> 2 / 7 * I -> R"]
+    u0 = pd.DataFrame({"S": [22_344], "I": 1, "R": 15_655})
+    rates, leaps = {"Beta": 3.788, "rho": 0.0579}, {"solver": "tau", "leap": 1}
+    town = Workload("Model", u0, range(7, 295, 7), rates, transitions=lines, peers=("pomp",))
+    if folder is not None and (path := Path(folder, "consett_1948.csv")).exists():
+        cases = pd.read_csv(path)["cases"].to_numpy()
+    else:
+        runs = town.model().run(seed=1, replicates=20, record="recovery", **leaps)["recovery"]
+        cases = np.random.default_rng(1).poisson(
+            rates["rho"] * runs[runs.sum(axis=1).argmax(), :, 0]
+        )
+    data = pd.DataFrame({"time": town.tspan, "cases": cases})
+    observe = "cases ~ negative_binomial(rho * recovery, 10)"
+    options = {"data": data, "observe": observe, "particles": 10_000, **leaps}
+    return replace(
+        town, tspan=range(1, 2), options=options, call=partial(si.pfilter, progress=False)
+    )
 
 
 def particle_filter(_: Folder) -> Workload:
@@ -274,8 +333,8 @@ def _tapped(people: int) -> Workload:
     return _sir(1, people - people // 100, people // 100, _DAILY, call=_tap_all, peers=())
 
 
-def _under(solver: str, row: str) -> Workload:
-    return replace(ROWS[row](None), options={"solver": solver}, peers=())
+def _under(solver: str, row: str, *peers: str) -> Workload:
+    return replace(ROWS[row](None), options={"solver": solver}, peers=peers)
 
 
 ROWS: dict[str, Callable[[Folder], Workload]] = {
@@ -285,13 +344,20 @@ ROWS: dict[str, Callable[[Folder], Workload]] = {
     "city_tau": lambda _: _under("tau", "city"),
     "city_aem": lambda _: _under("aem", "city"),
     "paper_aem": lambda _: _under("aem", "paper"),
+    "herds_aem": lambda _: _under("aem", "herds", "SimInf"),
+    "herds_tau": lambda _: _under("tau", "herds"),
     "flocks": lambda _: _ring_trade(200, 100, proportion=0.1),
     "cattle_sir": cattle_sir,
     "cattle": cattle,
     "cattle_sp": partial(cattle, spatial=True),
     "cattle_cull": cattle_cull,
     "national": national,
+    "study_sir": lambda folder: _study(cattle_sir(folder)),
+    "study": lambda folder: _study(cattle(folder)),
+    "study_sp": lambda folder: _study(cattle(folder, spatial=True)),
+    "introduction": introduction,
     "filter": particle_filter,
+    "consett": consett,
     "contacts": contacts,
     "contacts_hubs": partial(contacts, scale_free=True),
     "contacts_million": million_contacts,
@@ -299,6 +365,8 @@ ROWS: dict[str, Callable[[Folder], Workload]] = {
     "mostly_idle": mostly_idle,
     "uneven": uneven,
     "age_groups": age_groups,
+    "ages": lambda _: ages(1000, replicates=256),
+    "ages_tau": lambda _: ages(500_000, replicates=64, solver="tau"),
     # The report compares each row that ends in _x10 with the one of its name that ends in _x1.
     "nodes_x1": lambda _: _endemic(4000, 365),
     "nodes_x10": lambda _: _endemic(40_000, 365),
