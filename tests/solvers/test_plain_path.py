@@ -329,6 +329,25 @@ def test_a_filter_has_the_bits_of_the_plain_path(case):
     assert result.trajectory.to_pandas().equals(expected.trajectory.to_pandas())
 
 
+@pytest.mark.parametrize("solver", SOLVERS[:3] + SOLVERS[-1:])
+@pytest.mark.parametrize("case", range(6))
+def test_events_wake_the_herds_into_which_they_bring_the_disease(case, solver):
+    chance, rng, times = random.Random(case), np.random.default_rng(case), np.arange(30)
+    model = si.Model(
+        ["S -> 0.4 * S * I / (S + I + R) -> I", "I -> I / 3 -> R"],
+        NAMES,
+        u0={"S": 30, "I": [2] + [0] * 59, "R": 0},
+        tspan=times,
+        E={"S": ["S"], "I": ["I"], "all": NAMES, "two": ["S", "R"]},
+        N={"on": {"S": "I", "I": "R", "R": "S"}},
+        **draw_events(chance, rng, 60, times),
+    )
+    keywords = {"seed": case, "replicates": 16, "on_shortfall": "clip", **solver}
+    with plain_path():
+        expected = model.run(**keywords)
+    assert_same_bits(model.run(**keywords), expected)
+
+
 def test_the_switch_is_heard():
     spec = read_run(si.SIS({"S": 1, "I": 1}, [1], beta=1, gamma=1)._compiled)
     assert not spec.settings().plain_path
