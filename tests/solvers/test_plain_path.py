@@ -21,7 +21,8 @@ from support import solvers
 # Drawn models earn warnings, such as neighbours among individuals.
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
-CASES = range(int(os.environ.get("SIMINF_CASES", 400)))
+# In the last two, one lane fails under "tau" while another leaps.
+CASES = sorted({*range(int(os.environ.get("SIMINF_CASES", 400))), 454, 977})
 NAMES = ["S", "I", "R"]
 SOLVERS = [*solvers.SOLVERS.values(), *[{"solver": "ssa"}] * 2, {"solver": "tau", "leap": 0.1}]
 FACTORS = {

@@ -72,10 +72,9 @@ _SISE3 = {
 
 # Each is the share that stays plus what comes in, so that no difference can round below zero.
 PHI = "phi * (1 - dt * decay) + dt * (alpha * I / n + epsilon)"
-# The reciprocals are taken once, which spares a division for each edge and step.
 COUPLED_PHI = (
-    "phi * (1 - dt * (decay + (n > 0) * coupling * neighbors((n > 0) * (1 / edge.distance))))"
-    " + dt * (n > 0 ? (alpha * I + coupling * neighbors(phi * n * (1 / edge.distance))) / n : 0)"
+    "phi * (1 - dt * (decay + (n > 0) * coupling * neighbors((n > 0) / edge.distance)))"
+    " + dt * (n > 0 ? (alpha * I + coupling * neighbors(phi * n / edge.distance)) / n : 0)"
 )
 
 # The keywords of `Model` that each one stands for.

@@ -60,7 +60,10 @@ impl ScalarPath {
         let mut node = Node::new(&self.rates, tile, span);
         for &lane in lanes {
             node.load(lane as usize);
-            self.run_lane(&mut node, &mut sums, workspace);
+            if self.run_lane(&mut node, &mut sums, workspace).is_none() {
+                // "tau" comes back within a span, and must not run the lane again.
+                *node.cell(self.timing.due) = f64::INFINITY;
+            }
         }
         workspace.sums = sums;
     }
