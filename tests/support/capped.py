@@ -164,17 +164,19 @@ CASES = {
     ),
     "register": cleaning,
 }
+# These start with less room than the core's margin, as if Python had used that up.
+TIGHT = {"text": 6e5}
 # Calls that take `threads`, of which each thread has a state of its own.
 ROOMY = {"many states": lambda: partial(herds(MANY // 20).run, replicates=64, by="total")}
 
 
-def refusals(call):
+def refusals(call, least=3e6):
     """How many caps are too low for it."""
     with open("/proc/self/statm") as statm:
         mapped = int(statm.read().split()[0]) * resource.getpagesize()
     hard = resource.getrlimit(resource.RLIMIT_AS)[1]
-    for count in range(40):
-        resource.setrlimit(resource.RLIMIT_AS, (mapped + int(3e6 * 1.25**count), hard))
+    for count in range(50):
+        resource.setrlimit(resource.RLIMIT_AS, (mapped + int(least * 1.25**count), hard))
         try:
             call()
             return count
@@ -195,7 +197,8 @@ def in_child(name):
             alone = refusals(partial(call, threads=1))
             assert refusals(partial(call, threads=64)) <= alone
         else:
-            assert refusals(CASES[name]()) > 0, "the case is too small to show anything"
+            least = TIGHT.get(name, 3e6)
+            assert refusals(CASES[name](), least) > 0, "the case is too small to show anything"
     except BaseException:
         traceback.print_exc()
         os._exit(1)

@@ -10,6 +10,9 @@ use crate::error::{Result, refuse};
 const SURELY_FREE: f64 = 64e6;
 /// A thread's requests pass unchecked until they add up to this, which keeps small runs quick.
 pub(super) const UNCHECKED_BYTES: f64 = 1e6;
+/// Under a cap, Python may have used up the margin since the last check, so only a request that the
+/// heap surely has at hand passes unchecked.
+const UNCHECKED_UNDER_CAP: f64 = 16e3;
 /// What a request must leave, for those that pass unchecked and all that is too small to ask for.
 const MARGIN: f64 = 4e6;
 /// The address space of a thread: its stack, and the heap that glibc sets aside for it.
@@ -34,7 +37,7 @@ fn probe(bytes: f64) -> Option<Vec<u8>> {
 pub fn check_fits(bytes: f64, what: &str, advice: &str) -> Result<()> {
     thread_local!(static ASKED: Cell<f64> = const { Cell::new(0.0) });
     ASKED.set(ASKED.get() + bytes);
-    if ASKED.get() <= UNCHECKED_BYTES {
+    if ASKED.get() <= UNCHECKED_BYTES && (bytes <= UNCHECKED_UNDER_CAP || !is_capped()) {
         return Ok(());
     }
     let gigabytes = |bytes: f64| match bytes / 1e9 {
