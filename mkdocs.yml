@@ -10,6 +10,7 @@ nav:
   - Building a model:
       - Models: models.md
       - The model language: language.md
+      - Strata: strata.md
       - Events: events.md
       - Space and environment: space.md
       - Tables and files: files.md

@@ -15,8 +15,9 @@ _Counts: TypeAlias = NDArray[np.int32]
 _Totals: TypeAlias = NDArray[np.int64]
 _Named: TypeAlias = Sequence[tuple[str, str]]
 
-# One number, a number a node, or a schedule: (increasing times, values, period).
-_Schedule: TypeAlias = tuple[Sequence[float], Sequence[float], float | None]
+# One number, a number a node, or the `Changes` of a schedule.
+_Schedule: TypeAlias = tuple[_Floats, _Floats, _Indices, float | None, int | None, bool]
+_Family: TypeAlias = tuple[str, str, Sequence[str], Sequence[int]]
 _Value: TypeAlias = float | _Floats | _Schedule
 
 __version__: str
@@ -52,6 +53,29 @@ class Outline:
     predefined: set[str]
     labels: set[str]
     edge_properties: set[str]
+    compartments: list[str]  # their flat names
+    families: list[_Family]
+
+@final
+class Selection:
+    """What some names stand for: see `strata/selection.rs`."""
+
+    strata: list[tuple[str, tuple[int, int]]]
+    left_off: list[list[str]]
+    rows: list[list[tuple[str, list[str]]]]
+
+@final
+class Strata:
+    def __new__(
+        cls, levels: list[tuple[str, list[str]]], families: Sequence[_Family]
+    ) -> Strata: ...
+    def select(
+        self, names: list[str], context: str, new: int = 0, recorded: set[str] | None = None
+    ) -> Selection:
+        """The first `new` names are not the model's. With `recorded`, they are a result's."""
+
+def flat_name(text: str) -> str | None:
+    """That of a name whose subscripts are levels."""
 
 @final
 class Equations:
@@ -62,7 +86,10 @@ class Equations:
     tallies: list[str]  # the names of the rules, the sources and the transitions
     variables: dict[str, str]  # their expressions, and `pi` unless the name has another use
     transition_count: int
+    expanded: list[str]
     init_parameters: list[str]
+    def expand(self, what: str, name: str, text: str) -> list[tuple[str, str]]:
+        """The flat names and expressions of an entry of `record` or `observe`."""
     def infectable(self, transition: str) -> list[int]:
         """The compartments that an exogenous source marks in. Refuses an unfit transition."""
 
@@ -70,7 +97,14 @@ class Equations:
 class Recorded:
     """A result's columns and its model's variables, each a (name, expression)."""
 
-    def __new__(cls, columns: _Named, variables: _Named, tallies: list[str]) -> Recorded: ...
+    def __new__(
+        cls,
+        columns: _Named,
+        variables: _Named,
+        tallies: list[str],
+        strata: Strata,
+        origin: int | None,
+    ) -> Recorded: ...
     def expression(self, text: str, context: str) -> ResultExpression: ...
 
 @final

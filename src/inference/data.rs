@@ -87,7 +87,7 @@ impl ObservedData {
     pub(super) fn arguments(&self, model: &Model, compiler: &mut Compiler) -> Result<Vec<TermId>> {
         let local = |index: usize| {
             let is_column = self.covariate(index).is_some();
-            let differs = matches!(model.parameters[index], Parameter::PerNode(_)) && !is_column;
+            let differs = model.parameters[index].differs_by_node() && !is_column;
             differs.then(|| model.equations.definition.parameters[index].as_str())
         };
         let mut arguments = Vec::new();

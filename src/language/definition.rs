@@ -4,24 +4,29 @@ use std::sync::Arc;
 
 use super::levels::Levels;
 use super::lexer::{PARSING_BYTES, is_name};
-use super::parser::parse_statement;
 use super::scope::{CLOCK, Meaning, Scope};
-use super::source::SourceText;
-use super::syntax::Statement;
+use super::strata::Strata;
 use super::terms::Input;
 use crate::error::{Result, refuse};
 use crate::runtime::memory::check_room;
 
-const MAX_COMPARTMENTS: usize = 10_000;
-const MAX_STATEMENTS: usize = 100_000;
-const MAX_TEXT: usize = 10_000_000;
+pub(super) const MAX_COMPARTMENTS: usize = 10_000;
+pub(super) const MAX_STATEMENTS: usize = 100_000;
+pub(super) const MAX_TEXT: usize = 10_000_000;
 
 /// The text and names from which [`Equations`](super::Equations) are made.
 #[derive(Clone, Debug, Default)]
 pub struct Definition {
     /// Transitions and variables.
     pub transitions: Vec<String>,
+    /// They may have subscripts, until [`Equations`](super::Equations) has the flat names.
     pub compartments: Vec<String>,
+    /// Each with its levels.
+    pub strata: Vec<(String, Vec<String>)>,
+    /// Parameters and states with their subscripts, as `W[age]`, which the text need not show.
+    pub subscripted: Vec<String>,
+    /// With dates, the day counted from 1970 that is `t = 0`.
+    pub origin: Option<i64>,
     pub parameters: Vec<String>,
     pub states: Vec<String>,
     pub labels: Vec<(String, Arc<Levels>)>,
@@ -59,13 +64,14 @@ impl Definition {
         if self.compartments.is_empty() {
             refuse!("compartments: a model needs at least one");
         }
-        // All lines are held as syntax at once.
-        let bytes = texts.map(|text| 1000 + PARSING_BYTES * text.len()).sum();
-        check_room(bytes, 1, "the model's text")
+        check_parsing(texts.count(), bytes)
     }
 
-    pub(super) fn scope(&self) -> Result<Scope> {
+    /// The names, with the flat `compartments`.
+    pub(super) fn scope(&self, compartments: &[String], strata: Strata) -> Result<Scope> {
         let mut scope = Scope {
+            origin: self.origin,
+            strata,
             edge_properties: self.edge_properties.clone(),
             node_ids: self.node_ids.clone(),
             ..Scope::default()
@@ -73,7 +79,7 @@ impl Definition {
         for (name, input) in CLOCK {
             scope.define(name, Meaning::Input(input))?;
         }
-        for name in self.compartments.iter().chain(&self.states) {
+        for name in compartments.iter().chain(&self.states) {
             if !is_name(name) || matches!(name.as_str(), "and" | "or" | "not") {
                 refuse!(
                     "'{name}' cannot name a compartment or state: use letters, digits and '_', \
@@ -85,7 +91,7 @@ impl Definition {
             let mut names = names.iter().enumerate();
             names.try_for_each(|(index, name)| scope.define(name, meaning(index)))
         };
-        define_all(&self.compartments, |i| Meaning::Input(Input::Count(i)))?;
+        define_all(compartments, |i| Meaning::Input(Input::Count(i)))?;
         define_all(&self.states, |i| Meaning::Input(Input::State(i)))?;
         define_all(&self.parameters, |i| Meaning::Input(Input::Parameter(i)))?;
         for (label, (name, levels)) in self.labels.iter().enumerate() {
@@ -96,22 +102,7 @@ impl Definition {
     }
 }
 
-/// What errors call each of the lines of an argument.
-pub fn contexts(argument: &str, lines: &[String]) -> Vec<String> {
-    (0..lines.len())
-        .map(|line| format!("{argument}[{line}]"))
-        .collect()
-}
-
-pub fn parse_lines<'a>(
-    contexts: &'a [String],
-    lines: &'a [String],
-) -> Result<Vec<(SourceText<'a>, Statement<'a>)>> {
-    let sources = contexts
-        .iter()
-        .zip(lines)
-        .map(|(context, text)| SourceText { context, text });
-    sources
-        .map(|source| Ok((source, parse_statement(source)?)))
-        .collect()
+/// Refuses lines for which there is no room, as all are held as syntax at once.
+pub(super) fn check_parsing(lines: usize, bytes: usize) -> Result<()> {
+    check_room(1000 * lines + PARSING_BYTES * bytes, 1, "the model's text")
 }

@@ -3,12 +3,14 @@
 use std::collections::{BTreeMap, HashMap};
 use std::f64::consts;
 
-use super::definition::{Definition, contexts, parse_lines};
-use super::parser::parse_statement;
+use super::definition::Definition;
+use super::parser::{Dialect, parse_expression, parse_lines};
 use super::scope::{Compiler, Meaning, PI, Reads, Scope};
-use super::source::{SourceText, nearest};
+use super::source::{Line, SourceText, nearest};
+use super::strata::{FlatText, Lookup, Strata};
 use super::syntax::{Expression, Side, Statement, Word};
 use super::terms::{Input, Term, TermId, Terms};
+use super::variables::Named;
 use crate::error::{Result, refuse};
 
 /// A transition, with its names resolved.
@@ -41,15 +43,19 @@ pub struct Equations {
     pub init: Vec<Seeding>,
     /// Each variable with an expression of its value, and `pi` unless the name has another use.
     pub variables: Vec<(String, String)>,
+    /// The flat lines, if the model has strata.
+    expanded: Option<Vec<String>>,
     scope: Scope,
     terms: Terms,
 }
 
 impl Equations {
     pub fn new(definition: Definition) -> Result<Self> {
-        definition.check_limits()?;
+        let text = FlatText::new(&definition, &[])?;
+        let flat = text.transitions.iter().map(|line| line.text.to_string());
         let mut equations = Self {
-            scope: definition.scope()?,
+            expanded: (!definition.strata.is_empty()).then(|| flat.collect()),
+            scope: definition.scope(&text.compartments, text.strata)?,
             definition: Definition::default(),
             transitions: Vec::new(),
             post_step: Vec::new(),
@@ -57,17 +63,60 @@ impl Equations {
             variables: Vec::new(),
             terms: Terms::default(),
         };
-        equations.add_statements(&definition)?;
-        for (name, text) in &definition.post_step {
-            equations.add_update(name, text, &definition.states)?;
+        equations.add_statements(&text.transitions, &definition.counters)?;
+        equations.add_updates(&text.post_step, &definition.states)?;
+        for (source, statement) in parse_lines(&text.init)? {
+            equations.add_seeding(source, statement)?;
         }
-        for text in &definition.init {
-            equations.add_seeding(text)?;
-        }
+        let Scope {
+            meanings,
+            tallies,
+            strata,
+            ..
+        } = &equations.scope;
+        strata.check_free_of(
+            meanings.iter().map(|(name, m)| (&**name, m.kind())),
+            tallies,
+        )?;
+        let compartments = text.compartments;
         Ok(Self {
-            definition,
+            definition: Definition {
+                compartments,
+                ..definition
+            },
             ..equations
         })
+    }
+
+    /// The transitions and variables, without subscripts.
+    pub fn expanded(&self) -> &[String] {
+        self.expanded
+            .as_ref()
+            .unwrap_or(&self.definition.transitions)
+    }
+
+    pub fn strata(&self) -> &Strata {
+        &self.scope.strata
+    }
+
+    /// The flat names and texts for which a named expression stands, in `record` or `observe`.
+    pub fn expand(&self, what: &str, name: &str, text: &str) -> Result<Vec<(String, String)>> {
+        let lines = self
+            .strata()
+            .named(what, name, text, Lookup::of(Reads::Tallies))?;
+        let lines = lines.into_iter();
+        Ok(lines.map(|(name, line)| (name, line.text.into())).collect())
+    }
+
+    /// The places among [`Self::tallies`] of those that `name` is, or is the sum of.
+    pub fn tallies_named(&self, name: &str) -> Vec<usize> {
+        let place = |name: &str| self.tallies().iter().position(|known| known == name);
+        if let Some(place) = place(name) {
+            return vec![place];
+        }
+        let members = self.strata().members(name, Lookup::of(Reads::Tallies));
+        let places = members.iter().flatten().map(|member| place(member));
+        places.collect::<Option<_>>().unwrap_or_default()
     }
 
     /// The names under which firings are counted: the counters, then the transitions' names.
@@ -98,11 +147,10 @@ impl Equations {
         }
     }
 
-    fn add_statements(&mut self, definition: &Definition) -> Result<()> {
-        let contexts = contexts("transitions", &definition.transitions);
-        let statements = parse_lines(&contexts, &definition.transitions)?;
+    fn add_statements(&mut self, lines: &[Line], counters: &[String]) -> Result<()> {
+        let statements = parse_lines(lines)?;
         let mut tallies = HashMap::new();
-        for name in &definition.counters {
+        for name in counters {
             if tallies.insert(name.as_str(), tallies.len()).is_some() {
                 refuse!("the name '{name}' is given to two rules or sources");
             }
@@ -119,7 +167,7 @@ impl Equations {
                 } => {
                     let next = tallies.len();
                     let tally = *tallies.entry(*name).or_insert(next);
-                    if tally < definition.counters.len() {
+                    if tally < counters.len() {
                         refuse!("the name '{name}' is a transition's and a rule's or source's");
                     } else if tally == next {
                         self.add_tally(name)?;
@@ -185,40 +233,53 @@ impl Equations {
         let taken = add_side(left, -1)?;
         let changes = add_side(right, 1)?;
         Ok(Transition {
-            text: source.text.trim().to_owned(),
+            text: source.quoted(),
             tally: None,
             rate: self
                 .scope
-                .resolve(&mut self.terms, source, rate, Reads::Node)?,
+                .resolve(&mut self.terms, source, rate, Reads::Node)?
+                .id,
             left: taken.into_iter().map(|(index, n)| (index, -n)).collect(),
             changes,
         })
     }
 
-    fn add_update(&mut self, name: &str, text: &str, states: &[String]) -> Result<()> {
-        let Some(&Meaning::Input(Input::State(state))) = self.scope.meanings.get(name) else {
-            let hint = nearest(name, states.iter().map(String::as_str));
-            refuse!("post_step updates '{name}', which has no first value in v0{hint}");
-        };
-        let mut compiler = Compiler {
-            scope: &self.scope,
-            terms: std::mem::take(&mut self.terms),
-        };
-        let id = compiler.expression(&format!("post_step['{name}']"), text, Reads::Node)?;
-        self.terms = compiler.terms;
-        self.post_step.push((state, id));
+    fn add_updates(&mut self, lines: &[(String, Line)], known: &[String]) -> Result<()> {
+        let (mut states, mut values) = (Vec::new(), Vec::new());
+        let mut is_updated = vec![false; known.len()];
+        for (name, line) in lines {
+            let Some(&Meaning::Input(Input::State(state))) = self.scope.meanings.get(name) else {
+                let hint = nearest(name, known.iter().map(String::as_str));
+                refuse!("post_step updates '{name}', which has no first value in v0{hint}");
+            };
+            if std::mem::replace(&mut is_updated[state], true) {
+                refuse!("post_step updates '{name}' twice");
+            }
+            states.push(state);
+            values.push(parse_expression(line.source(), Dialect::Node)?);
+        }
+        let updates = lines
+            .iter()
+            .zip(&values)
+            .map(|((name, line), value)| Named {
+                name,
+                source: line.source(),
+                value,
+            });
+        let updates = Vec::from_iter(updates);
+        self.post_step = self
+            .scope
+            .define_updates(&mut self.terms, &states, &updates)?;
         Ok(())
     }
 
-    fn add_seeding(&mut self, text: &str) -> Result<()> {
-        let context = &format!("init[{}]", self.init.len());
-        let source = SourceText { context, text };
+    fn add_seeding(&mut self, source: SourceText, statement: Statement) -> Result<()> {
         if let Statement::Transition {
             name: None,
             left,
             rate,
             right,
-        } = parse_statement(source)?
+        } = statement
         {
             let transition = self.transition(source, &left, &rate, &right)?;
             if let [(from, 1)] = transition.left[..] {

@@ -5,7 +5,11 @@
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use super::bytecode::Instruction;
+use super::calendar::is_same_day;
 use super::op::Op;
+
+/// Where `lgamma` is least, among positive numbers.
+const LGAMMA_TROUGH: f64 = 1.461_632_144_968_362_3;
 
 /// All values from `low` to `high`. Both are NaN if the value may be.
 #[derive(Clone, Copy, Debug)]
@@ -217,6 +221,14 @@ impl Op {
         };
         match self {
             Self::Abs if a.may_be_zero() => ends().join(Interval::point(0.0)),
+            Self::Cosh if a.may_be_zero() => ends().join(Interval::point(1.0)),
+            Self::Lgamma if a.low <= 0.0 => Interval::UNKNOWN,
+            Self::Lgamma if (a.low..=a.high).contains(&LGAMMA_TROUGH) => {
+                ends().join(Interval::point(libm::lgamma(LGAMMA_TROUGH).next_down()))
+            }
+            Self::Month | Self::DayOfYear | Self::Weekday if !is_same_day(a.low, a.high) => {
+                ends().join(Interval::around([0.0, 366.0]))
+            }
             Self::Sin => wave(FRAC_PI_2),
             Self::Cos => wave(0.0),
             Self::Tan if a.meets(FRAC_PI_2, PI) => Interval::UNKNOWN,
@@ -228,6 +240,15 @@ impl Op {
             | Self::Ceil
             | Self::Truncate => ends(),
             Self::Exp | Self::Log | Self::Log10 | Self::Tan | Self::Tanh => ends(),
+            Self::Log2 | Self::Log1p | Self::Expm1 | Self::Round | Self::Lgamma => ends(),
+            Self::Erf | Self::Asin | Self::Acos | Self::Atan | Self::Sinh | Self::Cosh => ends(),
+            Self::Year | Self::Month | Self::DayOfYear | Self::Weekday => ends(),
+
+            Self::Hypot | Self::Atan2 if is_unknown => Interval::UNKNOWN,
+            Self::Hypot => monotone(Self::Abs.bound(a, a, a), Self::Abs.bound(b, b, b)),
+            // The angle jumps across the negative x axis.
+            Self::Atan2 if a.may_be_zero() && b.low <= 0.0 => Interval::around([-PI, PI]),
+            Self::Atan2 => monotone(a, b),
 
             Self::Modulo | Self::Fmod => remainder(self, a, b),
             Self::Power => power(a, b),
@@ -268,11 +289,13 @@ mod tests {
     use crate::random::{Purpose, Stream};
 
     #[rustfmt::skip]
-    const OPS: [Op; 40] = [
+    const OPS: [Op; 57] = [
         Copy, Negate, Not, Abs, Sqrt, Floor, Ceil, Truncate, Exp, Log, Log10, Sin, Cos, Tan, Tanh,
         Add, Subtract, Multiply, Divide, Modulo, Fmod, Power, Min, Max, Fmin, Fmax, Less,
         LessOrEqual, Equal, NotEqual, And, Or, AddRate, Select, AddAdd, MultiplyAdd,
-        MultiplyMultiply, MultiplyDivide, MultiplyAddRate, DivideAddRate,
+        MultiplyMultiply, MultiplyDivide, MultiplyAddRate, DivideAddRate, Log2, Log1p, Expm1,
+        Round, Lgamma, Erf, Asin, Acos, Atan, Sinh, Cosh, Year, Month, DayOfYear, Weekday, Hypot,
+        Atan2,
     ];
 
     fn number(stream: &mut Stream) -> f64 {
@@ -313,7 +336,7 @@ mod tests {
                 let (bounds, value) = (op.bound(a, b, c), op.apply(x, y, z));
                 let is_tame = [a, b, c].iter().all(|a| a.low > 0.0 && a.high <= 8.0);
                 assert!(
-                    !(is_tame && bounds.low.is_nan()) || op == Tan,
+                    !(is_tame && bounds.low.is_nan()) || matches!(op, Tan | Asin | Acos),
                     "{op:?} of {a:?}, {b:?}, {c:?} has no bounds"
                 );
                 assert!(
@@ -336,7 +359,8 @@ mod tests {
             } else {
                 near(0.7)
             };
-            let Interval { low, high } = op.bound(near(2.3), second, near(1.9));
+            let first = if matches!(op, Asin | Acos) { 0.3 } else { 2.3 };
+            let Interval { low, high } = op.bound(near(first), second, near(1.9));
             assert!(high - low < 1e-7, "{op:?}: {low} to {high}");
         }
     }

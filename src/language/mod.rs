@@ -3,6 +3,7 @@
 mod block;
 mod block_bounds;
 mod bytecode;
+pub mod calendar;
 mod definition;
 mod equations;
 mod functions;
@@ -13,9 +14,11 @@ mod observation;
 mod op;
 mod outline;
 mod parser;
+mod resolve;
 mod result_expression;
 mod scope;
 mod source;
+mod strata;
 mod syntax;
 mod terms;
 #[cfg(test)]
@@ -34,4 +37,5 @@ pub use outline::Outline;
 pub use result_expression::{Recorded, ResultExpression, ResultRows};
 pub use scope::{Compiler, Reads};
 pub use source::nearest;
-pub use terms::{Input, Term, TermId, Terms};
+pub use strata::{Family, FamilyKind, Lookup, Selection, Strata, flat_name};
+pub use terms::{Draw, Input, Sharing, Term, TermId, Terms};

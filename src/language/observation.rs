@@ -48,10 +48,7 @@ pub struct Observation<'a> {
 
 impl<'a> Observation<'a> {
     pub fn parse(text: &'a str) -> Result<Self> {
-        let source = SourceText {
-            context: "observe",
-            text,
-        };
+        let source = SourceText::new("observe", text);
         let Some((column, _)) = text.split_once('~').filter(|(c, _)| !c.trim().is_empty()) else {
             let cause =
                 "expected a column of data, '~' and a distribution: 'cases ~ poisson(0.8 * I)'";
@@ -92,8 +89,8 @@ impl<'a> Observation<'a> {
         let mut resolve = |syntax| scope.resolve(terms, self.source, syntax, Reads::Windows);
         let last = self.arguments.len() - 1;
         Ok([
-            resolve(&self.arguments[0])?,
-            resolve(&self.arguments[last])?,
+            resolve(&self.arguments[0])?.id,
+            resolve(&self.arguments[last])?.id,
         ])
     }
 
@@ -132,6 +129,7 @@ fn summed<'n>(
             },
             Term::Input(Input::Attribute(_)) => return Err("a label or id".into()),
             Term::Neighbors(_) | Term::OfNeighbor(_) => return Err("neighbors(...)".into()),
+            Term::Draw(..) => unreachable!("observe refuses draws"),
             Term::Total(_, Some(_)) => return Err("total(..., by=...)".into()),
             Term::Apply(op, arguments) => terms.apply(op, &arguments.map(|read| sums[&read])),
             Term::Number(_) | Term::Input(_) | Term::Total(_, None) => id,

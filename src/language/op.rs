@@ -1,5 +1,7 @@
 //! The operations of the language, and what each means for single numbers.
 
+use super::calendar;
+
 /// An operation on one, two or three numbers. They are listed by that arity, and [`Op::arity`]
 /// knows the first of each group.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -19,6 +21,21 @@ pub enum Op {
     Cos,
     Tan,
     Tanh,
+    Log2,
+    Log1p,
+    Expm1,
+    Round,
+    Lgamma,
+    Erf,
+    Asin,
+    Acos,
+    Atan,
+    Sinh,
+    Cosh,
+    Year,
+    Month,
+    DayOfYear,
+    Weekday,
 
     Add,
     Subtract,
@@ -27,6 +44,8 @@ pub enum Op {
     Modulo,
     Fmod,
     Power,
+    Hypot,
+    Atan2,
     Min,
     Max,
     Fmin,
@@ -129,6 +148,23 @@ impl Op {
             Self::Cos => libm::cos(a),
             Self::Tan => libm::tan(a),
             Self::Tanh => libm::tanh(a),
+            Self::Log2 => libm::log2(a),
+            Self::Log1p => libm::log1p(a),
+            Self::Expm1 => libm::expm1(a),
+            Self::Round => libm::round(a),
+            Self::Lgamma => libm::lgamma(a),
+            Self::Erf => libm::erf(a),
+            Self::Asin => libm::asin(a),
+            Self::Acos => libm::acos(a),
+            Self::Atan => libm::atan(a),
+            Self::Sinh => libm::sinh(a),
+            Self::Cosh => libm::cosh(a),
+            Self::Year => calendar::year(a),
+            Self::Month => calendar::month(a),
+            Self::DayOfYear => calendar::day_of_year(a),
+            Self::Weekday => calendar::weekday(a),
+            Self::Hypot => libm::hypot(a, b),
+            Self::Atan2 => libm::atan2(a, b),
             Self::Modulo => floored_modulo(a, b),
             Self::Fmod => libm::fmod(a, b),
             Self::Power => libm::pow(a, b),

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use super::definition::{Definition, contexts, parse_lines};
-use super::parser::{Dialect, parse_expression};
+use super::definition::Definition;
+use super::parser::{Dialect, parse_expression, parse_lines};
 use super::scope::{CLOCK, PREDEFINED};
-use super::source::SourceText;
-use super::syntax::{Statement, Syntax, Variable};
+use super::strata::{FamilyKind, FlatText, Strata};
+use super::syntax::{Statement, Syntax, TOTAL, Variable, Word};
 use crate::error::Result;
 
 /// The names in a model's text, by the part that they play. It tells which columns to read, and how.
@@ -21,37 +21,27 @@ pub struct Outline {
     /// The names that follow `by=`, or are compared with text in quotes.
     pub labels: BTreeSet<String>,
     pub edge_properties: BTreeSet<String>,
+    /// Their flat names.
+    pub compartments: Vec<String>,
+    pub strata: Strata,
 }
 
 impl Outline {
     /// Reads only the text of the definition. `rules` are their names and conditions.
     pub fn new(definition: &Definition, rules: &[(String, String)]) -> Result<Self> {
-        definition.check_limits()?;
+        let text = FlatText::new(definition, rules)?;
         let mut outline = Self::default();
-        for (argument, lines) in [
-            ("transitions", &definition.transitions),
-            ("init", &definition.init),
-        ] {
-            for (_, statement) in parse_lines(&contexts(argument, lines), lines)? {
+        for lines in [&text.transitions, &text.init] {
+            for (_, statement) in parse_lines(lines)? {
                 match statement {
                     Statement::Transition { rate, .. } => outline.read(&rate),
                     Statement::Variable(variable) => outline.define(&variable),
                 }
             }
         }
-        let updates = definition
-            .post_step
-            .iter()
-            .map(|(name, text)| (format!("post_step['{name}']"), text));
-        let conditions = rules
-            .iter()
-            .map(|(name, text)| (format!("rule '{name}'"), text));
-        for (context, text) in updates.chain(conditions) {
-            let source = SourceText {
-                context: &context,
-                text,
-            };
-            outline.read(&parse_expression(source, Dialect::Node)?);
+        let updates = text.post_step.iter().map(|(_, line)| line);
+        for line in updates.chain(&text.conditions) {
+            outline.read(&parse_expression(line.source(), Dialect::Node)?);
         }
         let Self {
             defined,
@@ -60,11 +50,19 @@ impl Outline {
             ..
         } = &mut outline;
         defined.extend(CLOCK.map(|(name, _)| name.to_owned()));
-        defined.extend(definition.compartments.iter().cloned());
-        free.extend(definition.post_step.iter().map(|(name, _)| name.clone()));
+        defined.extend(text.compartments.iter().cloned());
+        free.extend(text.post_step.into_iter().map(|(name, _)| name));
+        // A table may give all the levels of one at once.
+        let families = text.strata.families();
+        let values = families.filter(|(_, family)| family.kind == FamilyKind::Value);
+        free.extend(values.map(|(name, _)| name.to_owned()));
         free.retain(|name| !defined.contains(name));
         predefined.extend(PREDEFINED.iter().filter_map(|&name| free.take(name)));
-        Ok(outline)
+        Ok(Self {
+            compartments: text.compartments,
+            strata: text.strata,
+            ..outline
+        })
     }
 
     fn define(&mut self, variable: &Variable) {
@@ -72,15 +70,19 @@ impl Outline {
         self.read(&variable.value);
     }
 
+    fn group_by(&mut self, label: Option<Word>) {
+        self.free.extend(label.map(|word| word.name.into()));
+        self.labels.extend(label.map(|word| word.name.into()));
+    }
+
     fn read(&mut self, expression: &[Syntax]) {
         for step in expression {
-            self.free.extend(step.name().map(|word| word.name.into()));
+            let word = step.name().or(step.updated());
+            self.free.extend(word.map(|word| word.name.into()));
             match step {
                 Syntax::EdgeProperty(word) => drop(self.edge_properties.insert(word.name.into())),
-                Syntax::Total { by: Some(word) } => {
-                    self.free.insert(word.name.into());
-                    self.labels.insert(word.name.into());
-                }
+                Syntax::Total { by } => self.group_by(*by),
+                Syntax::Draw(call) => self.group_by(call.by.filter(|word| word.name != TOTAL)),
                 Syntax::In {
                     name: Some(word), ..
                 } if step.compares_text() => {

@@ -7,7 +7,8 @@ use super::bytecode::{Bytecode, Leaf};
 use super::op::Op;
 use super::parser::{Dialect, parse_expression};
 use super::scope::{CLOCK, Meaning, Reads, Scope};
-use super::source::SourceText;
+use super::source::{Line, SourceText};
+use super::strata::{Lookup, Strata};
 use super::syntax::{Expression, Syntax, Variable, Word, names_in};
 use super::terms::{Input, Term, TermId, Terms};
 use crate::error::{Error, Result, refuse};
@@ -22,6 +23,9 @@ pub struct Recorded {
     /// Each column's place, and whether it holds what its name means in the model.
     columns: HashMap<String, (usize, bool)>,
     variables: HashMap<String, String>,
+    pub strata: Strata,
+    /// With dates, the day counted from 1970 that is `t = 0`.
+    pub origin: Option<i64>,
 }
 
 /// The rows over which an expression is evaluated: each has a time, and a cell for each node.
@@ -60,6 +64,8 @@ impl Recorded {
         Self {
             columns: columns.collect(),
             variables: variables.into_iter().collect(),
+            strata: Strata::default(),
+            origin: None,
         }
     }
 
@@ -78,7 +84,7 @@ impl Recorded {
             } else if let Some(&(column, true)) = self.columns.get(name) {
                 scope.define(name, Meaning::Input(Input::Parameter(column)))?;
             } else if let Some(text) = self.variables.get(name) {
-                let value = parse(SourceText { context, text })?;
+                let value = parse(SourceText::new(context, text))?;
                 wanted.extend(names_in(&value).rev());
                 let name = Word { name, at: 0 };
                 variables.push(Variable {
@@ -92,10 +98,9 @@ impl Recorded {
                 return Err(self.missing(context, name));
             }
         }
-        let sources = variables.iter().map(|variable| SourceText {
-            context,
-            text: variable.text,
-        });
+        let sources = variables
+            .iter()
+            .map(|variable| SourceText::new(context, variable.text));
         scope.define_variables(terms, &Vec::from_iter(sources.zip(&variables)))
     }
 
@@ -124,6 +129,12 @@ fn parse(source: SourceText<'_>) -> Result<Expression<'_>> {
             source.context
         );
     }
+    if syntax.iter().any(|step| matches!(step, Syntax::Draw(_))) {
+        refuse!(
+            "{}: random draws work only in a model or in run(record=...)",
+            source.context
+        );
+    }
     if syntax.iter().any(Syntax::compares_text) {
         refuse!(
             "{}: a result holds no labels or ids to compare with text. Record the comparison, or \
@@ -137,13 +148,23 @@ fn parse(source: SourceText<'_>) -> Result<Expression<'_>> {
 impl ResultExpression {
     /// Errors name the text as `context`.
     pub fn new(context: &str, text: &str, recorded: &Recorded) -> Result<Self> {
-        let source = SourceText { context, text };
         // A column's name need not be a name of the language.
-        let syntax = match recorded.columns.contains_key(text) {
+        let is_column = |name: &str| recorded.columns.contains_key(name);
+        let line = match is_column(text) {
+            true => Line::plain(context.into(), text),
+            false => recorded
+                .strata
+                .line(context, text, Lookup::among(&is_column))?,
+        };
+        let source = line.source();
+        let syntax = match is_column(text) {
             true => vec![Syntax::Name(Word { name: text, at: 0 })],
             false => parse(source)?,
         };
-        let mut scope = Scope::default();
+        let mut scope = Scope {
+            origin: recorded.origin,
+            ..Scope::default()
+        };
         for (name, input) in CLOCK {
             scope.define(name, Meaning::Input(input))?;
         }
@@ -157,7 +178,7 @@ impl ResultExpression {
             let column = Input::Parameter(recorded.columns[name].0);
             scope.meanings.insert(name.into(), Meaning::Input(column));
         }
-        let root = scope.resolve(&mut terms, source, &syntax, Reads::Node)?;
+        let root = scope.resolve(&mut terms, source, &syntax, Reads::Node)?.id;
 
         let read = terms.reachable(&[root], |_| false).into_iter();
         let mut columns = Vec::from_iter(read.filter_map(|id| match terms[id] {

@@ -1,9 +1,12 @@
 //! Parsed text. An expression is kept in postfix order, so no later pass has to recurse.
 
 use super::op::Op;
+use crate::random::DrawKind;
 
 /// The name of a node's id, unless the model gives it another meaning.
 pub const NODE: &str = "node";
+/// What follows `by=` in a draw that all nodes share.
+pub const TOTAL: &str = "total";
 
 /// A name and the byte at which it stands.
 #[derive(Clone, Copy, Debug)]
@@ -29,13 +32,28 @@ impl Item<'_> {
     }
 }
 
+/// A call such as `random.normal(0, 1, by=county)`, without its arguments.
+#[derive(Clone, Debug)]
+pub struct DrawCall<'a> {
+    pub kind: DrawKind,
+    pub by: Option<Word<'a>>,
+    /// The bytes at which it starts, and of its closing bracket.
+    pub first: usize,
+    pub last: usize,
+}
+
 /// One step of a stack machine.
 #[derive(Clone, Debug)]
 pub enum Syntax<'a> {
     Number(f64),
     Name(Word<'a>),
     EdgeProperty(Word<'a>),
+    /// The value that `post_step` is about to give a state.
+    New(Word<'a>),
     Apply(Op),
+    /// A function of the calendar, and its name.
+    Calendar(Op, Word<'a>),
+    Draw(Box<DrawCall<'a>>),
     /// Exchanges the top two, so that `a > b` can be `b < a`.
     Swap,
     /// The value on top is the neighbour's, not the node's own.
@@ -62,6 +80,27 @@ impl<'a> Syntax<'a> {
             Self::Name(word) => Some(word),
             Self::In { name, .. } => name,
             _ => None,
+        }
+    }
+
+    /// The state whose new value this step reads.
+    pub fn updated(&self) -> Option<Word<'a>> {
+        match *self {
+            Self::New(word) => Some(word),
+            _ => None,
+        }
+    }
+
+    /// How many values it takes from the stack.
+    pub fn operands(&self) -> usize {
+        match self {
+            Self::Number(_) | Self::Name(_) | Self::EdgeProperty(_) | Self::New(_) => 0,
+            Self::In { name, .. } => usize::from(name.is_none()),
+            Self::Apply(op) => op.arity(),
+            Self::Draw(call) => call.kind.arguments().len(),
+            Self::Swap => 2,
+            Self::Calendar(..) | Self::OfNeighbor | Self::Over(_) => 1,
+            Self::Neighbors { .. } | Self::Total { .. } => 1,
         }
     }
 

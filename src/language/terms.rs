@@ -1,9 +1,12 @@
 //! Expressions as one graph, in which equal subexpressions are one term and constants are folded.
 
+use std::sync::Arc;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::levels::Attribute;
 use super::op::Op;
+use crate::random::{DrawKind, fingerprint};
 
 /// A term's place in its [`Terms`]. A term comes after all that it reads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -49,6 +52,9 @@ pub enum Term {
     Neighbors(TermId),
     /// The sum of a node's term over all nodes, or over those that share a label.
     Total(TermId, Option<usize>),
+    /// A random number. Each call has a place of its own among [`Terms::draw`], and so is never
+    /// merged with another. Arguments past its kind's repeat the first.
+    Draw(DrawKind, [TermId; 3], u32),
     /// A tally's firings in a length of time that ends now. The particle filter fills it in, and
     /// works out the length by itself.
     Over {
@@ -57,11 +63,36 @@ pub enum Term {
     },
 }
 
+/// Who shares a draw.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Sharing {
+    Nobody,
+    /// The nodes that have one level of this label or, with none, all.
+    Group(Option<usize>),
+}
+
+/// What tells a [`Term::Draw`] from the others.
+#[derive(Clone, Debug)]
+pub struct Draw {
+    /// Its streams derive from this. It follows from the call's text, and so stays the same when a
+    /// scenario adds or changes other lines.
+    pub key: u64,
+    pub sharing: Sharing,
+    /// The call and its place, for messages.
+    pub described: Arc<str>,
+}
+
 impl Term {
+    /// Whether it is worked out for all lanes between firings, and held in a column.
+    pub fn is_staged(&self) -> bool {
+        matches!(self, Self::Neighbors(_) | Self::Total(..) | Self::Draw(..))
+    }
+
     pub fn arguments(&self) -> &[TermId] {
         match self {
             Self::Number(_) | Self::Input(_) | Self::Over { .. } => &[],
             Self::Apply(op, arguments) => &arguments[..op.arity()],
+            Self::Draw(kind, arguments, _) => &arguments[..kind.arguments().len()],
             Self::OfNeighbor(inner) | Self::Neighbors(inner) | Self::Total(inner, _) => {
                 std::slice::from_ref(inner)
             }
@@ -76,6 +107,9 @@ pub struct Terms {
     known: FxHashMap<Term, TermId>,
     attributes: Vec<Attribute>,
     known_attributes: FxHashMap<Attribute, usize>,
+    draws: Vec<Draw>,
+    /// How many calls have been given each key.
+    equal_draws: FxHashMap<u64, u64>,
 }
 
 impl std::ops::Index<TermId> for Terms {
@@ -84,6 +118,10 @@ impl std::ops::Index<TermId> for Terms {
     fn index(&self, id: TermId) -> &Term {
         &self.list[id.index()]
     }
+}
+
+fn padded(arguments: &[TermId]) -> [TermId; 3] {
+    [0, 1, 2].map(|i| *arguments.get(i).unwrap_or(&arguments[0]))
 }
 
 impl Terms {
@@ -129,6 +167,24 @@ impl Terms {
         &self.attributes[index]
     }
 
+    /// A new draw. Its key is set apart from that of any equal call.
+    pub(super) fn add_draw(&mut self, kind: DrawKind, arguments: &[TermId], draw: Draw) -> TermId {
+        let ordinal = self.equal_draws.entry(draw.key).or_default();
+        *ordinal += 1;
+        let key = fingerprint([draw.key, *ordinal]);
+        self.draws.push(Draw { key, ..draw });
+        let call = self.draws.len() as u32 - 1;
+        self.add(Term::Draw(kind, padded(arguments), call))
+    }
+
+    pub fn draw(&self, call: u32) -> &Draw {
+        &self.draws[call as usize]
+    }
+
+    pub fn has_draws(&self) -> bool {
+        !self.draws.is_empty()
+    }
+
     pub fn value(&self, id: TermId) -> Option<f64> {
         match self[id] {
             Term::Number(bits) => Some(f64::from_bits(bits)),
@@ -144,7 +200,7 @@ impl Terms {
     }
 
     pub fn apply(&mut self, op: Op, arguments: &[TermId]) -> TermId {
-        let arguments = [0, 1, 2].map(|i| *arguments.get(i).unwrap_or(&arguments[0]));
+        let arguments = padded(arguments);
         if let [Some(a), Some(b), Some(c)] = arguments.map(|id| self.value(id)) {
             return self.number(op.apply(a, b, c));
         }

@@ -35,7 +35,8 @@ pub fn infectable<'a>(
     name: &str,
 ) -> Result<Vec<(usize, &'a Transition)>> {
     let (tallies, names) = (equations.tallies(), &equations.definition);
-    let named = |transition: &&Transition| transition.tally.is_some_and(|i| tallies[i] == name);
+    let own = equations.tallies_named(name);
+    let named = |transition: &&Transition| transition.tally.is_some_and(|i| own.contains(&i));
     let mut infectable: Vec<(usize, &Transition)> = Vec::new();
     for transition in equations.transitions.iter().filter(named) {
         let text = &transition.text;

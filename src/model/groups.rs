@@ -1,12 +1,15 @@
 //! Nodes sorted into groups, as by a label.
 
 use crate::error::{Result, refuse};
+use crate::runtime::memory::check_room;
 
 /// Each node's group, from 0.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Groups {
     pub of_node: Vec<u32>,
     pub count: usize,
+    /// The first node of each group that has any.
+    pub firsts: Vec<u32>,
 }
 
 impl Groups {
@@ -20,6 +23,15 @@ impl Groups {
                 of_node.len()
             );
         }
-        Ok(Self { of_node, count })
+        check_room(count, size_of::<u32>(), "a label")?;
+        let mut firsts = vec![0; count];
+        for (node, &group) in of_node.iter().enumerate().rev() {
+            firsts[group as usize] = node as u32;
+        }
+        Ok(Self {
+            of_node,
+            count,
+            firsts,
+        })
     }
 }

@@ -2,6 +2,7 @@
 
 use super::checked::{Model, Transfers};
 use super::parameter::Parameter;
+use super::schedule::Schedule;
 use crate::error::Result;
 use crate::language::{Input, Op, Term, TermId, Terms};
 
@@ -67,8 +68,8 @@ fn is_stepped(op: Op) -> bool {
     use Op::*;
     matches!(
         op,
-        Floor | Ceil | Truncate | Less | LessOrEqual | Equal | NotEqual | Not | And | Or
-    )
+        Floor | Ceil | Truncate | Round | Year | Month | DayOfYear | Weekday
+    ) || matches!(op, Less | LessOrEqual | Equal | NotEqual | Not | And | Or)
 }
 
 impl Model {
@@ -80,8 +81,9 @@ impl Model {
             timed.push(match term {
                 Term::Input(Input::Time) => true,
                 Term::Input(Input::Parameter(index)) => {
-                    matches!(self.parameters[*index], Parameter::Scheduled(_))
+                    self.parameters[*index].schedule().is_some()
                 }
+                Term::Draw(..) => false,
                 _ => term.arguments().iter().any(|read| timed[read.index()]),
             });
         }
@@ -110,10 +112,16 @@ impl Model {
         let (terms, grid) = (self.equations.terms(), self.grid());
         let (changing, fixed): (Vec<_>, Vec<_>) =
             (terms.reachable(rates, |_| false).into_iter()).partition(|id| timed[id.index()]);
+        let own = Vec::from_iter(
+            self.parameters
+                .iter()
+                .map(|parameter| parameter.in_node(node)),
+        );
         let mut values = vec![[0.0; INSTANTS.len()]; timed.len()];
         let mut switches = vec![false; timed.len()];
         for id in fixed {
-            values[id.index()] = self.sample(terms[id], node, &[0.0; INSTANTS.len()], &values);
+            values[id.index()] =
+                self.sample(terms[id], node, &own, &[0.0; INSTANTS.len()], &values);
         }
         let mut errors: Vec<_> = rates.iter().map(|_| HoldingError::default()).collect();
         let mut elapsed = 0.0;
@@ -123,10 +131,10 @@ impl Model {
             let times = INSTANTS.map(|share| period.time + share * period.length);
             for &id in &changing {
                 let (term, index) = (terms[id], id.index());
-                let mut samples = self.sample(term, node, &times, &values);
+                let mut samples = self.sample(term, node, &own, &times, &values);
                 switches[index] = term.arguments().iter().any(|read| switches[read.index()]);
                 if matches!(term, Term::Apply(op, _) if is_stepped(op))
-                    || matches!(term, Term::Input(Input::Parameter(_)))
+                    || matches!(term, Term::Input(Input::Parameter(index)) if !own[index].schedule().is_some_and(Schedule::is_linear))
                 {
                     // `t == 40` and `t > 40` are about whole steps, and mean what they give.
                     switches[index] = samples[1..].iter().any(|value| *value != samples[1]);
@@ -145,8 +153,15 @@ impl Model {
     }
 
     /// A term's values at `times` in a node that has somebody in each compartment, and whose
-    /// neighbour is like itself.
-    fn sample(&self, term: Term, node: usize, times: &Samples, values: &[Samples]) -> Samples {
+    /// neighbour is like itself. `own` are the parameters in that node.
+    fn sample(
+        &self,
+        term: Term,
+        node: usize,
+        own: &[Parameter],
+        times: &Samples,
+        values: &[Samples],
+    ) -> Samples {
         let names = &self.equations.definition;
         let value = match term {
             Term::Apply(op, arguments) => {
@@ -157,12 +172,12 @@ impl Model {
                 return values[inner.index()];
             }
             Term::Input(Input::Time) => return *times,
-            Term::Input(Input::Parameter(index)) => match &self.parameters[index] {
+            Term::Input(Input::Parameter(index)) => match &own[index] {
                 Parameter::Scheduled(schedule) => {
                     return times.map(|time| schedule.value(time, self.grid()));
                 }
                 Parameter::Constant(value) => *value,
-                Parameter::PerNode(values) => values[node],
+                _ => unreachable!("these are one node's"),
             },
             Term::Number(bits) => f64::from_bits(bits),
             Term::Input(Input::StepLength) => self.grid().substep_length(),
@@ -177,6 +192,7 @@ impl Model {
                 self.attribute(self.equations.terms().attribute(index), node)
             }
             Term::Input(Input::Tally(_) | Input::EdgeProperty(_) | Input::CountSum { .. })
+            | Term::Draw(..)
             | Term::Over { .. } => 1.0,
         };
         [value; INSTANTS.len()]
@@ -239,7 +255,11 @@ impl Model {
 
 /// Whether `solver="network"` would follow anything in `rates` that the others hold.
 fn reads_neighbors_counts(terms: &Terms, rates: &[TermId]) -> bool {
-    let read = |roots: &[TermId]| terms.reachable(roots, |id| matches!(terms[id], Term::Total(..)));
+    let read = |roots: &[TermId]| {
+        terms.reachable(roots, |id| {
+            matches!(terms[id], Term::Total(..) | Term::Draw(..))
+        })
+    };
     let mut sums = read(rates);
     sums.retain(|&id| matches!(terms[id], Term::Neighbors(_)));
     read(&sums)

@@ -2,6 +2,7 @@
 
 mod adjacency_lists;
 mod checked;
+mod cycle;
 mod dynamic_graph;
 mod event_check;
 mod exogenous;
@@ -10,15 +11,18 @@ mod groups;
 mod lints;
 mod parameter;
 mod rule;
+mod schedule;
 #[cfg(test)]
 pub mod tests;
 
 pub use adjacency_lists::EDGES;
 pub use checked::{Model, ModelSpec, Transfers};
+pub use cycle::Cycle;
 pub use dynamic_graph::{Adjacency, DynamicGraph};
 pub use event_check::EventCheck;
 pub use exogenous::{ExogenousSource, WHERE, infectable};
 pub use graph::{EdgeList, Graph};
 pub use groups::Groups;
-pub use parameter::{Combination, MAX_CHANGES, Parameter, Schedule};
+pub use parameter::Parameter;
 pub use rule::{Effect, EventSpec, Rule};
+pub use schedule::{Combination, MAX_CHANGES, Moment, Schedule};

@@ -2,7 +2,7 @@
 
 use crate::error::{Result, refuse};
 use crate::events::{Action, Amount, EventKind, Grid};
-use crate::language::{Equations, Reads};
+use crate::language::{Compiler, Equations, Reads, TermId};
 
 /// An event without a time or a node.
 #[derive(Clone, Debug, PartialEq)]
@@ -54,6 +54,11 @@ pub struct Rule {
 }
 
 impl Rule {
+    /// The term of `when`, in the rule of this name.
+    pub fn condition(&self, name: &str, compiler: &mut Compiler) -> Result<TermId> {
+        compiler.expression(&format!("rule '{name}'"), &self.when, Reads::Node)
+    }
+
     pub(super) fn check(
         &self,
         name: &str,
@@ -62,9 +67,7 @@ impl Rule {
         nodes: usize,
     ) -> Result<()> {
         let what = format!("rule '{name}'");
-        equations
-            .compiler()
-            .expression(&what, &self.when, Reads::Node)?;
+        self.condition(name, &mut equations.compiler())?;
         let (delay, cooldown) = (self.delay, self.cooldown);
         if grid.whole_steps(delay).is_none_or(|steps| steps < 0) {
             refuse!(

@@ -30,11 +30,8 @@ pub fn spec(transitions: &[&str], rows: &[Row]) -> ModelSpec {
 
 fn schedule(changes: &[(f64, f64)], period: Option<f64>) -> Schedule {
     let (times, values) = changes.iter().copied().unzip();
-    Schedule {
-        times,
-        values,
-        period,
-    }
+    let cycle = period.map_or(Cycle::None, Cycle::Every);
+    Schedule::new(times, values, Vec::new(), cycle, false).unwrap()
 }
 
 fn check(spec: ModelSpec) -> EventCheck {

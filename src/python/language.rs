@@ -9,6 +9,7 @@ use pyo3::types::{IntoPyDict, PyDict};
 
 use super::copies::{copied, texts};
 use super::errors::guarded;
+use super::strata::{Family, Strata, families_of};
 use crate::language::{self, Definition, Reads, ResultRows};
 use crate::model::WHERE;
 use crate::runtime::memory::check_room;
@@ -55,6 +56,8 @@ fn definition_of(text: &Bound<'_, PyAny>) -> PyResult<Definition> {
         compartments: texts(&text.getattr("compartments")?)?,
         post_step: texts(&text.getattr("post_step")?)?,
         init: texts(&text.getattr("init")?)?,
+        strata: texts(&text.getattr("levels")?)?,
+        subscripted: texts(&text.getattr("subscripted")?)?,
         ..Definition::default()
     })
 }
@@ -67,6 +70,8 @@ pub struct Outline {
     predefined: BTreeSet<String>,
     labels: BTreeSet<String>,
     edge_properties: BTreeSet<String>,
+    compartments: Vec<String>,
+    families: Vec<Family>,
 }
 
 #[pymethods]
@@ -83,6 +88,8 @@ impl Outline {
             predefined: outline.predefined,
             labels: outline.labels,
             edge_properties: outline.edge_properties,
+            compartments: outline.compartments,
+            families: families_of(&outline.strata),
         })
     }
 }
@@ -99,7 +106,7 @@ pub struct Equations {
 #[pymethods]
 impl Equations {
     #[new]
-    #[pyo3(signature = (*, text, parameters, states, labels, node_ids, edge_properties, counters))]
+    #[pyo3(signature = (*, text, parameters, states, labels, node_ids, edge_properties, counters, origin))]
     #[allow(clippy::too_many_arguments)]
     fn new(
         py: Python<'_>,
@@ -110,6 +117,7 @@ impl Equations {
         node_ids: Levels,
         edge_properties: Option<Vec<String>>,
         counters: Vec<String>,
+        origin: Option<i64>,
     ) -> PyResult<Self> {
         let definition = Definition {
             parameters,
@@ -121,6 +129,7 @@ impl Equations {
             node_ids: Some(node_ids.0),
             edge_properties,
             counters,
+            origin,
             ..text
         };
         let core = Arc::new(guarded(|| language::Equations::new(definition))?);
@@ -131,6 +140,15 @@ impl Equations {
     #[getter]
     fn tallies(&self) -> &[String] {
         self.core.tallies()
+    }
+
+    #[getter]
+    fn expanded(&self) -> &[String] {
+        self.core.expanded()
+    }
+
+    fn expand(&self, what: &str, name: &str, text: &str) -> PyResult<Vec<(String, String)>> {
+        guarded(|| self.core.expand(what, name, text))
     }
 
     #[getter]
@@ -163,8 +181,12 @@ impl Recorded {
         #[pyo3(from_py_with = texts)] columns: Vec<(String, String)>,
         #[pyo3(from_py_with = texts)] variables: Vec<(String, String)>,
         #[pyo3(from_py_with = texts)] tallies: Vec<String>,
+        strata: &Strata,
+        origin: Option<i64>,
     ) -> Self {
-        Self(language::Recorded::new(columns, variables, tallies))
+        let mut recorded = language::Recorded::new(columns, variables, tallies);
+        (recorded.strata, recorded.origin) = (strata.0.clone(), origin);
+        Self(recorded)
     }
 
     fn expression(&self, text: &str, context: &str) -> PyResult<ResultExpression> {

@@ -16,6 +16,7 @@ mod run;
 mod simulation;
 mod snapshot;
 mod stays;
+mod strata;
 
 #[pyo3::pymodule]
 mod _core {
@@ -47,6 +48,8 @@ mod _core {
     use super::simulation::Simulation;
     #[pymodule_export]
     use super::stays::Stays;
+    #[pymodule_export]
+    use super::strata::{Selection, Strata, flat_name};
 
     #[pymodule_export]
     const MAX_ANIMAL_RECORDS: usize = super::register::MAX_ANIMAL_RECORDS;

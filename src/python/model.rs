@@ -7,27 +7,44 @@ use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use pyo3::types::{PyFloat, PyTuple};
 
-use super::copies::{copied, listed};
+use super::copies::copied;
 use super::errors::{InputError, guarded, interruptible};
 use super::events::EventTable;
 use super::language::Equations;
 use crate::events::{Grid, Shares};
 use crate::model::{
-    self, EdgeList, EventCheck, ExogenousSource, Groups, ModelSpec, Parameter, Rule, Schedule,
-    Transfers,
+    self, Cycle, EdgeList, EventCheck, ExogenousSource, Groups, ModelSpec, Parameter, Rule,
+    Schedule, Transfers,
 };
 use crate::runtime::memory::check_room;
+
+/// The attributes of Python's `Changes`.
+#[derive(FromPyObject)]
+struct Changes<'py> {
+    times: PyReadonlyArray1<'py, f64>,
+    values: PyReadonlyArray1<'py, f64>,
+    nodes: PyReadonlyArray1<'py, u32>,
+    period: Option<f64>,
+    calendar: Option<i64>,
+    is_linear: bool,
+}
 
 impl<'py> FromPyObject<'_, 'py> for Schedule {
     type Error = PyErr;
 
     fn extract(value: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
-        let (times, values, period): (Bound<PyAny>, Bound<PyAny>, _) = value.extract()?;
-        Ok(Self {
-            times: listed(&times, "a schedule")?,
-            values: listed(&values, "a schedule")?,
-            period,
-        })
+        const WHAT: &str = "a schedule";
+        let changes: Changes = value.extract()?;
+        let cycle = match changes.calendar {
+            Some(origin) => Cycle::Year { origin },
+            None => changes.period.map_or(Cycle::None, Cycle::Every),
+        };
+        let (times, values) = (
+            copied(&changes.times, WHAT)?,
+            copied(&changes.values, WHAT)?,
+        );
+        let nodes = copied(&changes.nodes, WHAT)?;
+        guarded(|| Self::new(times, values, nodes, cycle, changes.is_linear))
     }
 }
 
@@ -36,7 +53,7 @@ impl<'py> FromPyObject<'_, 'py> for Parameter {
 
     fn extract(value: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
         if value.is_instance_of::<PyTuple>() {
-            return Ok(Self::Scheduled(Arc::new(value.extract()?)));
+            return Ok(value.extract::<Schedule>()?.into());
         } else if !value.is_instance_of::<PyFloat>()
             && let Ok(values) = value.extract::<PyReadonlyArray1<f64>>()
         {

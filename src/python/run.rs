@@ -29,7 +29,11 @@ pub struct Settings(pub simulation::Settings);
 
 impl Settings {
     pub fn copy(&self) -> Result<simulation::Settings> {
-        let groups = self.0.groups.iter().map(|groups| &groups.of_node);
+        let groups = self
+            .0
+            .groups
+            .iter()
+            .flat_map(|groups| [&groups.of_node, &groups.firsts]);
         let nodes = self.0.nodes.iter().chain(groups).map(Vec::len).sum();
         check_room(nodes, size_of::<u32>(), "nodes= and by=")?;
         Ok(self.0.clone())

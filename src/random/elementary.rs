@@ -1,7 +1,7 @@
-//! The exponential and the logarithm that the samplers need, for one number or for eight, equal to
-//! the last bit. Their relative error is below 1e-14.
+//! The exponential, the logarithm and the sine that the samplers need, for one number or for eight,
+//! equal to the last bit. Their relative error is below 1e-14.
 
-use std::f64::consts::LOG2_E;
+use std::f64::consts::{LOG2_E, PI};
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use fearless_simd::prelude::*;
@@ -57,7 +57,7 @@ fn polynomial<T: Real, const N: usize>(x: T, coefficients: &[f64; N]) -> T {
     even + odd * x
 }
 
-/// `exp(x)` as `scale * (1 + rest)`, for `x` from -700 to 0.
+/// `exp(x)` as `scale * (1 + rest)`, for `x` from -700 to 700.
 #[inline(always)]
 fn exp_in_parts<T: Real>(x: T) -> (T, T) {
     const SERIES: [f64; 12] = {
@@ -74,7 +74,7 @@ fn exp_in_parts<T: Real>(x: T) -> (T, T) {
     (rounded.power_of_two(), r * polynomial(r, &SERIES))
 }
 
-/// For `x` from -700 to 0.
+/// For `x` from -700 to 700.
 #[inline(always)]
 pub(super) fn exp<T: Real>(x: T) -> T {
     let (scale, rest) = exp_in_parts(x);
@@ -88,19 +88,51 @@ pub fn chance_within<S: Simd>(exposure: f64x8<S>) -> f64x8<S> {
     -(scale - 1.0) - scale * rest
 }
 
-/// `ln(1 - chance)`, for a chance from 0 to 1/2.
+/// For any `x` but NaN, down to 0 and up to infinity.
 #[inline(always)]
-pub(super) fn ln_complement<T: Real>(chance: T) -> T {
-    const SERIES: [f64; 14] = {
-        let (mut series, mut k) = ([0.0; 14], 0);
-        while k < series.len() {
+pub(super) fn wide_exp<S: Simd>(x: f64x8<S>) -> f64x8<S> {
+    let root = exp((x * 0.5).max(-400.0).min(400.0));
+    root * root
+}
+
+/// `ln((1 + s) / (1 - s))`, by the first `N` terms of its series.
+#[inline(always)]
+fn ln_ratio<T: Real, const N: usize>(s: T) -> T {
+    let series = const {
+        let (mut series, mut k) = ([0.0; N], 0);
+        while k < N {
             series[k] = 2.0 / (2 * k + 1) as f64;
             k += 1;
         }
         series
     };
-    let s = chance / (chance - 2.0);
-    s * polynomial(s * s, &SERIES)
+    s * polynomial(s * s, &series)
+}
+
+/// `ln(1 - chance)`, for a chance from 0 to 1/2.
+#[inline(always)]
+pub(super) fn ln_complement<T: Real>(chance: T) -> T {
+    ln_ratio::<T, 14>(chance / (chance - 2.0))
+}
+
+/// `ln(m * 2^k)`, for `m` between sqrt(1/2) and sqrt(2).
+#[inline(always)]
+pub(super) fn ln_of<T: Real>((m, k): (T, T)) -> T {
+    k * LN_2[0] + (k * LN_2[1] + ln_ratio::<T, 10>((m - 1.0) / (m + 1.0)))
+}
+
+/// `sin(pi * x)`, for `x` from -1/2 to 1/2.
+#[inline(always)]
+pub(super) fn sin_pi<T: Real>(x: T) -> T {
+    const SERIES: [f64; 10] = {
+        let (mut series, mut k) = ([PI; 10], 1);
+        while k < series.len() {
+            series[k] = -series[k - 1] * PI * PI / (2 * k * (2 * k + 1)) as f64;
+            k += 1;
+        }
+        series
+    };
+    x * polynomial(x * x, &SERIES)
 }
 
 #[cfg(test)]
@@ -108,6 +140,7 @@ mod tests {
     use fearless_simd::dispatch;
 
     use super::*;
+    use crate::random::exponential::split;
     use crate::random::{Purpose, Stream};
 
     #[test]
@@ -119,6 +152,10 @@ mod tests {
             let share = stream.uniform() / (1u64 << (power % 60)) as f64;
             assert_near(exp(-700.0 * share), libm::exp(-700.0 * share));
             assert_near(ln_complement(share / 2.0), libm::log1p(-share / 2.0));
+            assert_near(exp(700.0 * share), libm::exp(700.0 * share));
+            assert_near(sin_pi(-share / 2.0), libm::sin(-PI * share / 2.0));
+            let ln = dispatch!(crate::runtime::simd::level(), simd => ln_of(split(f64x8::splat(simd, share)))[0]);
+            assert_near(ln, libm::log(share));
             let chance = dispatch!(crate::runtime::simd::level(), simd => chance_within(f64x8::splat(simd, 900.0 * share))[0]);
             assert_near(chance, -libm::expm1(-900.0 * share));
         }

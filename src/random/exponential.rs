@@ -6,7 +6,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f64x8, mask64x8, u64x8};
 
 use super::elementary::Real;
-use super::stream::Stream;
+use super::stream::{MIXERS, Stream};
 use crate::runtime::simd::{Packs, load, store};
 
 const ONE: u64 = 1f64.to_bits();
@@ -33,6 +33,15 @@ fn minus_ln<T: Real>(m: T, k: T) -> T {
     s * (((z * -d - c) * z - b) * z - a) + k * -LN_2
 }
 
+/// Positive normal numbers as `m * 2^k`, with `m` between sqrt(1/2) and sqrt(2).
+#[inline(always)]
+pub(super) fn split<S: Simd>(values: f64x8<S>) -> (f64x8<S>, f64x8<S>) {
+    let bits = values.bitcast::<u64x8<S>>() + (ONE - ROOT_HALF);
+    let m = ((bits & MANTISSA) + ROOT_HALF).bitcast::<f64x8<S>>();
+    let k = (bits >> 52 | INTEGERS.to_bits()).bitcast::<f64x8<S>>() - (INTEGERS + 1023.0);
+    (m, k)
+}
+
 /// The unit exponential that a uniform draw maps to. Always positive and finite.
 #[inline(always)]
 fn exponential_of(uniform: f64) -> f64 {
@@ -45,9 +54,7 @@ fn exponential_of(uniform: f64) -> f64 {
 /// Eight unit exponentials from eight uniform draws.
 #[inline(always)]
 pub fn exponentials_of<S: Simd>(uniform: f64x8<S>) -> f64x8<S> {
-    let bits = uniform.bitcast::<u64x8<S>>() + (ONE - ROOT_HALF);
-    let m = ((bits & MANTISSA) + ROOT_HALF).bitcast::<f64x8<S>>();
-    let k = (bits >> 52 | INTEGERS.to_bits()).bitcast::<f64x8<S>>() - (INTEGERS + 1023.0);
+    let (m, k) = split(uniform);
     minus_ln(m, k)
 }
 
@@ -75,6 +82,20 @@ impl<S: Simd> Streams<S> {
             load(simd, &words[0][pack]).bitcast(),
             load(simd, &words[1][pack]).bitcast(),
         ])
+    }
+
+    /// New streams that follow from these and from `key`. Each word goes through SplitMix64's
+    /// output function, so that those of different keys are independent.
+    #[inline(always)]
+    pub fn branch(self, key: Stream) -> Self {
+        let mut words = self.0;
+        for (words, key) in words.iter_mut().zip(key.0) {
+            let mixed = *words ^ key;
+            let mixed = (mixed ^ (mixed >> 30)) * MIXERS[0];
+            let mixed = (mixed ^ (mixed >> 27)) * MIXERS[1];
+            *words = mixed ^ (mixed >> 31);
+        }
+        Self(words)
     }
 
     #[inline(always)]

@@ -8,6 +8,7 @@
 mod binomial;
 mod cast;
 mod categorical;
+mod draws;
 mod elementary;
 mod exponential;
 mod factorial;
@@ -24,6 +25,7 @@ mod wallenius;
 
 pub use binomial::binomial;
 pub use categorical::choose;
+pub use draws::{DrawKind, Draws};
 pub use elementary::chance_within;
 pub use exponential::{Streams, exponentials_of};
 pub use factorial::ln_factorial;

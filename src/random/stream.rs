@@ -18,6 +18,10 @@ pub enum Purpose {
     Transition = 3,
     /// What concerns a whole run, such as resampling particles.
     Run = 4,
+    /// The `random.` calls of the language, in one node of one replicate.
+    Draws = 5,
+    /// One such call at one time, in all nodes.
+    Call = 6,
 }
 
 /// The generator xoroshiro128++ of Blackman and Vigna.
@@ -28,11 +32,12 @@ pub struct Stream(pub [u64; 2]);
 
 /// The output function of SplitMix64: a bijection in which every bit moves every bit.
 const fn scramble(word: u64) -> u64 {
-    let word = (word ^ (word >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    let word = (word ^ (word >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    let word = (word ^ (word >> 30)).wrapping_mul(MIXERS[0]);
+    let word = (word ^ (word >> 27)).wrapping_mul(MIXERS[1]);
     word ^ (word >> 31)
 }
 
+pub(super) const MIXERS: [u64; 2] = [0xbf58_476d_1ce4_e5b9, 0x94d0_49bb_1331_11eb];
 const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// One word that stands for many in a stream's key, the same on every platform.

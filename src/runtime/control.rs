@@ -14,6 +14,8 @@ const POLL_INTERVAL: Duration = Duration::from_millis(50);
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub enum FaultStage {
     Seeding(usize),
+    /// The `where` of an exogenous source.
+    Sources,
     /// The events of one time. The first step may have several such rounds.
     Events {
         round: usize,
@@ -22,10 +24,25 @@ pub enum FaultStage {
     Condition(usize),
     Rule(usize),
     PostStep(usize),
+    Recording,
     Transitions,
 }
 
 impl FaultStage {
+    /// Its place in the order, and its number among those of its kind.
+    pub fn order(self) -> (u64, usize) {
+        match self {
+            Self::Seeding(line) => (0, line),
+            Self::Sources => (1, 0),
+            Self::Events { round, transfers } => (2, 2 * round + usize::from(transfers)),
+            Self::Condition(rule) => (3, rule),
+            Self::Rule(rule) => (4, rule),
+            Self::PostStep(state) => (5, state),
+            Self::Recording => (6, 0),
+            Self::Transitions => (7, 0),
+        }
+    }
+
     pub fn local_events(round: usize) -> Self {
         Self::Events {
             round,
@@ -47,22 +64,16 @@ pub struct FaultRank {
     pub elapsed: f64,
     pub stage: FaultStage,
     pub replicate: u64,
-    /// Orders the faults of one replicate, as they would come if it ran alone.
-    pub position: u64,
+    /// Orders the faults of one replicate, as they would come if it ran alone. That of a draw is
+    /// negative, as it comes before all that reads the draw.
+    pub position: i64,
 }
 
 impl FaultRank {
     /// The time and the stage, as numbers that compare as they do.
     fn order(self) -> [f64; 3] {
-        let (stage, within) = match self.stage {
-            FaultStage::Seeding(line) => (0.0, line),
-            FaultStage::Events { round, transfers } => (1.0, 2 * round + usize::from(transfers)),
-            FaultStage::Condition(rule) => (2.0, rule),
-            FaultStage::Rule(rule) => (3.0, rule),
-            FaultStage::PostStep(state) => (4.0, state),
-            FaultStage::Transitions => (5.0, 0),
-        };
-        [self.elapsed, stage, within as f64]
+        let (stage, within) = self.stage.order();
+        [self.elapsed, stage as f64, within as f64]
     }
 }
 

@@ -114,8 +114,9 @@ impl Simulation {
     /// Where the next span ends: at `until`, or at the first place before it that needs a stop.
     fn span_end(&self, until: f64) -> f64 {
         let (grid, Clock { step, elapsed, .. }) = (self.model.grid(), self.clock());
-        let mut to = until.min(match self.plan.merges_substeps() {
-            true => grid.elapsed(self.next_eventful_step() + 1),
+        let changing = self.plan.first_changing_step(&self.model, step);
+        let mut to = until.min(match self.plan.merges_substeps() && changing > step {
+            true => grid.elapsed(changing.min(self.next_eventful_step() + 1)),
             false => grid.substep_at(elapsed).end,
         });
         let log = self.recorder.log();

@@ -130,10 +130,19 @@ impl Simulation {
         self.state.fill_constants(&self.model, &self.plan);
         self.notice_parameters();
         if self.plan.holders.len() > old_plan.holders.len() {
-            // A new trigger's totals are taken now, and the others keep their values.
-            let (values, control) = (self.position.substep_values(), RunControl::unobserved());
-            let mut evaluator = self.state.evaluator(&self.model, values, &control);
-            evaluator.run(&self.plan.held, |_, _| ());
+            // A new trigger's totals and draws are taken now, and the others keep their values.
+            let (model, control) = (&self.model, RunControl::unobserved());
+            let time = || {
+                model
+                    .grid()
+                    .substep_period(self.position.clock().elapsed)
+                    .time
+            };
+            self.state.follow_schedules(model, &self.plan, time);
+            let context = self.position.substep_context(model, &control);
+            self.state
+                .evaluator(context)
+                .run(&self.plan.held, |_, _| ());
             self.state.copy_state(&self.plan, &old_plan, &old_lanes);
         }
         Ok(())

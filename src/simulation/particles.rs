@@ -8,6 +8,7 @@ use super::engine::Simulation;
 use super::parts::reseed_tile;
 use super::plan::{Plan, Reading, RunKind, Tiling};
 use super::settings::Settings;
+use super::sums::FormulaContext;
 use crate::error::{Error, Fault, Result, refuse};
 use crate::model::{Model, Parameter};
 use crate::runtime::memory::MemoryClaim;
@@ -189,11 +190,14 @@ impl Particles {
         } = &mut self.simulation;
         let clock = position.clock();
         let step = clock.step - 1;
+        state.follow_schedules(model, plan, || model.grid().time(step));
         if !plan.read.is_idle() {
-            let mut values = position.step_values().to_vec();
+            let context = position.step_context(model, control);
+            let mut values = context.values.to_vec();
             let period = model.grid().step_period(step);
             plan.binding.update_values(model, period, &mut values);
-            let mut evaluator = state.evaluator(model, &values, control);
+            let values = &values;
+            let mut evaluator = state.evaluator(FormulaContext { values, ..context });
             evaluator.run(&plan.read, |_, _| ());
             control.check(clock.elapsed, FaultStage::Transitions)?;
         }

@@ -66,11 +66,11 @@ impl Trigger {
             TriggerKind::Firing => {
                 let counters = model.equations.definition.counters.len();
                 let names = &model.equations.tallies()[counters..];
-                let Some(index) = names.iter().position(|known| known == name) else {
+                if !(model.equations.tallies_named(name).iter()).any(|&tally| tally >= counters) {
                     let hint = nearest(name, names.iter().map(String::as_str));
                     refuse!("{what}: no transition has this name{hint}");
-                };
-                Ok(HaltCondition::Firing(counters + index))
+                }
+                Ok(HaltCondition::Firing)
             }
         }
     }

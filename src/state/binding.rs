@@ -36,6 +36,10 @@ pub struct Binding {
     pub tallies: Vec<Option<Column>>,
     /// The columns of the attributes, with their indices among the terms'.
     pub attributes: Vec<(usize, Column)>,
+    /// The parameters whose schedules have a value for each node, with their columns.
+    pub node_schedules: Vec<(usize, Column)>,
+    /// The bits from which each lane's draws derive, if there are any draws.
+    pub salts: Option<[Column; 2]>,
     /// Set by a solver under which each event draws from a stream of its own.
     pub event_streams: Option<EventStreams>,
     /// Whether what is compiled for the run may take short cuts.
@@ -68,16 +72,24 @@ impl Binding {
             .iter()
             .enumerate()
             .map(|(index, parameter)| {
-                (swept(index) || matches!(parameter, Parameter::PerNode(_)))
-                    .then(|| layout.derive())
+                (swept(index) || parameter.differs_by_node()).then(|| layout.derive())
             });
+        let parameters = Vec::from_iter(parameters);
+        let node_schedules = parameters.iter().enumerate().filter_map(|(index, column)| {
+            let has_one = matches!(model.parameters[index], Parameter::ScheduledByNode(_));
+            Some((index, column.filter(|_| has_one && !swept(index))?))
+        });
         let scheduled = model
             .parameters
             .iter()
             .map(|p| matches!(p, Parameter::Scheduled(_)));
         let mut binding = Self {
+            salts: terms
+                .has_draws()
+                .then(|| [layout.derive(), layout.derive()]),
             terms,
-            parameters: parameters.collect(),
+            node_schedules: node_schedules.collect(),
+            parameters,
             layout,
             tallies,
             attributes: Vec::new(),
@@ -123,7 +135,7 @@ impl Binding {
                     self.attributes.push((index, column));
                     (Varies::LANE, Some(column))
                 }
-                Term::Neighbors(_) | Term::Total(..) | Term::Over { .. } => {
+                Term::Neighbors(_) | Term::Total(..) | Term::Draw(..) | Term::Over { .. } => {
                     (Varies::LANE, Some(self.layout.derive()))
                 }
                 Term::OfNeighbor(inner) if self.is_uniform(inner) => (self.varies(inner), None),
@@ -195,7 +207,9 @@ impl Binding {
             Term::Input(Input::Parameter(index)) => match &model.parameters[index] {
                 Parameter::Constant(value) => *value,
                 Parameter::Scheduled(schedule) => schedule.value(period.time, model.grid()),
-                Parameter::PerNode(_) => unreachable!("a value a node has a column"),
+                Parameter::PerNode(_) | Parameter::ScheduledByNode(_) => {
+                    unreachable!("a value a node has a column")
+                }
             },
             Term::OfNeighbor(inner) => values[inner.index()],
             Term::Apply(op, arguments) => {

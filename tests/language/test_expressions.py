@@ -9,7 +9,7 @@ import pytest
 
 import siminf_rs as si
 from siminf_rs import _core
-from support.arithmetic import FUNCTIONS, parse
+from support.arithmetic import FUNCTIONS, FURTHER, parse
 
 ROWS = 19
 _values = np.random.default_rng(1)
@@ -22,8 +22,8 @@ COLUMNS = {
     "dt": np.full(ROWS, 0.5),
 }
 ATOMS = [*"xxyyzz", *COLUMNS, "pi", "0", "1", "2", "3", "0.5", ".25", "2.", "1e-1", "1.5E+1"]
-TWO_ARGUMENTS = {"pow", "fmod", "min", "max", "fmin", "fmax"}
-ROUNDED = ["exp", "log", "log10", "sin", "cos", "tan", "tanh", "pow"]
+TWO_ARGUMENTS = {"pow", "fmod", "min", "max", "fmin", "fmax", "hypot", "atan2"}
+ROUNDED = ["exp", "log", "log10", "sin", "cos", "tan", "tanh", "pow", *FURTHER]
 
 
 class Writer:
@@ -116,7 +116,9 @@ def cases():
 
 
 def evaluate(text, **columns):
-    recorded = _core.Recorded([(k, k) for k in columns], [("pi", repr(np.pi))], [])
+    recorded = _core.Recorded(
+        [(k, k) for k in columns], [("pi", repr(np.pi))], [], _core.Strata([], []), None
+    )
     expression = recorded.expression(text, "a test")
     values = [np.array(column, dtype=float) for column in columns.values()]
     read = [values[index] for index in expression.columns]

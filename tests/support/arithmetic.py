@@ -10,7 +10,16 @@ def _divide(top, bottom):
     return 0.0 if top == bottom == 0 else top / bottom
 
 
+def _round(value):
+    """Halves go away from zero, as in C."""
+    return math.copysign(math.floor(abs(value)) + (abs(value) % 1 >= 0.5), value)
+
+
+FURTHER = ["log2", "log1p", "expm1", "lgamma", "erf", "hypot"]
+FURTHER += ["asin", "acos", "atan", "atan2", "sinh", "cosh"]
 FUNCTIONS = {
+    **{name: getattr(math, name) for name in FURTHER},
+    **{"round": _round, "trunc": lambda value: math.copysign(math.trunc(value), value)},
     **{name: getattr(math, name) for name in ["exp", "log", "log10", "sin", "cos", "tan", "tanh"]},
     **{name: getattr(math, name) for name in ["sqrt", "pow", "fabs", "fmod", "floor", "ceil"]},
     **{"abs": abs, "min": min, "max": max, "fmin": min, "fmax": max},

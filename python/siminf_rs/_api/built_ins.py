@@ -1,5 +1,6 @@
 """The constructors of the built-in models."""
 
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
@@ -28,10 +29,12 @@ def _built_in(name: str, arguments: dict[str, Any]) -> Model:
     )
     if keywords.get("processes") is None:
         check_keywords(keywords, names, KEYWORDS, checks)
-    changes = {key: keywords.pop(key) for key in list(keywords) if key not in FIRST_KEYWORDS}
+    # A later keyword may be the name of a process's value. Strata are a dict, which no value is.
+    own = FIRST_KEYWORDS | ({"strata"} if isinstance(keywords.get("strata"), Mapping) else set())
+    changes = {key: keywords.pop(key) for key in list(keywords) if key not in own}
     if "phi" in names:
-        own = named_expressions(keywords.get("post_step") or {}, "post_step")
-        keywords["post_step"] = {"phi": COUPLED_PHI if checks.spatial else PHI, **dict(own)}
+        updates = named_expressions(keywords.get("post_step") or {}, "post_step")
+        keywords["post_step"] = {"phi": COUPLED_PHI if checks.spatial else PHI, **dict(updates)}
     given = {k: v for k, v in arguments.items() if v is not None or k in ("u0", "tspan")}
     compiled = create({**DEFAULTS, **DEFINITIONS[name], **keywords, **given}, checks, changes)
     lint(compiled)

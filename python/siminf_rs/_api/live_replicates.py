@@ -30,7 +30,7 @@ def _outputs(
 
         row = {name: float(values[replicate]) for name, values in spec.layout.sweep.items()}
         try:
-            own = with_parameters(compiled, row) if row else compiled
+            own = with_parameters(compiled, compiled.for_all_levels(row)) if row else compiled
             sim = Simulation._start(own, spec, replicate, progress=False)
             sim._engine.advance(sim, math.inf, report and report_within)
         except Exception as error:

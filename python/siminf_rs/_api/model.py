@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -53,8 +53,11 @@ class Model:
         u0: The initial counts: a table with a row for each node and a column for each compartment.
             A `node` column gives the nodes' ids, which are otherwise 1, 2, ...
         tspan: The increasing times or dates to record. The run starts at the first.
+        strata: `{name: [levels]}`, such as ages. Names can then take subscripts, as in `S[age]`,
+            and a line stands for one line for each level.
         init: Random seeding before the first step, such as `["S -> p0 -> I"]`.
-        gdata: Global parameters, as numbers or `Schedule`s.
+        gdata: Global parameters, as numbers or `Schedule`s. One with subscripts may be a dict,
+            series, frame or matrix by level.
         ldata: A table of parameters for each node. Its text columns are labels.
         v0: A table of each node's first continuous state.
         post_step: `{state: expression}`, the new value of a state after each step.
@@ -88,8 +91,9 @@ class Model:
         *,
         u0: Any,
         tspan: Any,
+        strata: Mapping[str, Iterable[int | str]] | None = None,
         init: Sequence[str] | None = None,
-        gdata: Mapping[str, float | Schedule] | None = None,
+        gdata: Mapping[str, Any] | None = None,
         ldata: Any = None,
         v0: Any = None,
         post_step: Mapping[str, str] | None = None,
@@ -283,9 +287,19 @@ class Model:
         return list(self._compiled.inputs.text.transitions)
 
     @property
+    def expanded(self) -> list[str]:
+        """The transitions and variables with flat names: a line for each level of their strata."""
+        return self._compiled.equations.expanded
+
+    @property
     def compartments(self) -> list[str]:
-        """The names of the compartments."""
-        return list(self._compiled.inputs.text.compartments)
+        """The names of the compartments. With strata they are flat, such as `S_child`."""
+        return list(self._compiled.inputs.compartments)
+
+    @property
+    def strata(self) -> dict[str, list[int | str]]:
+        """The levels of each stratum."""
+        return {name: list(levels) for name, levels in self._compiled.inputs.text.strata}
 
     @property
     def init(self) -> list[str]:
@@ -334,14 +348,14 @@ class Model:
 
     @property
     def gdata(self) -> dict[str, float | Schedule]:
-        """The global parameters."""
+        """The global parameters and the schedules, under flat names."""
         return self._compiled.values.gdata()
 
     @property
     def u0(self) -> "pd.DataFrame":
         """The initial counts: `node`, and a column for each compartment."""
         inputs = self._compiled.inputs
-        return _frame(inputs.nodes.columns(inputs.text.compartments))
+        return _frame(inputs.nodes.columns(inputs.compartments))
 
     @property
     def ldata(self) -> "pd.DataFrame":
@@ -362,13 +376,13 @@ class Model:
     def E(self) -> "pd.DataFrame":
         """The select matrix, with the columns `compartment`, `select` and `value`."""
         inputs = self._compiled.inputs
-        return _frame(inputs.E.long("E", inputs.text.compartments))
+        return _frame(inputs.E.long("E", inputs.compartments))
 
     @property
     def N(self) -> "pd.DataFrame":
         """The shift matrix, with the columns `compartment`, `shift` and `value`, the offset."""
         inputs = self._compiled.inputs
-        return _frame(inputs.N.long("N", inputs.text.compartments))
+        return _frame(inputs.N.long("N", inputs.compartments))
 
     @property
     def edges(self) -> "pd.DataFrame | None":

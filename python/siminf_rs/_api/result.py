@@ -65,7 +65,7 @@ class Result:
 
     @property
     def names(self) -> list[str]:
-        """All that was recorded, and so all that `result[name]` takes."""
+        """All that was recorded, for `result[name]`. With strata, the names are flat."""
         return self._data.names()
 
     @property
@@ -111,11 +111,12 @@ class Result:
         """One recorded name, as ([replicate,] time, node).
 
         For a named transition, a rule or a source, it is the count since the previous row.
+        Subscripts that are left off are summed, and a stratum as a subscript adds a last axis.
         """
         return self._data.as_asked(self._data.column(name))
 
     def __contains__(self, name: object) -> bool:
-        return name in self.names
+        return self._data.holds(name)
 
     def __repr__(self) -> str:
         data, layout = self._data, self._data.layout
@@ -182,7 +183,8 @@ class Result:
     def to_xarray(self) -> "xr.Dataset":
         """A dataset with a variable for each recorded name. Needs the `xarray` extra.
 
-        Swept parameters are coordinates along `replicate`, with a trailing `_` on a name in use.
+        A name with subscripts has a dimension for each of its strata. Swept parameters are
+        coordinates along `replicate`, with a trailing `_` on a name in use.
         """
         from siminf_rs._results.dataset import to_xarray
 

@@ -17,7 +17,7 @@ from siminf_rs._inputs.event_specs import Event, read_event_name
 from siminf_rs._inputs.events import EVENT_NAMES
 from siminf_rs._inputs.processes import Process, read_name
 from siminf_rs._inputs.schedule import Schedule, from_now_on
-from siminf_rs._inputs.values import for_core
+from siminf_rs._inputs.strata import by_subscripts
 from siminf_rs._live import random_calls
 from siminf_rs._live.callbacks import Callback
 from siminf_rs._live.engine import Engine
@@ -99,7 +99,7 @@ class Simulation:
     @property
     def compartments(self) -> list[str]:
         """The names along the last axis of `u`."""
-        return list(self._engine.inputs.text.compartments)
+        return list(self._engine.inputs.compartments)
 
     @property
     def states(self) -> list[str]:
@@ -121,11 +121,15 @@ class Simulation:
         """How many scheduled events of each type bans have skipped so far."""
         return dict(zip(EVENT_NAMES, self._engine.core.skipped(), strict=True))
 
-    def __getitem__(self, key: str | tuple[str, int | str]) -> Any:
+    def __getitem__(self, key: str | tuple[Any, ...]) -> Any:
         """A compartment or continuous state now: `sim["I"]` in each node, `sim["I", 7]` in one."""
         engine, compartments = self._engine, self.compartments
         names = compartments + self.states
         name, *node = key if isinstance(key, tuple) and len(key) == 2 else (key,)
+        if isinstance(name, str) and name not in names and engine.inputs.strata:
+            selection = engine.inputs.strata.core.select([name], "sim[...]")
+            if selection.rows != [[(name, [name])]]:
+                return by_subscripts(selection, lambda flat: self[(flat, *node) if node else flat])
         if not isinstance(name, str) or name not in names:
             advice = nearest(name, names)
             raise InputError(f"{shown(name)} is no compartment or continuous state. {advice}")
@@ -188,6 +192,7 @@ class Simulation:
     def set(self, /, **parameters: Any) -> None:
         """Change parameters from now on, each to a number, a value a node, or a `Schedule`."""
         engine, known = self._engine, self._engine.compiled.values.parameters
+        parameters = dict(engine.compiled.flat(parameters))
         for name in parameters:
             if name not in known:
                 raise InputError(f"set: {name!r} is no parameter. {nearest(name, known)}")
@@ -201,10 +206,8 @@ class Simulation:
                 parameters[name] = from_now_on(value, name, timeline, self.time)
         compiled = with_parameters(engine.compiled, parameters)
         values = compiled.values.parameters
-        changes = {
-            compiled.position(name): for_core(values[name], name, timeline) for name in parameters
-        }
-        engine.call(engine.core.set, changes)
+        changes = {name: engine.inputs.for_core(values[name], name) for name in parameters}
+        engine.call(engine.core.set, compiled.by_position(changes))
         engine.use(compiled)
         engine.note_act()
 
@@ -338,7 +341,9 @@ class Simulation:
         if not callable(callback):
             raise InputError(f"tap takes a function, not {shown(callback)}")
         engine = self._engine
-        wanted = None if names is None else frozenset(texts(names, "tap: names"))
+        wanted = None
+        if names is not None:
+            wanted = frozenset(engine.inputs.strata.with_tallies(texts(names, "tap: names")))
         tap = Tap(callback, wanted, of_process=engine.acting is not None)
         is_at_start = self.time <= self._engine.inputs.timeline.start
         engine.taps.attach(tap, engine.seeding if is_at_start else None)

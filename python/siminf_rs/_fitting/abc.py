@@ -264,7 +264,9 @@ def abc(
         "by": by,
     }
     all_names = [*model.compartments, *compiled.values.states, *compiled.inputs.processes.counters]
-    bytes_each = 8 * len(recorded or all_names) * len(model.tspan) * len(spec.layout.nodes)
+    bytes_each = (
+        8 * len(spec.layout.record or all_names) * len(model.tspan) * len(spec.layout.nodes)
+    )
     filling = max(16, _BATCH_LANES // len(model.nodes))
     batch = max(1, min(_MAX_BATCH_BYTES // bytes_each, 2 * count, _MAX_BATCH, filling))
     distance, seed = _read_distance(distance), read_seed(seed)

@@ -166,7 +166,7 @@ def _covariates(
     """The names in a distribution's arguments that stand for columns, and their headers."""
     inputs, values, outline = compiled.inputs, compiled.values, compiled.inputs.outline
     # Data made from a result have columns of these names, which still mean the model's state.
-    recorded = {*inputs.text.compartments, *values.states, *compiled.equations.tallies, "t", "dt"}
+    recorded = {*inputs.compartments, *values.states, *compiled.equations.tallies, "t", "dt"}
     defined = {*values.parameters, *values.labels, *outline.defined, *outline.predefined}
     for name in names:
         if name in recorded or (name in defined and name in observed):

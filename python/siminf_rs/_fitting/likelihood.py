@@ -18,7 +18,7 @@ from siminf_rs._common.lazy import pd
 from siminf_rs._common.wording import shown, warn
 from siminf_rs._errors import InputError
 from siminf_rs._fitting.data import FitData, read_data
-from siminf_rs._fitting.lints import warn_of_sparse_counts, warn_of_unnamed_nodes
+from siminf_rs._fitting.lints import warn_of_long_data, warn_of_sparse_counts, warn_of_unnamed_nodes
 from siminf_rs._fitting.options import check_solver
 from siminf_rs._inputs.options import SolverOptions
 from siminf_rs._model.assembly import change
@@ -80,7 +80,9 @@ class Likelihood:
             stops=list(zip(steps, bounds, bounds[1:], data.is_observed().tolist(), strict=False)),
             nodes=data.nodes,
             observed=[(t, data.columns[c]) for t, c in zip(self.lines, data.observed, strict=True)],
-            covariates=[(compiled.position(name), data.columns[name]) for name in data.covariates],
+            covariates=list(
+                compiled.by_position({k: data.columns[k] for k in data.covariates}).items()
+            ),
         )
 
     @cached_property
@@ -98,6 +100,7 @@ class Likelihood:
     ) -> _core._Estimate:
         """Run the filter once, with `values` for some of the global parameters."""
         compiled = self.compiled
+        values = compiled.for_all_levels(values)
         if not values.keys().isdisjoint(compiled.inputs.checks.season_ends):
             sweep = {name: np.array([value]) for name, value in values.items()}
             check_seasons(compiled.inputs, compiled.values, sweep)
@@ -105,7 +108,7 @@ class Likelihood:
         options: dict[str, Any] = self.spec.options | own
         with self._translated_errors(seed):
             return _core.pfilter(
-                compiled.core.with_parameters({compiled.position(k): v for k, v in values.items()}),
+                compiled.core.with_parameters(compiled.by_position(values)),
                 _core.Settings(**options),
                 self._observations,
                 particles=self.particles,
@@ -139,8 +142,8 @@ class Likelihood:
 
     def names(self) -> tuple[list[str], list[str], list[str]]:
         """The names of the core's state: compartments, continuous states and counts of firings."""
-        text, values = self.compiled.inputs.text, self.compiled.values
-        return list(text.compartments), list(values.states), self.compiled.equations.tallies
+        inputs, values = self.compiled.inputs, self.compiled.values
+        return list(inputs.compartments), list(values.states), self.compiled.equations.tallies
 
     def _weigh(self, values: Mapping[str, float], stop: int, flat: Floats) -> Floats:
         assert self.function is not None
@@ -179,6 +182,8 @@ def read_likelihood(
     lines = () if function is not None else texts(observe, "observe")
     if function is None and not lines:
         raise InputError("observe is empty: give a line such as 'cases ~ poisson(0.8 * I)'")
+    if compiled.inputs.strata:
+        lines = tuple(flat for line in lines for flat in _flat_lines(line, compiled))
     count = whole_number(particles, "particles", 1, MAX_PARTICLES)
     table = as_table(data, "data")
     observed = read_data(table, lines, compiled)
@@ -187,4 +192,14 @@ def read_likelihood(
     warn_of_solver(compiled, options.solver)
     warn_of_unnamed_nodes(table, observed, compiled)
     warn_of_sparse_counts(observed, lines, compiled)
+    warn_of_long_data(table, observed, compiled)
     return likelihood
+
+
+def _flat_lines(line: str, compiled: CompiledModel) -> list[str]:
+    """A line such as `cases[age] ~ poisson(infection[age])`, for each level."""
+    column, sign, call = line.partition("~")
+    if not (sign and column.strip()):
+        return [line]
+    pairs = compiled.equations.expand("observe", column.strip(), call)
+    return [f"{name} ~{text}" for name, text in pairs]

@@ -69,3 +69,13 @@ def warn_of_unnamed_nodes(table: Table, data: FitData, compiled: CompiledModel) 
                     "data has no column 'node', so each row is a sample of the sum over all "
                     f"nodes. If its {key.title} holds the nodes' ids, {key.advice}"
                 )
+
+
+def warn_of_long_data(table: Table, data: FitData, compiled: CompiledModel) -> None:
+    """Warn of a column of levels, which `observe` does not go by."""
+    for stratum, _ in compiled.inputs.strata.levels if data.observed else ():
+        if (header := table.find(stratum)) is not None and stratum not in data.columns:
+            warn(
+                f"data has a column {header!r}, but observe does not go by it, so each row counts "
+                f"for all levels. Give each level a column, and write cases[{stratum}] ~ ..."
+            )

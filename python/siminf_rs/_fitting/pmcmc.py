@@ -273,7 +273,10 @@ def _for_arviz(purpose: str, **groups: dict[str, Any]) -> Any:
 def _read_starts(start: object, chains: int, priors: Priors, model: Model) -> Floats:
     if isinstance(start, str) and start == "prior":
         return np.full((chains, len(priors)), np.nan)
-    values = np.array([model.gdata[name] for name in priors.names], float)
+    # A name for several levels starts at their mean.
+    gdata, flat = model.gdata, model._compiled.for_all_levels
+    own = (np.array([gdata[k] for k in flat({name: None})], float) for name in priors.names)
+    values = np.array([levels.mean() for levels in own])
     values = np.where(priors.holds(values), values, priors.quantiles(np.full(len(priors), 0.5)))
     starts = np.tile(values, (chains, 1))
     if start is not None:

@@ -119,6 +119,11 @@ def read_priors(given: object, compiled: CompiledModel, *, saved: bool = False) 
 
 
 def _check_name(name: Any, compiled: CompiledModel) -> None:
+    for flat in compiled.for_all_levels({name: None}):
+        _check_flat_name(flat, compiled)
+
+
+def _check_flat_name(name: Any, compiled: CompiledModel) -> None:
     known = compiled.values.gdata()
     if isinstance(known.get(name), Schedule):
         advice = "It is a Schedule: multiply it in the rates by a number in gdata, and fit that"

@@ -10,22 +10,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siminf_rs import _core
+from siminf_rs._common.arguments import Floats
 from siminf_rs._common.frames import Coded, make_frame
 from siminf_rs._common.lazy import pd
 from siminf_rs._common.wording import fold
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.edge_matrices import EdgeArrays, from_labelled_matrix, from_matrix
 from siminf_rs._inputs.nodes import Nodes
+from siminf_rs._inputs.timeline import Timeline, plain_times
 from siminf_rs._inputs.values import finite_numbers
 from siminf_rs._tables import Table, as_table, is_table
 
 
 @dataclass(frozen=True, eq=False)
 class Edges:
-    """The core's graph, and the names of its properties."""
+    """The core's graph, and the names of its properties.
+
+    Those that are `dated` were given as dates, and are values of `t` on the `timeline`.
+    """
 
     graph: _core.Graph
     properties: tuple[str, ...]
+    timeline: Timeline
+    dated: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.graph)
@@ -34,23 +41,30 @@ class Edges:
         """The table that gives these edges."""
         node, neighbor, properties = self.graph.columns()
         ends = {"node": nodes.ids[node], "neighbor": nodes.ids[neighbor]}
-        return ends | dict(zip(self.properties, properties, strict=True))
+        return ends | self._as_given(properties)
 
     def frame(self, nodes: Nodes) -> pd.DataFrame:
         """The same table for the user."""
         node, neighbor, properties = self.graph.columns()
         ends = {"node": Coded(nodes.ids, node), "neighbor": Coded(nodes.ids, neighbor)}
-        columns = ends | dict(zip(self.properties, properties, strict=True))
+        columns = ends | self._as_given(properties)
         return make_frame(columns, "use the table or matrix that the model was given")
 
+    def _as_given(self, properties: list[Floats]) -> dict[str, NDArray[Any]]:
+        columns: dict[str, NDArray[Any]] = dict(zip(self.properties, properties, strict=True))
+        return columns | {k: plain_times(self.timeline.moments(columns[k])) for k in self.dated}
 
-def read_edges(source: Any, what: str, nodes: Nodes, used: Collection[str]) -> Edges:
+
+def read_edges(
+    source: Any, what: str, nodes: Nodes, timeline: Timeline, used: Collection[str]
+) -> Edges:
     """Read edges in any form.
 
     Args:
         source: A table, a NetworkX graph or a matrix.
         what: `"edges"`, or `"distance"` to give a matrix's entries that name.
         nodes: The model's.
+        timeline: The model's.
         used: The properties that the model reads. A fault in any other only leaves it out.
     """
     node, neighbor, properties = read_columns(source, what, nodes, used)
@@ -58,13 +72,14 @@ def read_edges(source: Any, what: str, nodes: Nodes, used: Collection[str]) -> E
         nodes=len(nodes),
         node=np.ascontiguousarray(node, np.uint32),
         neighbor=np.ascontiguousarray(neighbor, np.uint32),
-        properties=list(properties.values()),
+        properties=[timeline.numbers(v, f"{what}, column {k!r}") for k, v in properties.items()],
     )
-    return Edges(graph, tuple(properties))
+    dated = tuple(name for name, values in properties.items() if values.dtype.kind == "M")
+    return Edges(graph, tuple(properties), timeline, dated)
 
 
 def read_columns(source: Any, what: str, nodes: Nodes, used: Collection[str]) -> EdgeArrays:
-    """What `read_edges` reads: the positions of both ends, and the properties."""
+    """What `read_edges` reads: the positions of both ends, and the numbers or dates."""
     if type(source).__module__.startswith("xarray") and getattr(source, "ndim", 0) == 2:
         source = source.to_pandas() if source.indexes else source
     if is_table(source):
@@ -85,8 +100,12 @@ def _from_table(table: Table, nodes: Nodes, used: Collection[str]) -> EdgeArrays
     if table.find("neighbor") and table.find("neighbour"):
         raise table.error([], None, "the columns 'neighbor' and 'neighbour' are one: remove either")
     ends = table.require("node"), table.find("neighbour") or table.require("neighbor")
+    headers = {name: table.require(name, among=used) for name in sorted(used)}
     properties = {
-        name: finite_numbers(table, table.require(name, among=used)) for name in sorted(used)
+        name: table.times(header)
+        if len(table) and table.kind(header) == "date"
+        else finite_numbers(table, header)
+        for name, header in headers.items()
     }
     taken = {*ends, *(table.find(name, among=used) for name in used)}
     for name in table.names:

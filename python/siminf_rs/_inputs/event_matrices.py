@@ -14,6 +14,8 @@ from siminf_rs._common.arguments import NUMBER, Floats, finite_number, frozen, t
 from siminf_rs._common.wording import fold, nearest, shown, warn
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.matrices import read_matrix
+from siminf_rs._inputs.strata import Strata
+from siminf_rs._inputs.stratified_matrices import flat_columns
 from siminf_rs._inputs.values import finite_numbers
 from siminf_rs._tables import Table, as_table, is_dict, is_table
 from siminf_rs._tables.row_names import ROW_NAMES
@@ -78,9 +80,14 @@ def read_event_matrix(source: Any, what: str, compartments: tuple[str, ...]) -> 
 
 
 def read_for_processes(
-    source: Any, what: str, compartments: tuple[str, ...], of_processes: list[str]
+    source: Any, what: str, compartments: tuple[str, ...], of_processes: list[str], strata: Strata
 ) -> Matrix:
-    """As `read_event_matrix`, but a matrix may lack the rows of the processes' compartments."""
+    """As `read_event_matrix`, but a matrix may lack the rows of the processes' compartments.
+
+    The names in a dict may have subscripts.
+    """
+    if strata and is_dict(source) and not _is_long(source):
+        source = flat_columns(source, what, strata)
     try:
         return read_event_matrix(source, what, compartments)
     except InputError as error:

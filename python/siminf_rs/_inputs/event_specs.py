@@ -9,6 +9,7 @@ from siminf_rs import _core
 from siminf_rs._common.arguments import finite_number, whole_number
 from siminf_rs._common.wording import listed, nearest, shown
 from siminf_rs._errors import InputError
+from siminf_rs._inputs.by_level import flat_name
 from siminf_rs._inputs.event_matrices import MAX_COLUMNS, Matrix
 from siminf_rs._inputs.events import EVENT_NAMES, Events
 from siminf_rs._inputs.nodes import Nodes
@@ -161,6 +162,7 @@ class EventSpecs:
 def _number(column: int | str | None, matrix: Matrix, key: str, what: str) -> int:
     if not isinstance(column, str):
         return column or 0
+    column = column if column in matrix.names else flat_name(column)
     if column not in matrix.names:
         raise InputError(f"{key}: {what} has no such column. {nearest(column, matrix.names)}")
     return matrix.names.index(column) + 1

@@ -20,10 +20,14 @@ from siminf_rs._inputs.events import EVENT_NAMES
 from siminf_rs._inputs.headers import match_value_tables
 from siminf_rs._inputs.nodes import Nodes, counts_table, read_nodes
 from siminf_rs._inputs.processes import Process, Rule, Source, has_setup, own_process, sources_of
+from siminf_rs._inputs.strata import Strata
+from siminf_rs._inputs.stratified_counts import flat_counts
 from siminf_rs._inputs.text import ModelText, named_expressions
 from siminf_rs._inputs.timeline import Timeline
 from siminf_rs._inputs.values import Values, per_node, read_values
-from siminf_rs._tables import as_table
+from siminf_rs._tables import as_table, is_dict
+
+Counts = dict[str, NDArray[np.int32]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +47,10 @@ class Member:
     text: ModelText
     values: tuple[str, ...] = ()
     snapshot: Process | None = None
+
+    def compartments(self, strata: Strata) -> list[str]:
+        """The flat names of those that it brings."""
+        return strata.flat_names(self.text.compartments, f"{self.title}: compartments")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +77,9 @@ class Processes:
         """The titles of those that need Python during a run, and so a live simulation."""
         return tuple(m.title for m in self.members if has_setup(m.process) or sources_of(m.process))
 
-    @property
-    def compartments(self) -> list[str]:
-        return [name for member in self.members for name in member.text.compartments]
+    def compartments(self, strata: Strata) -> list[str]:
+        """The flat names of those that they bring."""
+        return [name for member in self.members for name in member.compartments(strata)]
 
     def outline(self, text: ModelText) -> _core.Outline:
         """What a model's whole `text` and these rules ask for."""
@@ -143,13 +151,13 @@ class Merger:
         return replace(text, **merged)
 
     def nodes(
-        self, u0: Any, names: tuple[str, ...], earlier: Nodes | None, earlier_names: tuple[str, ...]
+        self, u0: Any, names: tuple[str, ...], strata: Strata, earlier: Nodes | None, held: Counts
     ) -> Nodes:
-        """Read the model's `u0`, or with `None` keep the earlier, and add the processes' counts."""
-        gone = {name for m in self._before if not self._stays(m) for name in m.text.compartments}
-        held = {} if earlier is None else dict(zip(earlier_names, earlier.u0.T, strict=True))
-        held = {name: counts for name, counts in held.items() if name not in gone}
-        theirs = self.processes.compartments
+        """Read the model's `u0`, or with `None` keep the counts that the `earlier` nodes `held`.
+
+        Then add the processes' counts.
+        """
+        theirs = self.processes.compartments(strata)
         own = tuple(name for name in names if name not in theirs)
         if u0 is None and earlier is not None:
             table = as_table({"node": earlier.ids, **held}, "u0")
@@ -167,13 +175,18 @@ class Merger:
         if earlier is not None and nodes.same_ids(earlier):
             counts = held | counts
         for member in self._members:
-            if not self._stays(member) or not counts.keys() >= set(member.text.compartments):
-                brought = _read_counts(member, nodes)
+            if not self._stays(member) or not counts.keys() >= set(member.compartments(strata)):
+                brought = _read_counts(member, nodes, strata)
                 if not self._stays(member):
                     _refuse_repeats("u0", [("the model", given), (member.title, brought)])
                 counts = brought | counts
         none = np.zeros(len(nodes), np.int32)
         return replace(nodes, u0=frozen(np.column_stack([counts.get(k, none) for k in names])))
+
+    def remaining_counts(self, nodes: Nodes, names: tuple[str, ...], strata: Strata) -> Counts:
+        """Earlier counts, without those of the processes that are gone."""
+        gone = {k for m in self._before if not self._stays(m) for k in m.compartments(strata)}
+        return {k: counts for k, counts in zip(names, nodes.u0.T, strict=True) if k not in gone}
 
     def _nodes_of_a_process(self) -> Any:
         """For a model that is nothing but processes."""
@@ -195,7 +208,12 @@ class Merger:
         )
 
     def values(
-        self, values: Values, nodes: Nodes, outline: _core.Outline, timeline: Timeline
+        self,
+        values: Values,
+        nodes: Nodes,
+        outline: _core.Outline,
+        timeline: Timeline,
+        strata: Strata,
     ) -> Values:
         """Add the processes' values to the model's."""
         for position, member in enumerate(self._members):
@@ -207,7 +225,7 @@ class Merger:
                 tables |= match_value_tables(
                     tables, outline, timeline, len(nodes), (), values.names()
                 )
-                brought = read_values(Values(), nodes, nodes, tables, {}, outline.labels)
+                brought = read_values(Values(), nodes, nodes, tables, {}, outline.labels, strata)
             if not self._stays(member):
                 for name in held.intersection(brought.names()):
                     others = (m.title for m in self._members if name in m.values)
@@ -264,12 +282,16 @@ def _read_text(process: Process) -> ModelText:
     )
 
 
-def _read_counts(member: Member, nodes: Nodes) -> dict[str, NDArray[np.int32]]:
+def _read_counts(member: Member, nodes: Nodes, strata: Strata) -> Counts:
     if member.process.u0 is None:
         return {}
     with _error_context(member.title):
-        table, headers, rows = per_node(member.process.u0, "u0", nodes)
-        own = member.text.compartments
+        u0, own = member.process.u0, tuple(member.compartments(strata))
+        flat = flat_counts(u0, own, strata)
+        if strata and len(flat) == 1 and is_dict(u0) and flat.find("node") is None:
+            # Single values serve all nodes.
+            flat = {name: flat.counts(name)[0] for name in flat.names}
+        table, headers, rows = per_node(flat, "u0", nodes)
         names = {table.find(name, among=own): name for name in own}
         if foreign := [header for header in headers if header not in names]:
             raise InputError(f"u0 has {listed(foreign)}, which is none of its own compartments")

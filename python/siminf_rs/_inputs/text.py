@@ -8,20 +8,31 @@ from siminf_rs import _core
 from siminf_rs._common.arguments import NUMBER, texts
 from siminf_rs._common.wording import shown
 from siminf_rs._errors import InputError
+from siminf_rs._inputs.strata import Levels, read_strata, spelled
 
 
 @dataclass(frozen=True)
 class ModelText:
-    """What can happen in a node."""
+    """What can happen in a node, as it was written.
+
+    `subscripted` are parameters and states whose subscripts their tables gave, such as `W[age]`.
+    """
 
     transitions: tuple[str, ...]
     compartments: tuple[str, ...]
     post_step: tuple[tuple[str, str], ...]
     init: tuple[str, ...]
+    strata: Levels = ()
+    subscripted: tuple[str, ...] = ()
+
+    @property
+    def levels(self) -> list[tuple[str, list[str]]]:
+        """The strata as the core takes them."""
+        return spelled(self.strata)
 
 
 def read_text(
-    transitions: object, compartments: object, post_step: object, init: object
+    transitions: object, compartments: object, post_step: object, init: object, strata: object
 ) -> ModelText:
     """Check the types and sizes of the arguments that hold text."""
     text = ModelText(
@@ -29,6 +40,7 @@ def read_text(
         texts(compartments, "compartments"),
         () if post_step is None else named_expressions(post_step, "post_step"),
         () if init is None else texts(init, "init"),
+        read_strata(strata),
     )
     lines = [*text.transitions, *text.init, *(body for _, body in text.post_step)]
     _core.check_text_sizes(len(text.compartments), len(lines), sum(map(len, lines)))

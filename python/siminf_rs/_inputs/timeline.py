@@ -46,6 +46,11 @@ class Timeline:
         """How far apart two times may be and still count as one."""
         return _core.slack(self.dt)
 
+    @cached_property
+    def day_zero(self) -> int | None:
+        """With dates, `origin` as the core has it: counted from 1970."""
+        return None if self.origin is None else int(self.origin.astype(np.int64))
+
     @property
     def end(self) -> float:
         """When the last step ends."""
@@ -53,8 +58,7 @@ class Timeline:
 
     def stream_seed(self, seed: int, start: float | None = None) -> int:
         """The seed of the streams of a run, or of a branch that begins at `start`."""
-        origin = None if self.origin is None else int(self.origin.astype(np.int64))
-        return _core.stream_seed(seed, origin, self.start if start is None else start)
+        return _core.stream_seed(seed, self.day_zero, self.start if start is None else start)
 
     def number(self, time: object, what: str) -> float:
         """One number or date as a value of `t`. A number may be infinite or NaN."""

@@ -13,15 +13,18 @@ from siminf_rs import _core
 from siminf_rs._common.arguments import NUMBER, Floats, finite_number, frozen, is_sparse
 from siminf_rs._common.wording import shown
 from siminf_rs._errors import InputError
+from siminf_rs._inputs.by_level import flat_name, flat_values
 from siminf_rs._inputs.nodes import Nodes, core_levels
-from siminf_rs._inputs.schedule import Schedule, Steps, on_timeline
+from siminf_rs._inputs.schedule import Changes, Schedule, in_nodes, is_by_node, on_timeline
+from siminf_rs._inputs.strata import NO_STRATA, Strata
 from siminf_rs._inputs.timeline import Timeline
 from siminf_rs._tables import Table, as_table, is_dict, is_table
+from siminf_rs._tables.index import is_pandas
 from siminf_rs._tables.lookalikes import warn_of_lookalikes
 
 # One number, a number or a date for each node, or a schedule.
 Parameter: TypeAlias = float | NDArray[Any] | Schedule
-CoreValue: TypeAlias = float | Floats | Steps
+CoreValue: TypeAlias = float | Floats | Changes
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,12 +80,15 @@ def read_values(
     tables: Mapping[str, Any],
     named: Mapping[str, Any],
     labels: Collection[str] = (),
+    strata: Strata = NO_STRATA,
 ) -> Values:
     """Merge into `earlier` whichever of `gdata`, `ldata` and `v0` are among `tables`.
 
     `None` for a table drops what it held. `named` are values that were given as keywords.
     `labels` are columns of `ldata` that are labels even if they hold numbers.
     """
+    if strata:
+        tables, named = _flattened(tables, named, nodes, strata)
     entries: dict[str, Parameter | Label] = {**earlier.parameters, **earlier.labels}
     states = {} if tables.get("v0", {}) is None else dict(earlier.states)
     if tables.get("gdata", {}) is None:
@@ -109,6 +115,11 @@ def read_values(
         else:
             entries[name] = read_parameter(value, name, nodes)
 
+    if strata:
+        entries, states = (_for_each_level(part, places, strata) for part in (entries, states))
+        places |= {
+            m: places[k] for k in places.keys() & strata.values for m in strata.members(k, k)
+        }
     if not nodes.same_ids(earlier_nodes):
         _carry(entries, places, earlier_nodes, nodes)
         _carry(states, places, earlier_nodes, nodes)
@@ -117,6 +128,50 @@ def read_values(
         {name: value for name, value in entries.items() if isinstance(value, Label)},
         states,
     )
+
+
+def _flattened(
+    tables: Mapping[str, Any], named: Mapping[str, Any], nodes: Nodes, strata: Strata
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The dicts among `tables`, and the `named` values, with flat names."""
+    sources = {what: tables[what] for what in ("gdata", "ldata", "v0") if what in tables}
+    gdata: Any = sources.get("gdata")
+    if is_pandas(gdata, "Series") and gdata.index.is_unique:
+        sources["gdata"] = dict(gdata.items())
+    headers = (
+        s.names if isinstance(s, Table) else s if is_dict(s) else () for s in sources.values()
+    )
+    specific = {flat_name(name) for names in (*headers, named) for name in names}
+    for what, source in sources.items():
+        if is_dict(source):
+            sources[what] = flat_values(source, what, strata, specific, are_columns=what != "gdata")
+    return sources, flat_keywords(named, nodes, strata, specific)
+
+
+def flat_keywords(
+    named: Mapping[str, Any], nodes: Nodes, strata: Strata, specific: Collection[str] = ()
+) -> dict[str, Any]:
+    """Values that are given as keywords, with flat names. A plain list goes by level."""
+    for name, value in named.items():
+        is_list = isinstance(value, list | tuple | np.ndarray) and np.shape(value) == (len(nodes),)
+        if is_list and name in strata.values and len(nodes) > 1:
+            raise InputError(
+                f"{name} takes subscripts, and this may be a value for each node or each level: "
+                f"give ldata={{{name!r}: ...}} for the one, or a dict by level for the other"
+            )
+    return flat_values(named, "", strata, specific)
+
+
+def _for_each_level(
+    part: dict[str, Any], fresh: Mapping[str, str], strata: Strata
+) -> dict[str, Any]:
+    """Give all levels what stands under a name without its subscripts, as a table's column may."""
+    flat = {name: value for name, value in part.items() if name not in strata.values}
+    for name in (name for name in part if name in strata.values):
+        for member in strata.members(name, name):
+            if member not in flat or (name in fresh and member not in fresh):
+                flat[member] = part[name]
+    return flat
 
 
 def read_parameter(value: Any, name: str, nodes: Nodes) -> Parameter:
@@ -131,12 +186,12 @@ def read_parameter(value: Any, name: str, nodes: Nodes) -> Parameter:
     return _numbers(table, name, nodes.join(table, None, name))
 
 
-def for_core(value: Parameter, name: str, timeline: Timeline) -> CoreValue:
+def for_core(value: Parameter, name: str, timeline: Timeline, nodes: Nodes) -> CoreValue:
     """A parameter with its dates turned into values of `t`."""
     if isinstance(value, float):
         return value
     if isinstance(value, Schedule):
-        return on_timeline(value, name, timeline)
+        return on_timeline(value, name, timeline, nodes)
     return timeline.numbers(value, f"ldata, column {name!r}")
 
 
@@ -210,8 +265,11 @@ def _read_ldata(
 ) -> dict[str, Parameter | Label]:
     if ldata is None:
         return {}
-    table, names, rows = per_node(ldata, "ldata", nodes)
     read: dict[str, Parameter | Label] = {}
+    if is_dict(ldata):
+        read = {name: value for name, value in ldata.items() if is_by_node(value)}
+        ldata = {name: value for name, value in ldata.items() if name not in read}
+    table, names, rows = per_node(ldata, "ldata", nodes)
     for name in names:
         kind = "text" if name in labels else table.kind(name)
         if kind == "number":
@@ -242,7 +300,8 @@ def _numbers(table: Table, column: str, rows: NDArray[np.intp]) -> Floats:
 
 def _carry(entries: dict[str, Any], fresh: Mapping[str, str], old: Nodes, new: Nodes) -> None:
     """Move the per-node entries that were not given anew to the new nodes, by id."""
-    stale = [k for k, v in entries.items() if k not in fresh and isinstance(v, np.ndarray | Label)]
+    held = (k for k, v in entries.items() if isinstance(v, np.ndarray | Label) or is_by_node(v))
+    stale = [name for name in held if name not in fresh]
     if not stale:
         return
     try:
@@ -256,5 +315,8 @@ def _carry(entries: dict[str, Any], fresh: Mapping[str, str], old: Nodes, new: N
         )
     for name in stale:
         value = entries[name]
-        is_label = isinstance(value, Label)
-        entries[name] = Label.of(value.texts()[rows]) if is_label else frozen(value[rows])
+        if isinstance(value, Schedule):
+            entries[name] = in_nodes(value, old, rows)
+        else:
+            is_label = isinstance(value, Label)
+            entries[name] = Label.of(value.texts()[rows]) if is_label else frozen(value[rows])

@@ -234,7 +234,7 @@ class Engine:
         while waiting:
             tap, entries = waiting[0]
             log = Log(entries, inputs.nodes.ids)
-            frame = log.frame(inputs.timeline, inputs.text.compartments, with_replicate=False)
+            frame = log.frame(inputs.timeline, inputs.compartments, with_replicate=False)
             waiting.popleft()
             self.acting, self._frame_cost = tap, _FRAME_COST
             tap.callback(frame)

@@ -66,7 +66,7 @@ class ExogenousSources:
             self._ldata = pd.DataFrame(self._compiled.values.ldata(), index)
         # 64 bits, so that a product of two counts cannot overflow.
         counts = u.astype(np.int64)
-        states = pd.DataFrame(counts, self._ldata.index.copy(), inputs.text.compartments)
+        states = pd.DataFrame(counts, self._ldata.index.copy(), inputs.compartments)
         if self._ldata.shape[1]:
             states = pd.concat([states, self._ldata.copy()], axis=1)
         date: Any = inputs.timeline.as_given(np.array(time))[()]
@@ -97,7 +97,7 @@ class ExogenousSources:
                 f"{what} returned {value} for node {shown(ids[bad[0]])}: "
                 "a count is a whole number, and not negative"
             )
-        most = MAX_INDIVIDUALS * len(self._compiled.inputs.text.compartments)
+        most = MAX_INDIVIDUALS * len(self._compiled.inputs.compartments)
         counts: _Counts = np.minimum(values, most).astype(np.uint64)
         return counts
 

@@ -30,7 +30,7 @@ def position_of(id: Any, nodes: Nodes, what: str) -> int:
 def edges_to_add(source: Any, inputs: Inputs) -> EdgeColumns:
     """Each edge needs a value for each property of the model's edges."""
     names = _properties(inputs, "add_edges")
-    columns = _read(source, inputs.nodes, names, "add_edges")
+    columns = _read(source, inputs, names, "add_edges")
     if inputs.checks.spatial and min(columns[2][names.index("distance")], default=1) <= 0:
         raise InputError("add_edges: a distance cannot be negative, or 0 between neighbours")
     return columns
@@ -38,7 +38,7 @@ def edges_to_add(source: Any, inputs: Inputs) -> EdgeColumns:
 
 def edges_to_remove(source: Any, inputs: Inputs) -> tuple[list[int], list[int]]:
     _properties(inputs, "remove_edges")
-    return _read(source, inputs.nodes, None, "remove_edges")[:2]
+    return _read(source, inputs, None, "remove_edges")[:2]
 
 
 def _properties(inputs: Inputs, what: str) -> tuple[str, ...]:
@@ -50,14 +50,16 @@ def _properties(inputs: Inputs, what: str) -> tuple[str, ...]:
     return inputs.edges.properties
 
 
-def _read(source: Any, nodes: Nodes, names: Sequence[str] | None, what: str) -> EdgeColumns:
+def _read(source: Any, inputs: Inputs, names: Sequence[str] | None, what: str) -> EdgeColumns:
+    nodes, timeline = inputs.nodes, inputs.timeline
     if not isinstance(source, list):
         if type(source).__module__ == "networkx.classes.reportviews":
             # As pairs, they would give half of an undirected graph, or reverse the arrows.
             raise InputError(f"{what}: give the NetworkX graph itself, and not a view of it")
         if is_table(source) or is_networkx(source):
             node, neighbor, values = read_columns(source, what, nodes, names or ())
-            return node.tolist(), neighbor.tolist(), [values[n].tolist() for n in names or ()]
+            numbers = [timeline.numbers(values[name], what).tolist() for name in names or ()]
+            return node.tolist(), neighbor.tolist(), numbers
         if isinstance(source, np.ndarray):
             source = source.tolist()
         if not isinstance(source, Iterable) or is_sparse(source):
@@ -75,6 +77,8 @@ def _read(source: Any, nodes: Nodes, names: Sequence[str] | None, what: str) -> 
         columns[0].append(position_of(first, nodes, what))
         columns[1].append(position_of(second, nodes, what))
         if names or (given and names is not None):
+            dated = () if inputs.edges is None else inputs.edges.dated
+            given = {k: timeline.number(v, what) if k in dated else v for k, v in given.items()}
             values_given = _values(given, names, f"{what}: the edge ({first}, {second})")
             for column, value in zip(columns[2], values_given, strict=True):
                 column.append(value)

@@ -7,6 +7,7 @@ from typing import Any
 from siminf_rs import _core
 from siminf_rs._common.wording import listed, nearest, warn
 from siminf_rs._errors import InputError
+from siminf_rs._inputs.by_level import still_subscripted, subscripts_of
 from siminf_rs._inputs.edges import Edges, read_edges
 from siminf_rs._inputs.event_matrices import Matrix, carried, read_for_processes
 from siminf_rs._inputs.events import Events, EventSetting, read_events
@@ -15,6 +16,8 @@ from siminf_rs._inputs.merging import Merger, Processes
 from siminf_rs._inputs.nodes import Nodes, read_nodes
 from siminf_rs._inputs.options import ModelOptions
 from siminf_rs._inputs.schedule import Schedule, question_serial_dates
+from siminf_rs._inputs.strata import Strata
+from siminf_rs._inputs.stratified_counts import flat_counts
 from siminf_rs._inputs.text import ModelText, check_compartments, named_expressions, read_text
 from siminf_rs._inputs.timeline import Timeline, read_timeline
 from siminf_rs._inputs.values import Values, for_core, read_values
@@ -42,10 +45,15 @@ def create(
 
 def change(old: CompiledModel, arguments: Arguments, keywords: Set[str]) -> CompiledModel:
     """A changed copy, which shares whatever the change does not touch."""
+    strata = old.inputs.strata
+    if strata and keywords.isdisjoint(arguments):
+        arguments = old.flat(arguments)
     if arguments.keys() <= old.values.parameters.keys() and FIRST_KEYWORDS.isdisjoint(arguments):
         return with_parameters(old, arguments)
     held, checks = old.values.names(), old.inputs.checks
-    check_keywords(arguments, held, keywords, checks)
+    check_keywords(
+        [name for name in arguments if not strata.is_value(name)], held, keywords, checks
+    )
     compiled = _assemble(old, arguments, keywords - (set(held) - FIRST_KEYWORDS), checks)
     if "processes" not in arguments:
         warn_of_misspellings(held, compiled.values.names(), compiled.inputs.outline)
@@ -77,12 +85,12 @@ def _assemble(
     named = {k: v for k, v in arguments.items() if k not in given}
     before = None if old is None else old.inputs
     merger = Merger(Processes() if before is None else before.processes, given)
-    text = _text(before, given, merger, checks)
-    is_same_text = before is not None and text is before.text and "processes" not in given
-    outline = before.outline if before and is_same_text else merger.processes.outline(text)
+    text, outline = _outlined(before, given, _text(before, given, merger, checks), merger)
+    strata, compartments = Strata.of(text.strata, outline), tuple(outline.compartments)
+    check_compartments(compartments)
     options = _options(before, given)
     timeline = _timeline(before, given, options.dt)
-    nodes = _nodes(before, given, text.compartments, merger)
+    nodes = _nodes(before, given, compartments, strata, merger)
     held = [] if old is None else old.values.names()
     tables = given | match_value_tables(given, outline, timeline, len(nodes), held, named)
     if old is None:
@@ -92,25 +100,26 @@ def _assemble(
     else:
         earlier = merger.remaining(old.values)
     old_nodes = nodes if before is None else before.nodes
-    values = read_values(earlier, old_nodes, nodes, tables, named, outline.labels)
-    values = merger.values(values, nodes, outline, timeline)
+    values = read_values(earlier, old_nodes, nodes, tables, named, outline.labels, strata)
+    values = merger.values(values, nodes, outline, timeline, strata)
     for name, value in values.parameters.items():
         if isinstance(value, Schedule) and value is not earlier.parameters.get(name):
             question_serial_dates(value, name, timeline)
     processes = merger.processes
     brought = [name for member in processes.members for name in member.values]
     check_keywords(to_change, [*checks.rates, *checks.season_ends, *brought], keywords, checks)
-    edges = _edges(before, given, nodes, outline, checks)
+    edges = _edges(before, given, nodes, timeline, outline, checks)
     _check_rates(checks, values, timeline, nodes)
-    E, N = (_matrix(before, given, k, text.compartments, processes.compartments) for k in "EN")
-    setting = EventSetting(text.compartments, nodes, timeline, E, N, options.enter)
+    theirs = processes.compartments(strata)
+    E, N = (_matrix(before, given, what, compartments, theirs, strata) for what in "EN")
+    setting = EventSetting(compartments, nodes, timeline, E, N, options.enter)
     events = _events(before, given, setting)
     inputs = Inputs(text, outline, options, timeline, nodes, E, N, events, edges, checks, processes)
     check_seasons(inputs, values, {})
     compiled = build(inputs, values, old)
     if len(events) and not given.keys().isdisjoint(("processes", "events", "E")):
         selected = E.values.sum(axis=0)
-        if left := [k for k in processes.compartments if not selected[text.compartments.index(k)]]:
+        if left := [name for name in theirs if not selected[compartments.index(name)]]:
             warn(f"no column of E has {listed(left)}, so no event will move or remove those there")
     return compiled
 
@@ -124,11 +133,35 @@ def _text(
             # As in a built-in's constructor, its own updates stay unless they are given anew.
             updates = {name: text for name, text in updates.items() if name in checks.rates}
             updates |= named_expressions(given["post_step"] or {}, "post_step")
-        given = {**vars(before.text), **given, "post_step": updates}
-    text = read_text(*(given[key] for key in ("transitions", "compartments", "post_step", "init")))
-    text = merger.text(text)
-    check_compartments(text.compartments)
-    return before.text if before is not None and text == before.text else text
+        strata = dict(before.text.strata)
+        given = {**vars(before.text), "strata": strata, **given, "post_step": updates}
+    keys = ("transitions", "compartments", "post_step", "init", "strata")
+    text = merger.text(read_text(*map(given.get, keys)))
+    if not text.strata:
+        check_compartments(text.compartments)
+        return text
+    return replace(text, subscripted=still_subscripted(given.get("subscripted", ()), text.strata))
+
+
+def _outlined(
+    before: Inputs | None, given: Arguments, text: ModelText, merger: Merger
+) -> tuple[ModelText, _core.Outline]:
+    """The text with what the tables of values say of subscripts, and its outline."""
+    is_same = before is not None and text == before.text and "processes" not in given
+    text, outline = (
+        (before.text, before.outline)
+        if before and is_same
+        else (text, merger.processes.outline(text))
+    )
+    if text.strata:
+        owners = [given, *(vars(member.process) for member in merger.processes.members)]
+        tables = [owner.get(what) for owner in owners for what in ("gdata", "ldata", "v0")]
+        known = {name for name, *_ in outline.families} | outline.free | outline.defined
+        found = subscripts_of(tables, text.strata, known)
+        if new := [name for name in dict.fromkeys(found) if name not in text.subscripted]:
+            text = replace(text, subscripted=(*text.subscripted, *new))
+            outline = merger.processes.outline(text)
+    return text, outline
 
 
 def _options(before: Inputs | None, given: Arguments) -> ModelOptions:
@@ -145,37 +178,47 @@ def _timeline(before: Inputs | None, given: Arguments, dt: float) -> Timeline:
 
 
 def _nodes(
-    before: Inputs | None, given: Arguments, names: tuple[str, ...], merger: Merger
+    before: Inputs | None, given: Arguments, names: tuple[str, ...], strata: Strata, merger: Merger
 ) -> Nodes:
-    if merger.has_compartments:
-        if before is None:
-            return merger.nodes(given["u0"], names, None, ())
-        if not given.keys().isdisjoint(("u0", "compartments", "processes")):
-            return merger.nodes(given.get("u0"), names, before.nodes, before.text.compartments)
+    u0, earlier = flat_counts(given.get("u0"), names, strata), before.nodes if before else None
+    is_same = before is not None and names == before.compartments
+    if merger.has_compartments and not (
+        is_same and given.keys().isdisjoint(("u0", "compartments", "processes"))
+    ):
+        held = (
+            merger.remaining_counts(before.nodes, before.compartments, before.strata)
+            if before
+            else {}
+        )
+        return merger.nodes(u0, names, strata, earlier, held)
     if before is None or "u0" in given:
-        return read_nodes(given["u0"], names, None if before is None else before.nodes)
-    if names == before.text.compartments:
+        return read_nodes(u0, names, earlier)
+    if is_same:
         return before.nodes
-    return read_nodes(before.nodes.columns(before.text.compartments), names, before.nodes)
+    return read_nodes(before.nodes.columns(before.compartments), names, before.nodes)
 
 
 def _edges(
     before: Inputs | None,
     given: Arguments,
     nodes: Nodes,
+    timeline: Timeline,
     outline: _core.Outline,
     checks: BuiltInChecks,
 ) -> Edges | None:
     what = "distance" if checks.spatial and "distance" in given else "edges"
     if what == "distance" and given.get("edges") is not None:
         raise InputError("distance makes the edges: give one of distance and edges")
+    used = outline.edge_properties
     if before is None or what in given:
         source = given[what]
-    elif before.edges is None or nodes.same_ids(before.nodes):
-        return before.edges
+    elif (old := before.edges) is None or (
+        nodes.same_ids(before.nodes) and not (old.dated and old.timeline.origin != timeline.origin)
+    ):
+        return old
     else:
-        source = before.edges.columns(before.nodes)
-    edges = None if source is None else read_edges(source, what, nodes, outline.edge_properties)
+        source, used = old.columns(before.nodes), used | set(old.dated)
+    edges = None if source is None else read_edges(source, what, nodes, timeline, used)
     if checks.spatial:
         checks.check_distances(edges, nodes)
     return edges
@@ -186,7 +229,7 @@ def _check_rates(checks: BuiltInChecks, values: Values, timeline: Timeline, node
     if absent := [name for name in (*checks.rates, *checks.season_ends) if name not in held]:
         raise InputError(f"{checks.name} needs a value for {', '.join(absent)}")
     for name in checks.rates:
-        checks.check_rate(name, for_core(held[name], name, timeline), nodes.ids)
+        checks.check_rate(name, for_core(held[name], name, timeline, nodes), nodes.ids)
 
 
 def _matrix(
@@ -195,10 +238,11 @@ def _matrix(
     what: str,
     names: tuple[str, ...],
     of_processes: list[str],
+    strata: Strata,
 ) -> Matrix:
     if before is None or what in given:
-        return read_for_processes(given[what], what, names, of_processes)
-    return carried(getattr(before, what), what, before.text.compartments, names)
+        return read_for_processes(given[what], what, names, of_processes, strata)
+    return carried(getattr(before, what), what, before.compartments, names)
 
 
 def _events(before: Inputs | None, given: Arguments, setting: EventSetting) -> Events:

@@ -52,6 +52,12 @@ class BuiltInChecks:
     ) -> None:
         """Refuse seasons that, in some node, step or row of `sweep`, do not go once round."""
         schedules = {name: end for name, end in values.items() if isinstance(end, tuple)}
+        for name, schedule in schedules.items():
+            if len(schedule.nodes) or schedule.is_linear or schedule.calendar is not None:
+                raise InputError(
+                    f"{name} ends a season, and so its Schedule cannot be for each node, linear or "
+                    "with period='year'"
+                )
         last = timeline.steps(timeline.tspan[-1:])[0]
         held = _core.schedule_combinations([*schedules.values()], timeline.start, timeline.dt, last)
         if held is None:

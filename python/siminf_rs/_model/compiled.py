@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeVar
 
 from siminf_rs import _core
 from siminf_rs._common.arguments import Floats
 from siminf_rs._common.lazy import pd
 from siminf_rs._common.wording import abridged, shown
 from siminf_rs._errors import InputError
+from siminf_rs._inputs.by_level import flat_values
 from siminf_rs._inputs.edges import Edges
 from siminf_rs._inputs.event_matrices import Matrix
 from siminf_rs._inputs.event_specs import EventSpecs
@@ -18,10 +20,20 @@ from siminf_rs._inputs.events import Events, EventSetting, event_frame
 from siminf_rs._inputs.merging import Processes, core_rules
 from siminf_rs._inputs.nodes import Nodes
 from siminf_rs._inputs.options import ModelOptions
+from siminf_rs._inputs.strata import Strata
 from siminf_rs._inputs.text import ModelText
 from siminf_rs._inputs.timeline import Timeline
-from siminf_rs._inputs.values import Values, for_core, read_parameter
+from siminf_rs._inputs.values import (
+    CoreValue,
+    Parameter,
+    Values,
+    flat_keywords,
+    for_core,
+    read_parameter,
+)
 from siminf_rs._model.built_in_checks import BuiltInChecks
+
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +52,24 @@ class Inputs:
     checks: BuiltInChecks
     processes: Processes
 
+    @cached_property
+    def compartments(self) -> tuple[str, ...]:
+        """Their flat names."""
+        return tuple(self.outline.compartments) if self.text.strata else self.text.compartments
+
+    @cached_property
+    def strata(self) -> Strata:
+        return Strata.of(self.text.strata, self.outline)
+
+    def for_core(self, value: Parameter, name: str) -> CoreValue:
+        return for_core(value, name, self.timeline, self.nodes)
+
     def event_specs(self) -> EventSpecs:
         """What checks single events against this model."""
         return EventSpecs(self.nodes, self.E, self.N, self.events)
 
     def event_setting(self) -> EventSetting:
-        names, enter = self.text.compartments, self.options.enter
+        names, enter = self.compartments, self.options.enter
         return EventSetting(names, self.nodes, self.timeline, self.E, self.N, enter)
 
     def event_frame(self, rows: Any = slice(None)) -> pd.DataFrame:
@@ -71,9 +95,20 @@ class CompiledModel:
     equations: _core.Equations
     core: _core.Model
 
-    def position(self, parameter: str) -> int:
-        """The index by which the core knows a parameter."""
-        return list(self.values.parameters).index(parameter)
+    def by_position(self, values: Mapping[str, _Value]) -> dict[int, _Value]:
+        """Values of parameters, under the indices by which the core knows those."""
+        names = self.values.parameters
+        return {index: values[name] for index, name in enumerate(names) if name in values}
+
+    def flat(self, keywords: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Values that are given as keywords, with a flat name for each level."""
+        inputs = self.inputs
+        return flat_keywords(keywords, inputs.nodes, inputs.strata) if inputs.strata else keywords
+
+    def for_all_levels(self, values: Mapping[str, _Value]) -> Mapping[str, _Value]:
+        """The same for a sweep or a fit, in which a name's value is that of all its levels."""
+        strata = self.inputs.strata
+        return flat_values(values, "parameters", strata, are_columns=True) if strata else values
 
 
 def build(inputs: Inputs, values: Values, old: CompiledModel | None = None) -> CompiledModel:
@@ -86,7 +121,7 @@ def build(inputs: Inputs, values: Values, old: CompiledModel | None = None) -> C
             equations,
             u0=inputs.nodes.u0,
             v0=values.v0(len(inputs.nodes)),
-            parameters=[for_core(v, name, timeline) for name, v in values.parameters.items()],
+            parameters=[inputs.for_core(value, name) for name, value in values.parameters.items()],
             labels=[label.codes for label in values.labels.values()],
             graph=None if inputs.edges is None else inputs.edges.graph,
             events=inputs.events.table,
@@ -111,7 +146,7 @@ def check_seasons(inputs: Inputs, values: Values, sweep: Mapping[str, Floats]) -
     """Refuse seasons that are out of order, with the values of `sweep` in place."""
     names, timeline = inputs.checks.season_ends, inputs.timeline
     if names:
-        ends = {name: for_core(values.parameters[name], name, timeline) for name in names}
+        ends = {name: inputs.for_core(values.parameters[name], name) for name in names}
         inputs.checks.check_seasons(ends, timeline, inputs.nodes.ids, sweep)
 
 
@@ -121,12 +156,13 @@ def with_parameters(old: CompiledModel, arguments: Mapping[str, Any]) -> Compile
     parameters, changes = dict(old.values.parameters), {}
     for name, given in arguments.items():
         parameters[name] = read_parameter(given, name, inputs.nodes)
-        changes[old.position(name)] = value = for_core(parameters[name], name, inputs.timeline)
+        changes[name] = value = inputs.for_core(parameters[name], name)
         inputs.checks.check_rate(name, value, inputs.nodes.ids)
     values = Values(parameters, old.values.labels, old.values.states)
     if inputs.checks.season_ends and not arguments.keys().isdisjoint(inputs.checks.season_ends):
         check_seasons(inputs, values, {})
-    return CompiledModel(inputs, values, old.equations, old.core.with_parameters(changes))
+    core = old.core.with_parameters(old.by_position(changes))
+    return CompiledModel(inputs, values, old.equations, core)
 
 
 def _definition(inputs: Inputs, values: Values) -> dict[str, Any]:
@@ -139,4 +175,5 @@ def _definition(inputs: Inputs, values: Values) -> dict[str, Any]:
         "node_ids": inputs.nodes.levels,
         "edge_properties": None if inputs.edges is None else inputs.edges.properties,
         "counters": inputs.processes.counters,
+        "origin": inputs.timeline.day_zero,
     }

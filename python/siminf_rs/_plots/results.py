@@ -1,5 +1,6 @@
 """Plots of a result: trajectories, prevalence and a map."""
 
+from collections.abc import Sequence
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -43,6 +44,7 @@ def plot_trajectories(
     chosen = (data.u[0] or data.names()) if names is None else texts(names, "names")
     if not chosen:
         raise InputError("names is empty: name at least one thing to draw")
+    chosen = [flat for name in chosen for flat in _each_level(data, name)]
     kept = slice(None) if ids is None else _positions(data, ids)
     groups = data.layout.nodes[kept]
     replicates, nodes = data.shape[0], len(groups)
@@ -61,21 +63,41 @@ def plot_trajectories(
         elif is_summed:
             for position, group in enumerate(groups):
                 lines[f"{name}, {group}"] = values[..., position]
-        elif name in data.v[0]:
+        elif _parts(data, [name]) <= set(data.v[0]):
             lines[f"{name} (mean of nodes)"] = values.mean(axis=2)
         else:
             lines[name] = values.sum(axis=2)
 
     quantity = chosen[0] if len(chosen) == 1 else "value"
-    if set(chosen) <= set(data.u[0]):
+    parts = _parts(data, chosen)
+    if parts <= set(data.u[0]):
         quantity = "individuals"
-    elif set(chosen) <= set(data.firings[0]):
+    elif parts <= set(data.firings[0]):
         quantity = "number since the previous time"
     if nodes > 1 and not is_summed and over == "nodes":
         quantity += " in a node"
-    elif nodes > 1 and not is_summed and not set(chosen) & set(data.v[0]):
+    elif nodes > 1 and not is_summed and not parts & set(data.v[0]):
         quantity += f" in {counted(nodes, 'node')}"
     return _draw_lines(data, lines, quantity, bands, ax, style)
+
+
+def _each_level(data: Recording, name: str) -> list[str]:
+    """`I[age]` as a name for each age."""
+    strata = data.layout.strata
+    if not strata or name in data.names() or not (selection := data.select(name)).strata:
+        return [name]
+    stem, levels = name.partition("[")[0], (strata[k][a:b] for k, (a, b) in selection.strata)
+    if "".join(name.split()) != f"{stem}[{','.join(k for k, _ in selection.strata)}]":
+        return [flat for ((flat, _),) in selection.rows]
+    spelled = ([k if str(k).isidentifier() else repr(k) for k in own] for own in product(*levels))
+    return [f"{stem}[{', '.join(map(str, own))}]" for own in spelled]
+
+
+def _parts(data: Recording, names: Sequence[str]) -> set[str]:
+    """The recorded names that some names are, or are the sums of."""
+    recorded, strata = data.names(), data.layout.strata
+    members = ([k] if k in recorded else strata.members(k, "names", recorded) for k in names)
+    return set().union(*members)
 
 
 def plot_prevalence(

@@ -11,6 +11,7 @@ from siminf_rs import _core
 from siminf_rs._common.arguments import Floats
 from siminf_rs._common.wording import listed, shown
 from siminf_rs._errors import InputError
+from siminf_rs._inputs.strata import NO_STRATA, Strata, by_subscripts
 from siminf_rs._inputs.timeline import Timeline
 from siminf_rs._results.log import Log
 
@@ -32,6 +33,7 @@ class ResultLayout:
         record: The names and expressions that the user asked for, if any.
         compartments: All of the model's, recorded or not.
         variables: The expressions of the model's variables, and of `pi` if the name is free.
+        strata: The model's, and the names that take their subscripts.
     """
 
     seed: int
@@ -43,6 +45,7 @@ class ResultLayout:
     record: tuple[tuple[str, str], ...] | None
     compartments: tuple[str, ...]
     variables: dict[str, str]
+    strata: Strata = NO_STRATA
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,13 +79,33 @@ class Recording:
     @cached_property
     def scope(self) -> _core.Recorded:
         """What an expression over the result can read."""
-        return _core.Recorded(self.recorded, list(self.layout.variables.items()), self.firings[0])
+        layout = self.layout
+        variables, origin = list(layout.variables.items()), layout.timeline.day_zero
+        return _core.Recorded(self.recorded, variables, self.firings[0], layout.strata.core, origin)
 
     def names(self) -> list[str]:
         return [name for name, _ in self.recorded]
 
     def column(self, name: object) -> NDArray[Any]:
-        """One recorded name, as (replicate, time, node)."""
+        """One name, as (replicate, time, node), and then an axis for each stratum that it names."""
+        if isinstance(name, str) and name not in self._places and self.layout.strata:
+            return np.asarray(by_subscripts(self.select(name), self._flat_column))
+        return self._flat_column(name)
+
+    def select(self, name: str) -> _core.Selection:
+        """The recorded names that one with subscripts, or without some, stands for."""
+        return self.layout.strata.core.select([name], "the result", 0, set(self._places))
+
+    def holds(self, name: object) -> bool:
+        """Whether `column` takes a name."""
+        if not isinstance(name, str) or name in self._places or not self.layout.strata:
+            return isinstance(name, str) and name in self._places
+        try:
+            return all(self._places.keys() >= set(row[0][1]) for row in self.select(name).rows)
+        except InputError:
+            return False
+
+    def _flat_column(self, name: object) -> NDArray[Any]:
         if isinstance(name, str) and name in self._places:
             block, position = self._places[name]
             return self._blocks()[block][1][..., position]

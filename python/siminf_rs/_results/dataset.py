@@ -1,5 +1,6 @@
 """A result as an xarray dataset, with values that netCDF 3 and 4 can both hold."""
 
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,11 @@ def to_xarray(data: Recording) -> Any:
 
     xarray = import_extra("xarray", "xarray", "to_xarray")
     axes, sweep = axes_of(data), data.layout.sweep
-    variables = {name: _variable(axes, data.as_asked(data.column(name))) for name in data.names()}
+    variables, levels = {}, dict[str, NDArray[Any]]()
+    for name, (text, strata) in _variables(data, axes).items():
+        variables[name] = _variable([*axes, *strata], data.as_asked(data.column(text)))
+        levels |= {stratum: _as_coordinates(data.layout.strata[stratum]) for stratum in strata}
+    axes |= levels
     coordinates = {name: _variable([name], labels) for name, labels in axes.items()}
     for name, values in sweep.items():
         if name in variables or name in axes:
@@ -35,6 +40,31 @@ def to_xarray(data: Recording) -> Any:
             f"xarray {xarray.__version__} holds only the dates from 1678 to 2261: "
             "install xarray 2025.1.2 or later, or use to_pandas()"
         ) from None
+
+
+def _variables(data: Recording, axes: Collection[str]) -> dict[str, tuple[str, Sequence[str]]]:
+    """Each variable, with the name that gives its values and the strata of its last dimensions.
+
+    Names stay flat unless all their levels were recorded.
+    """
+    names, strata = data.names(), data.layout.strata
+    recorded, dimensions = set(names), {*axes, *(name for name, _ in strata.levels)}
+    owners: dict[str, tuple[str, tuple[str, Sequence[str]]]] = {}
+    for family in strata.families:
+        is_free = family.name not in recorded | dimensions and recorded.isdisjoint(family.strata)
+        for count in range(len(family.strata), 0, -1) if is_free else ():
+            own = family.strata[:count]
+            text = f"{family.name}[{', '.join(own)}]"
+            members = strata.flat_names([text], family.name)
+            if len(set(own)) == count and recorded.issuperset(members):
+                owners |= dict.fromkeys(members, (family.name, (text, own)))
+                break
+    return dict(owners.get(name, (name, (name, ()))) for name in names)
+
+
+def _as_coordinates(levels: Sequence[int | str]) -> NDArray[Any]:
+    are_numbers = all(isinstance(level, int) and abs(level) < 2**63 for level in levels)
+    return np.array(levels if are_numbers else list(map(str, levels)))
 
 
 def _variable(dimensions: Any, values: NDArray[Any]) -> tuple[Any, ...]:

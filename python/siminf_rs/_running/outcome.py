@@ -33,7 +33,7 @@ def make_error(fault: _core.Fault, inputs: Inputs, layout: ResultLayout) -> Simu
         place.append(f"replicate {replicate}" + (f" ({swept})" if swept else ""))
     if row is not None:
         place.append(f"events row {row + 1}")
-    held = list(zip(inputs.text.compartments, counts, strict=False))
+    held = list(zip(inputs.compartments, counts, strict=False))
     is_long = len(held) > _MAX_COUNTS
     named = [f"{name}={count}" for name, count in held if count or not is_long]
     state = ", ".join([*named, "all others 0"] if is_long and len(named) < len(held) else named)

@@ -23,9 +23,10 @@ def run_replicates(
 
     Each is the same whichever others run with it. `report` gets the share that is done.
     """
-    sweep = {compiled.position(k): v[first : first + count] for k, v in spec.layout.sweep.items()}
+    sweep = {name: values[first : first + count] for name, values in spec.layout.sweep.items()}
+    by_position = compiled.by_position(compiled.for_all_levels(sweep))
     try:
-        return _core.run(compiled.core, spec.settings(), first, count, sweep, report)
+        return _core.run(compiled.core, spec.settings(), first, count, by_position, report)
     except _core.Fault as fault:
         raise make_error(fault, compiled.inputs, spec.layout) from None
 

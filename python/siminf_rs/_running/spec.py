@@ -16,6 +16,7 @@ from siminf_rs._errors import InputError
 from siminf_rs._inputs.headers import match_sweep
 from siminf_rs._inputs.nodes import Nodes
 from siminf_rs._inputs.options import DEFAULT_SOLVER, SolverOptions
+from siminf_rs._inputs.strata import Strata
 from siminf_rs._inputs.text import named_expressions
 from siminf_rs._inputs.timeline import plain_times
 from siminf_rs._inputs.values import Label, finite_numbers
@@ -79,7 +80,9 @@ def read_run(
         "nodes": kept,
         "groups": None if groups is None else (groups.codes, len(groups.names)),
     }
-    ids = inputs.nodes.ids
+    ids, strata = inputs.nodes.ids, inputs.strata
+    if strata and recorded:
+        recorded, strata = _flat_record(recorded, compiled)
     layout = ResultLayout(
         seed=seed,
         timeline=inputs.timeline,
@@ -88,8 +91,9 @@ def read_run(
         has_replicates=replicates is not None or parameters is not None,
         sweep=sweep and _written_out(sweep, count, compiled, options),
         record=recorded,
-        compartments=inputs.text.compartments,
+        compartments=inputs.compartments,
         variables=compiled.equations.variables,
+        strata=strata,
     )
     return RunSpec(options, count, layout)
 
@@ -101,7 +105,7 @@ def read_threads(threads: object) -> int | None:
 def _read_sweep(
     compiled: CompiledModel, parameters: object, repeats: int
 ) -> tuple[dict[str, Floats], int]:
-    table = match_sweep(parameters, compiled.values.names())
+    table = match_sweep(parameters, [*compiled.values.names(), *compiled.inputs.strata.values])
     if len(table) == 0 or not table.names:
         raise InputError("parameters is empty: give a column a parameter and a row a replicate")
     count = len(table) * repeats
@@ -109,7 +113,7 @@ def _read_sweep(
         raise InputError(f"a sweep has at most {MAX_IN_SWEEP:,} replicates, not {count:,}")
     known, checks = compiled.values.gdata(), compiled.inputs.checks
     sweep = {}
-    for name in table.names:
+    for name in compiled.for_all_levels(dict.fromkeys(table.names)):
         if name not in known:
             if name in compiled.values.parameters:
                 advice = f"It has a value a node: model.replace({name}=<number>) makes it global"
@@ -118,6 +122,7 @@ def _read_sweep(
             else:
                 advice = nearest(name, known)
             raise InputError(f"parameters: {name!r} is no global parameter of the model. {advice}")
+    for name in table.names:
         sweep[name] = finite_numbers(table, name)
         checks.check_rate(name, sweep[name], None)
     if not sweep.keys().isdisjoint(checks.season_ends):
@@ -143,6 +148,25 @@ def _read_record(record: object) -> tuple[tuple[str, str], ...]:
     if not pairs:
         raise InputError("record is empty: name at least one thing to keep")
     return pairs
+
+
+def _flat_record(
+    record: tuple[tuple[str, str], ...], compiled: CompiledModel
+) -> tuple[tuple[tuple[str, str], ...], Strata]:
+    """The flat names and expressions that the core will record, and the strata of the result."""
+    equations, flat = compiled.equations, dict[str, str]()
+    tallies = set(equations.tallies)
+    for name, text in record:
+        for own, body in (
+            [(name, text)] if text in tallies else equations.expand("record", name, text)
+        ):
+            if own in flat:
+                raise InputError(f"record has {own!r} twice, once as a part of {name!r}")
+            flat[own] = body
+    if not flat:
+        raise InputError("record is empty: every level of its names is left out")
+    new = (name for name, text in record if name != text and text not in tallies)
+    return tuple(flat.items()), compiled.inputs.strata.with_names(new, "record")
 
 
 def _read_kept(given: Any, nodes: Nodes) -> NDArray[np.uint32]:

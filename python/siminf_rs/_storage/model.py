@@ -13,8 +13,10 @@ from siminf_rs._inputs.edges import Edges, read_edges
 from siminf_rs._inputs.event_matrices import Matrix
 from siminf_rs._inputs.events import EVENT_NAMES, Events
 from siminf_rs._inputs.options import ModelOptions, Options
-from siminf_rs._inputs.schedule import Schedule
-from siminf_rs._inputs.timeline import Timeline
+from siminf_rs._inputs.schedule import Schedule, rows_of
+from siminf_rs._inputs.schedule_tables import Rows
+from siminf_rs._inputs.strata import Strata, read_strata
+from siminf_rs._inputs.timeline import Timeline, plain_times
 from siminf_rs._inputs.values import Parameter, Values
 from siminf_rs._model.assembly import create
 from siminf_rs._model.built_in_checks import BuiltInChecks
@@ -22,15 +24,17 @@ from siminf_rs._model.compiled import CompiledModel, Inputs, build, with_process
 from siminf_rs._model.definitions import find_target
 from siminf_rs._storage.arrays import MAX_DAYS
 from siminf_rs._storage.processes import processes_tree, read_processes
+from siminf_rs._storage.strata import levels_tree, read_levels
 from siminf_rs._storage.table import SavedTable
 from siminf_rs._storage.tree import UPGRADE, Section, Tree, named
+from siminf_rs._tables import as_times
 
 TIMES = ("int64", "float64", "date")
 _REQUIRED = (
     *("transitions", "compartments", "init", "post_step", "tspan", "u0"),
     *("parameters", "labels", "v0", "E", "N", *ModelOptions.required()),
 )
-_OPTIONAL = ("nodes", "events", "edges", "built_in", "processes")
+_OPTIONAL = ("nodes", "events", "edges", "built_in", "processes", "strata", "subscripted")
 _EVENT_NUMBERS = {
     "time": "float64",
     "n": "int32",
@@ -38,6 +42,7 @@ _EVENT_NUMBERS = {
     "select": "int32",
     "shift": "int32",
 }
+_EDGES = ("node", "neighbor", "properties")
 _EVENT_FLAGS = ("dated", "selects_named", "shifts_named")
 
 
@@ -49,6 +54,8 @@ def model_tree(compiled: CompiledModel, has_started: bool = False) -> Tree:
         "built_in": _checks_tree(inputs.checks),
         "transitions": text.transitions,
         "compartments": text.compartments,
+        "strata": levels_tree(text.strata),
+        "subscripted": text.subscripted or None,
         "init": text.init,
         "post_step": named(text.post_step),
         "tspan": inputs.timeline.times,
@@ -69,7 +76,10 @@ def model_tree(compiled: CompiledModel, has_started: bool = False) -> Tree:
 def read_model(section: Section) -> CompiledModel:
     """Make a model of its saved inputs, through all the checks of a new one."""
     saved = section.fields(*_REQUIRED, optional=(*_OPTIONAL, *ModelOptions.unsaved()))
-    compartments = saved["compartments"].texts()
+    written = saved["compartments"].texts()
+    strata = read_levels(saved["strata"]) if "strata" in saved else None
+    with section.error_context():
+        compartments = Strata(read_strata(strata)).flat_names(written, "compartments")
     if not compartments:
         raise saved["compartments"].error("a model needs at least one")
     u0 = saved["u0"].array("int32", shape=(None, len(compartments)))
@@ -87,7 +97,9 @@ def read_model(section: Section) -> CompiledModel:
     checks = _read_checks(saved["built_in"], parameters) if "built_in" in saved else BuiltInChecks()
     arguments = {
         "transitions": saved["transitions"].texts(),
-        "compartments": compartments,
+        "compartments": written,
+        "strata": strata,
+        "subscripted": saved["subscripted"].texts() if "subscripted" in saved else (),
         "init": saved["init"].texts(),
         "post_step": saved["post_step"].named_texts(),
         "tspan": saved["tspan"].array(*TIMES),
@@ -143,7 +155,13 @@ def check_dates(section: Section, numbers: NDArray[Any], timeline: Timeline) -> 
 
 def _parameter_tree(value: Parameter) -> Any:
     if isinstance(value, Schedule):
-        return {"times": value.times, "values": value.values, "period": value.period}
+        times, values, ids, codes = rows_of(value)
+        return {
+            **{"times": times, "values": values, "ids": ids, "nodes": codes},
+            "period": None if value.period == "year" else value.period,
+            "yearly": value.period == "year" or None,
+            "linear": value.interpolate == "linear" or None,
+        }
     return value
 
 
@@ -153,14 +171,26 @@ def _read_parameter(section: Section, nodes: int) -> Parameter:
         return section.number()
     if section.is_array:
         return section.array("float64", "date", shape=(nodes,))
-    saved = section.fields("times", "values", optional=["period"])
+    saved = section.fields(
+        "times", "values", optional=["period", "yearly", "linear", "ids", "nodes"]
+    )
     times = saved["times"].array(*TIMES)
-    changes = dict(zip(times, saved["values"].array("float64", shape=times.shape), strict=True))
-    if len(changes) < len(times):
-        raise saved["times"].error("a time stands here twice")
+    rows = Rows(times, saved["values"].array("float64", shape=times.shape))
+    if len(times) == 0 or not all(np.isfinite(column).all() for column in rows[:2]):
+        raise section.error("expected at least one time, and finite times and values")
+    if "ids" in saved and "nodes" in saved:
+        ids = saved["ids"].array("int64", "text", shape=(nodes,))
+        codes = saved["nodes"].positions("uint32", nodes, len(times))
+        rows = rows._replace(ids=ids, codes=codes)
+        if len(np.unique(codes)) < nodes:
+            raise saved["nodes"].error("expected a change in each node")
+    elif "ids" in saved or "nodes" in saved:
+        raise section.error("expected both or neither of 'ids' and 'nodes'")
+    is_yearly, is_linear = (key in saved and saved[key].flag() for key in ("yearly", "linear"))
     period = saved["period"].number() if "period" in saved else None
     with section.error_context():
-        return Schedule(changes, period)
+        rows = rows._replace(times=plain_times(as_times(times, "the times of a Schedule")))
+        return Schedule(rows, "year" if is_yearly else period, "linear" if is_linear else "step")
 
 
 def _read_state(section: Section, nodes: int) -> float | NDArray[Any]:
@@ -246,11 +276,16 @@ def _edges_tree(edges: Edges | None) -> Tree | None:
         return None
     node, neighbor, values = edges.graph.columns()
     properties = named(zip(edges.properties, values, strict=True))
-    return {"node": node, "neighbor": neighbor, "properties": properties}
+    return {
+        "node": node,
+        "neighbor": neighbor,
+        "properties": properties,
+        "dated": edges.dated or None,
+    }
 
 
 def _read_edges(section: Section, nodes: int) -> SavedTable:
-    saved = section.fields("node", "neighbor", "properties")
+    saved = section.fields(*_EDGES, optional=["dated"])
     node = saved["node"].positions("uint32", nodes)
     neighbor = saved["neighbor"].positions("uint32", nodes, len(node))
     columns = [("node", node), ("neighbor", neighbor)]
@@ -266,7 +301,13 @@ def _edges_as_saved(section: Section, table: SavedTable, checked: Inputs) -> Edg
     """The edges with all their properties in order, be they read by the model or not."""
     edges, properties = checked.edges, tuple(table.names[2:])
     if edges is not None and edges.properties != properties:
-        edges = read_edges(table, "edges", checked.nodes, used=())
+        edges = read_edges(table, "edges", checked.nodes, checked.timeline, used=())
         if lost := set(properties) - set(edges.properties):
             raise section.error(f"expected finite numbers in {listed(sorted(lost))}")
-    return edges
+    if edges is None or (dated := section.fields(*_EDGES, optional=["dated"]).get("dated")) is None:
+        return edges
+    if checked.timeline.origin is None or not set(dated.names()) <= set(properties):
+        raise dated.error("expected properties of the edges, in a model with dates")
+    for name in dated.names():
+        check_dates(dated, table.numbers(name), checked.timeline)
+    return replace(edges, dated=dated.names())

@@ -111,16 +111,17 @@ def _plain_process(
     nodes = merged.inputs.nodes
 
     def table(columns: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any] | None:
-        own = {key: column for key, column in columns.items() if key in names}
-        has_rows = any(isinstance(column, np.ndarray) for column in own.values())
-        return {"node": nodes.ids, **own} if has_rows else own or None
+        kept = {key: column for key, column in columns.items() if key in names}
+        has_rows = any(isinstance(column, np.ndarray) for column in kept.values())
+        return {"node": nodes.ids, **kept} if has_rows else kept or None
 
-    counts = nodes.columns(merged.inputs.text.compartments)
+    counts = nodes.columns(merged.inputs.compartments)
+    own = tuple(merged.inputs.strata.flat_names(text.compartments, "compartments"))
     return Process(
         name,
         transitions=text.transitions,
         compartments=text.compartments,
-        u0=table({k: v for k, v in counts.items() if k != "node" and v.any()}, text.compartments),
+        u0=table({k: v for k, v in counts.items() if k != "node" and v.any()}, own),
         gdata=table(merged.values.gdata(), values),
         ldata=table(merged.values.ldata(), values),
         v0=table(merged.values.states, values),

@@ -7,11 +7,13 @@ from numpy.typing import NDArray
 
 from siminf_rs._common.arguments import frozen
 from siminf_rs._inputs.events import EVENT_NAMES
+from siminf_rs._inputs.strata import NO_STRATA
 from siminf_rs._inputs.timeline import read_timeline
 from siminf_rs._results.data import NamedArray, Recording, ResultLayout
 from siminf_rs._results.log import Log
 from siminf_rs._storage.log import read_entries
 from siminf_rs._storage.model import TIMES, check_dates
+from siminf_rs._storage.strata import read_result_strata, strata_tree
 from siminf_rs._storage.tree import Section, Tree, named
 
 _BLOCKS = {
@@ -24,7 +26,7 @@ _REQUIRED = (
     *("seed", "tspan", "dt", "nodes", "has_replicates", "parameters", "compartments", "variables"),
     *_BLOCKS,
 )
-_OPTIONAL = ("by", "record", "shortfalls", "skipped", "log")
+_OPTIONAL = ("by", "record", "shortfalls", "skipped", "log", "strata")
 _SHORTFALLS = {
     "time": ("float64",),
     "row": ("int64",),
@@ -48,6 +50,7 @@ def result_tree(data: Recording) -> Tree:
         "record": None if layout.record is None else named(layout.record),
         "compartments": layout.compartments,
         "variables": named(layout.variables.items()),
+        "strata": strata_tree(layout.strata),
         **{key: {"names": names, "values": values} for key, (names, values) in blocks.items()},
         "shortfalls": data.shortfalls,
         "skipped": data.skipped,
@@ -90,6 +93,7 @@ def read_result(section: Section) -> Recording:
         record=tuple(saved["record"].named_texts().items()) if "record" in saved else None,
         compartments=saved["compartments"].names(),
         variables=saved["variables"].named_texts(),
+        strata=read_result_strata(saved["strata"]) if "strata" in saved else NO_STRATA,
     )
     shortfalls = skipped = log = None
     if "shortfalls" in saved:

@@ -57,7 +57,7 @@ def simulation_tree(saved: SavedSimulation) -> Tree:
         "on_shortfall": None,
         "clip": options["solver"].on_shortfall == "clip",
         "nodes": options["nodes"],
-        "record": None if layout.record is None else named(layout.record),
+        "record": None if options["record"] is None else named(options["record"]),
         "by": layout.by,
         "state": named(saved.snapshot.items()),
         "digest": digest(saved.snapshot),

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from siminf_rs import _core
 from siminf_rs._common.wording import abridged, fold, suggestion, warn
 from siminf_rs._errors import InputError
 from siminf_rs._tables.columns import (
@@ -81,12 +82,14 @@ class Table:
     def find(self, name: str, *, among: Collection[str] = ()) -> str | None:
         """The header that means `name`: itself, or else one that differs in case and spaces.
 
-        A header that is exactly another of the names `among` is never taken.
+        `S[child]` means `S_child`. A header that is exactly another of the names `among` is never
+        taken.
         """
         if name in self._given:
             return name
         key = fold(name)
         found = [header for header in self.names if fold(header) == key and header not in among]
+        found = found or [header for header in self.names if _flat(header) == name]
         if len(found) > 1:
             raise InputError(
                 f"{self.origin.title}: the columns {_listed(found)} could each be {name!r}: "
@@ -225,6 +228,7 @@ class Table:
         numbers = numbers and not are_booleans(held.texts)
         for code, (text, number) in enumerate(zip(held.texts, parsed.tolist(), strict=True)):
             alike = [text] if text in options else [o for o in options if fold(o) == fold(text)]
+            alike = alike or [flat for flat in [_flat(text)] if flat in options]
             if len({options[option] for option in alike}) == 1:
                 values.append(options[alike[0]])
             elif numbers and abs(number) <= _MAX_COUNT and number.is_integer():
@@ -291,14 +295,18 @@ class Table:
 
     def renamed(self, names: Mapping[str, str]) -> "Table":
         """The columns that are keys of `names`, under the names that they map to."""
-        headers = [new for old, new in names.items() for _ in self._given[old]]
-        columns = [values for old in names for values in self._given[old]]
+        return self.selected(list(names.items()))
+
+    def selected(self, pairs: Sequence[tuple[str, str]]) -> "Table":
+        """As `renamed`, with pairs of an old and a new name. A column may be taken twice."""
+        headers = [new for old, new in pairs for _ in self._given[old]]
+        columns = [values for old, _ in pairs for values in self._given[old]]
         table = Table(headers, columns, len(self), self.origin, self.notation, self.index)
         table.row_labels, table.unread = self.row_labels, self.unread
         table.first_column = self.first_column
-        for old in names.keys() & self._held.keys():
-            table._held[names[old]] = self._held[old]
-            table._as_written[names[old]] = self._as_written[old]
+        for old, new in pairs:
+            if old in self._held:
+                table._held[new], table._as_written[new] = self._held[old], self._as_written[old]
         return table
 
     def without(self, names: Collection[str | None]) -> "Table":
@@ -430,6 +438,10 @@ class Table:
             cause = faults[held.codes[np.isin(held.codes, list(faults)).argmax()]]
             alike = [code for code, other in faults.items() if other == cause]
             raise self.error(_positions(np.isin(held.codes, alike), rows), column, cause)
+
+
+def _flat(text: str) -> str:
+    return (text.endswith("]") and _core.flat_name(text)) or text
 
 
 def _is_dated(held: Column) -> bool:

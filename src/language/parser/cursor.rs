@@ -52,12 +52,19 @@ impl<'a> Parser<'a> {
         match self.ahead(0).0 {
             Token::End => self.error(format!("the text ends where it needs {what}")),
             Token::Symbol("=") => self.error("compare with '==', and define a variable with '<-'"),
+            Token::Symbol("[") => {
+                self.error("a subscript follows a name, in a model with 'strata'")
+            }
             _ => self.error(format!("expected {what}")),
         }
     }
 
+    pub fn is_at(&self, text: &str) -> bool {
+        matches!(self.ahead(0).0, Token::Symbol(t) | Token::Name(t) if t == text)
+    }
+
     pub fn take(&mut self, text: &str) -> bool {
-        let found = matches!(self.ahead(0).0, Token::Symbol(t) | Token::Name(t) if t == text);
+        let found = self.is_at(text);
         self.position += usize::from(found);
         found
     }

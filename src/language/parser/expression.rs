@@ -2,11 +2,11 @@
 
 use super::cursor::Parser;
 use crate::error::Result;
-use crate::language::functions::FUNCTIONS;
+use crate::language::functions::{CALENDAR, FUNCTIONS, advice, advice_on_draws};
 use crate::language::lexer::Token;
 use crate::language::op::Op;
-use crate::language::source::nearest;
-use crate::language::syntax::{Syntax, Word};
+use crate::language::syntax::{DrawCall, Syntax, Word};
+use crate::random::DrawKind;
 
 const MAX_NESTING: usize = 200;
 
@@ -48,7 +48,7 @@ pub fn infix(token: Token) -> Option<(Op, Precedence, Precedence)> {
 
 impl<'a> Parser<'a> {
     /// Takes C's `(int)` or `(double)`, which SimInf's models use, if an operand follows.
-    pub(super) fn cast(&mut self) -> Option<Op> {
+    pub fn cast(&mut self) -> Option<Op> {
         let [open, name, close, next] = [0, 1, 2, 3].map(|count| self.ahead(count).0);
         let op = match name {
             Token::Name("int") => Op::Truncate,
@@ -151,7 +151,9 @@ impl<'a> Parser<'a> {
         if self.take(".") {
             return self.member(word);
         }
-        if !self.take("(") {
+        if self.ahead(0).0 == Token::Symbol("[") {
+            return Err(self.error("a subscript needs the model's 'strata', and it has none"));
+        } else if !self.take("(") {
             self.output.push(Syntax::Name(word));
         } else if matches!(word.name, "neighbors" | "total") {
             self.aggregate(word)?;
@@ -169,10 +171,17 @@ impl<'a> Parser<'a> {
         let syntax = match owner.name {
             "self" => Syntax::Name,
             "edge" => Syntax::EdgeProperty,
+            "random" => return self.draw(owner.at),
+            "new" => {
+                let state = self.word("the name of a continuous state")?;
+                self.output.push(Syntax::New(state));
+                self.output
+                    .extend(self.on_edge.then_some(Syntax::OfNeighbor));
+                return Ok(());
+            }
             _ => {
-                return Err(self
-                    .source
-                    .error(owner.at, "only 'self' and 'edge' take a '.'"));
+                let cause = "only 'self', 'edge', 'new' and 'random' take a '.'";
+                return Err(self.source.error(owner.at, cause));
             }
         };
         if !self.on_edge {
@@ -181,6 +190,40 @@ impl<'a> Parser<'a> {
         }
         let word = self.word("a name")?;
         self.output.push(syntax(word));
+        Ok(())
+    }
+
+    /// What follows `random.`, which starts at the byte `first`.
+    fn draw(&mut self, first: usize) -> Result<()> {
+        let Word { name, at } = self.word("a distribution, as in random.normal(mean, sd)")?;
+        let Some(kind) = DrawKind::ALL.into_iter().find(|kind| kind.name() == name) else {
+            let cause = format!("unknown distribution '{name}'{}", advice_on_draws(name));
+            return Err(self.source.error(at, cause));
+        };
+        let form = format!("random.{name}({})", kind.arguments().join(", "));
+        self.expect("(", &form)?;
+        let (mut given, mut by) = (0, None);
+        while by.is_none() && (given > 0 && self.take(",") || given == 0 && !self.is_at(")")) {
+            if self.ahead(1).0 != Token::Symbol("=") {
+                self.expression(Precedence::Conditional)?;
+                given += 1;
+            } else if self.take("by") && self.take("=") {
+                by = Some(self.word("the name of a label in ldata, or total")?);
+            } else {
+                return Err(self.error(format!("only 'by' is given by name: write {form}")));
+            }
+        }
+        let last = self.ahead(0).1;
+        self.expect(")", "an operator, ',' or ')'")?;
+        if given != kind.arguments().len() {
+            return Err(self.source.error(at, format!("expected {form}")));
+        }
+        self.output.push(Syntax::Draw(Box::new(DrawCall {
+            kind,
+            by,
+            first,
+            last,
+        })));
         Ok(())
     }
 
@@ -214,12 +257,10 @@ impl<'a> Parser<'a> {
     }
 
     fn call(&mut self, Word { name, at }: Word<'a>) -> Result<()> {
-        let Some(&(_, op)) = FUNCTIONS.iter().find(|(known, _)| *known == name) else {
-            let known = FUNCTIONS.iter().map(|(known, _)| *known);
-            let hint = nearest(name, known.chain(["neighbors", "total"]));
-            return Err(self
-                .source
-                .error(at, format!("unknown function '{name}'{hint}")));
+        let mut known = FUNCTIONS.iter().chain(&CALENDAR);
+        let Some(&(_, op)) = known.find(|(known, _)| *known == name) else {
+            let cause = format!("unknown function '{name}'{}", advice(name));
+            return Err(self.source.error(at, cause));
         };
         let mut given = 0;
         while given == 0 || self.take(",") {
@@ -234,8 +275,12 @@ impl<'a> Parser<'a> {
             let cause = format!("'{name}' takes {wanted} argument{plural}, not {given}");
             return Err(self.source.error(at, cause));
         }
-        let repeats = std::iter::repeat_n(Syntax::Apply(op), 1 + given - wanted);
-        self.output.extend(repeats);
+        let step = match CALENDAR.contains(&(name, op)) {
+            true => Syntax::Calendar(op, Word { name, at }),
+            false => Syntax::Apply(op),
+        };
+        self.output
+            .extend(std::iter::repeat_n(step, 1 + given - wanted));
         Ok(())
     }
 }

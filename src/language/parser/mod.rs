@@ -5,5 +5,5 @@ mod expression;
 mod membership;
 mod statement;
 
-pub use cursor::Dialect;
-pub use statement::{parse_call, parse_expression, parse_statement};
+pub use cursor::{Dialect, Parser};
+pub use statement::{parse_call, parse_expression, parse_lines};

@@ -5,7 +5,7 @@ use super::expression::Precedence;
 use crate::error::Result;
 use crate::language::lexer::Token;
 use crate::language::op::Op;
-use crate::language::source::SourceText;
+use crate::language::source::{Line, SourceText};
 use crate::language::syntax::{Expression, Side, Statement, Syntax, Variable, Word};
 
 pub fn parse_expression(source: SourceText<'_>, dialect: Dialect) -> Result<Expression<'_>> {
@@ -30,7 +30,7 @@ pub fn parse_call(source: SourceText<'_>, from: usize) -> Result<(Word<'_>, Vec<
     Ok((name, arguments))
 }
 
-pub fn parse_statement(source: SourceText<'_>) -> Result<Statement<'_>> {
+fn parse_statement(source: SourceText<'_>) -> Result<Statement<'_>> {
     let mut parser = Parser::new(source, 0, Dialect::Node)?;
     let cast = parser.cast();
     // `<-` is an arrow only here: in an expression, `a<-1` compares.
@@ -71,6 +71,14 @@ pub fn parse_statement(source: SourceText<'_>) -> Result<Statement<'_>> {
         rate: parser.output,
         right,
     })
+}
+
+/// Each line with its statement.
+pub fn parse_lines<'a>(lines: &'a [Line]) -> Result<Vec<(SourceText<'a>, Statement<'a>)>> {
+    let sources = lines.iter().map(Line::source);
+    sources
+        .map(|source| Ok((source, parse_statement(source)?)))
+        .collect()
 }
 
 impl<'a> Parser<'a> {

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
+use super::schedule_cursor::ScheduleCursor;
 use crate::events::EventKind;
 use crate::model::{Adjacency, Model, Parameter};
 use crate::random::{Purpose, Stream};
-use crate::runtime::RunControl;
 use crate::runtime::simd::PACK;
 use crate::simulation::plan::{Plan, Tiling};
 use crate::simulation::settings::SweptParameter;
@@ -22,8 +22,21 @@ pub struct LaneState {
     lanes: Lanes,
     published: [Published; 2],
     caches: NetworkCaches,
+    /// For each of the plan's schedules by node. Without them, their columns are filled anew.
+    cursors: Vec<ScheduleCursor>,
     threads: Threads,
     has_bans: bool,
+}
+
+/// Gives a tile's lanes the bits from which their draws derive under `seed`.
+fn salt_tile(plan: &Plan, tile: &mut Tile, seed: u64) {
+    let first = tile.number_of(0);
+    for (word, &column) in plan.binding.salts.iter().flatten().enumerate() {
+        tile.fill(column, |replicate, node| {
+            let key = [first + replicate as u64, node as u64];
+            f64::from_bits(Stream::new(seed, Purpose::Draws, &key).0[word])
+        });
+    }
 }
 
 /// Gives a tile's lanes the streams that they have at the start of a run with `seed`.
@@ -37,6 +50,7 @@ pub fn reseed_tile(plan: &Plan, tile: &mut Tile, seed: u64) {
             }
         }
     }
+    salt_tile(plan, tile, seed);
     tile.changes.mark_all(Readers::ALL);
     plan.solver.restart(tile, seed);
 }
@@ -57,6 +71,7 @@ impl LaneState {
             lanes: allocate(model, plan, replicates, tiling),
             published: Default::default(),
             caches: NetworkCaches::default(),
+            cursors: Vec::new(),
             threads: Threads::new(tiling.threads),
             has_bans: false,
         }
@@ -82,22 +97,29 @@ impl LaneState {
         &mut self.caches
     }
 
-    /// Lends the lanes to formulas, which will read `values` as the uniform terms.
-    pub fn evaluator<'a>(
-        &'a mut self,
-        model: &'a Model,
-        values: &'a [f64],
-        control: &'a RunControl,
-    ) -> Evaluator<'a> {
+    /// Lends the lanes to formulas.
+    pub fn evaluator<'a>(&'a mut self, context: FormulaContext<'a>) -> Evaluator<'a> {
         Evaluator {
             lanes: &mut self.lanes,
             threads: &mut self.threads,
             published: &mut self.published,
-            context: FormulaContext {
-                model,
-                values,
-                control,
-            },
+            context,
+        }
+    }
+
+    /// Gives the columns of the nodes' own schedules the values that they have at a time.
+    pub fn follow_schedules(&mut self, model: &Model, plan: &Plan, time: impl Fn() -> f64) {
+        let schedules = &plan.binding.node_schedules;
+        if !plan.binding.short_cuts {
+            self.cursors.clear();
+        }
+        self.cursors
+            .resize_with(schedules.len(), ScheduleCursor::default);
+        for (cursor, &(index, column)) in self.cursors.iter_mut().zip(schedules) {
+            if let Parameter::ScheduledByNode(schedule) = &model.parameters[index] {
+                let moment = schedule.moment(time(), model.grid());
+                cursor.seek(schedule, &moment, &mut self.lanes, column);
+            }
         }
     }
 
@@ -165,8 +187,11 @@ impl LaneState {
         }
     }
 
-    /// Fills the columns that follow from the model alone.
+    /// Fills the columns that follow from the model and the seed alone.
     pub fn fill_constants(&mut self, model: &Model, plan: &Plan) {
+        for tile in &mut self.lanes.tiles {
+            salt_tile(plan, tile, plan.settings.seed);
+        }
         self.fill_parameters(model, plan, 0..model.parameters.len());
         for &(index, column) in &plan.binding.attributes {
             let attribute = plan.binding.terms.attribute(index);
@@ -183,6 +208,7 @@ impl LaneState {
         plan: &Plan,
         parameters: impl Iterator<Item = usize>,
     ) {
+        self.cursors.clear();
         for index in parameters {
             if let (Parameter::PerNode(values), Some(column)) =
                 (&model.parameters[index], plan.binding.parameters[index])

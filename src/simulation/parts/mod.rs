@@ -6,6 +6,7 @@ mod pending;
 mod position;
 mod recorder;
 mod rewiring;
+mod schedule_cursor;
 mod stride;
 mod teamwork;
 

@@ -1,7 +1,9 @@
 //! Where a simulation stands in time, and the values of the uniform terms there.
 
 use crate::model::Model;
+use crate::runtime::RunControl;
 use crate::simulation::plan::Plan;
+use crate::simulation::sums::FormulaContext;
 
 /// Where a simulation stands.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -68,9 +70,31 @@ impl Position {
         self.clock
     }
 
-    /// The uniform values as rules, `post_step`, `init` and rows read them.
-    pub fn step_values(&self) -> &[f64] {
-        &self.of_step
+    /// For rules, `post_step`, `init` and rows, which read the uniform values of the step.
+    pub fn step_context<'a>(
+        &'a self,
+        model: &'a Model,
+        control: &'a RunControl,
+    ) -> FormulaContext<'a> {
+        FormulaContext {
+            model,
+            values: &self.of_step,
+            step: self.clock.step,
+            elapsed: self.clock.elapsed,
+            control,
+        }
+    }
+
+    /// The same for what the rates hold.
+    pub fn substep_context<'a>(
+        &'a self,
+        model: &'a Model,
+        control: &'a RunControl,
+    ) -> FormulaContext<'a> {
+        FormulaContext {
+            values: &self.of_substep,
+            ..self.step_context(model, control)
+        }
     }
 
     /// The uniform values as rates read them, as of the last [`Self::enter_substep`].

@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use crate::error::Result;
 use crate::events::EventKind;
-use crate::language::{Compiler, Input, Reads, Term, TermId};
+use crate::language::{Compiler, Input, Term, TermId};
 use crate::model::Model;
+use crate::runtime::FaultStage;
 use crate::runtime::memory::check_room;
 use crate::simulation::post::Handle;
 use crate::simulation::record::{Output, RecordPlan};
@@ -35,7 +36,7 @@ pub struct Plan {
     pub settings: Arc<Settings>,
     pub binding: Binding,
     pub solver: Dynamics,
-    /// The sums over other nodes in the rates, which are held constant through a substep.
+    /// The draws and the sums over other nodes in the rates, which are held constant through a substep.
     pub held: Formula,
     /// For each of its results, the trigger whose rate reads it, or none for a transition's.
     pub holders: Vec<Option<Handle>>,
@@ -95,10 +96,8 @@ impl Plan {
         let mut compiler = equations.compiler();
         let recorded = RecordPlan::terms(model, &settings, &mut compiler)?;
         let read = reading(&mut compiler)?;
-        let conditions = model
-            .rules
-            .iter()
-            .map(|rule| compiler.expression("rule", &rule.when, Reads::Node));
+        let rules = model.rules.iter().zip(&equations.definition.counters);
+        let conditions = rules.map(|(rule, name)| rule.condition(name, &mut compiler));
         let conditions = conditions.collect::<Result<Vec<_>>>()?;
         let chosen = model
             .sources
@@ -158,6 +157,7 @@ impl Plan {
             model,
             binding: &mut binding,
             period: model.grid().substep_period(0.0),
+            stage: FaultStage::Transitions,
             lanes,
             tracked: tracks_changes.then_some(0),
             published: 0,
@@ -167,22 +167,30 @@ impl Plan {
         let (mut held, mut holders) = (Formula::default(), Vec::new());
         for (holder, rates) in rates {
             let roots = match solver {
-                Dynamics::Local(_) => rates,
+                Dynamics::Local(_) => rates.clone(),
                 Dynamics::Network(_) => Network::held(&rates, formulas.binding),
             };
-            held.append(formulas.aggregates(&roots));
+            held.append(formulas.aggregates(&roots, &rates));
             holders.resize(held.results.len(), holder);
         }
         formulas.period = model.grid().step_period(0);
+        formulas.stage = FaultStage::Condition(0);
         let conditions = formulas.computing(&conditions);
+        formulas.stage = FaultStage::PostStep(0);
         let post_step = formulas.assigning(&updates);
         // The others are seldom run, or read columns whose changes are not marked.
         formulas.tracked = None;
-        let seedings = equations
-            .init
-            .iter()
-            .map(|line| formulas.computing(&[line.transition.rate]));
+        let seedings = equations.init.iter().enumerate().map(|(index, line)| {
+            formulas.stage = FaultStage::Seeding(index);
+            formulas.computing(&[line.transition.rate])
+        });
         let seedings = seedings.collect();
+        formulas.stage = FaultStage::Sources;
+        let chosen = chosen
+            .into_iter()
+            .map(|root| Some(formulas.computing(&[root?])));
+        let source_conditions = chosen.collect();
+        formulas.stage = FaultStage::Recording;
         let recording = RecordPlan::new(recorded, &settings, &mut formulas)?;
         Ok(Self {
             // After a fault, a live run still shows the rows of all the steps before it.
@@ -193,10 +201,7 @@ impl Plan {
             conditions,
             tracks_changes,
             drivers,
-            source_conditions: chosen
-                .into_iter()
-                .map(|root| Some(formulas.computing(&[root?])))
-                .collect(),
+            source_conditions,
             post_step,
             recording,
             read: formulas.computing(&read),
@@ -226,6 +231,19 @@ impl Plan {
     /// Whether the solver can run on past the start of a substep, as nothing is renewed there.
     pub fn merges_substeps(&self) -> bool {
         self.binding.short_cuts && self.timed_rates.is_empty() && self.held.is_idle()
+    }
+
+    /// The first step from `step` on in which a node's own schedule may change.
+    pub fn first_changing_step(&self, model: &Model, step: i64) -> i64 {
+        let schedules = self.binding.node_schedules.iter();
+        let steps = schedules.filter_map(|&(index, _)| {
+            Some(
+                model.parameters[index]
+                    .schedule()?
+                    .first_changing_step(step, model.grid()),
+            )
+        });
+        steps.min().unwrap_or(i64::MAX)
     }
 
     /// Whether a step without events or a row to record can run on into the next.

@@ -29,6 +29,11 @@ impl Plan {
         let groups = model.labels.iter().chain(&self.settings.groups);
         let groups = groups.map(|groups| groups.count).max().unwrap_or(0);
         let mut each = self.solver.bytes(nodes) + 16 * groups;
+        if self.binding.salts.is_some() {
+            // A shared draw gathers what it reads in each group.
+            each += 6 * size_of::<f64>() * groups.max(1);
+        }
+        each += self.binding.node_schedules.len() * size_of::<u32>() * nodes;
         let mut shared = threads * 16 * groups;
         if let (Dynamics::Network(_), Some(graph)) = (&self.solver, &model.graph) {
             // The first is the queue of changed nodes.

@@ -6,11 +6,30 @@ use std::sync::Mutex;
 use super::output::{Output, OutputArray, OutputKind};
 use crate::error::{Result, refuse};
 use crate::events::EventKind;
-use crate::language::{Compiler, Input, Reads, Term, TermId};
+use crate::language::{Compiler, Input, Reads, Term, TermId, Terms};
 use crate::model::Model;
 use crate::simulation::settings::Settings;
 use crate::simulation::sums::{Formula, FormulaBuilder};
 use crate::state::{Column, Tile};
+
+/// A name to record, before it has a column.
+pub struct Recorded {
+    name: String,
+    id: TermId,
+    kind: OutputKind,
+}
+
+impl Recorded {
+    fn new(name: String, id: TermId, terms: &Terms) -> Self {
+        let kind = match terms[id] {
+            Term::Input(Input::Count(_)) => OutputKind::Counts,
+            Term::Input(Input::State(_)) => OutputKind::States,
+            Term::Input(Input::Tally(_)) => OutputKind::Firings,
+            _ => OutputKind::Expressions,
+        };
+        Self { name, id, kind }
+    }
+}
 
 /// One recorded name.
 #[derive(Clone)]
@@ -41,12 +60,14 @@ impl RecordPlan {
         model: &Model,
         settings: &Settings,
         compiler: &mut Compiler,
-    ) -> Result<Vec<(String, TermId)>> {
+    ) -> Result<Vec<Recorded>> {
         let mut named = Vec::new();
         let Some(record) = &settings.record else {
             let mut add = |names: &[String], input: fn(usize) -> Input| {
-                let terms = (0..).map(|index| compiler.terms.input(input(index)));
-                named.extend(names.iter().cloned().zip(terms));
+                for (index, name) in names.iter().enumerate() {
+                    let id = compiler.terms.input(input(index));
+                    named.push(Recorded::new(name.clone(), id, &compiler.terms));
+                }
             };
             let names = &model.equations.definition;
             add(&names.compartments, Input::Count);
@@ -56,45 +77,44 @@ impl RecordPlan {
         };
         for (name, text) in record {
             // A rule's name need not be one that an expression could spell.
-            let id = match model
-                .equations
-                .tallies()
-                .iter()
-                .position(|tally| tally == text)
+            let tallies = model.equations.tallies_named(text);
+            if let [tally] = tallies[..]
+                && model.equations.tallies()[tally] == *text
             {
-                Some(tally) => compiler.terms.input(Input::Tally(tally)),
-                None => compiler.expression(&format!("record '{name}'"), text, Reads::Tallies)?,
-            };
-            named.push((name.clone(), id));
+                let id = compiler.terms.input(Input::Tally(tally));
+                named.push(Recorded::new(name.clone(), id, &compiler.terms));
+                continue;
+            }
+            for (name, id) in compiler.named("record", (name, text), Reads::Tallies)? {
+                let mut recorded = Recorded::new(name, id, &compiler.terms);
+                // The firings of several levels are still a count of firings.
+                if !tallies.is_empty() {
+                    recorded.kind = OutputKind::Firings;
+                }
+                named.push(recorded);
+            }
         }
         Ok(named)
     }
 
     pub fn new(
-        named: Vec<(String, TermId)>,
+        named: Vec<Recorded>,
         settings: &Settings,
         formulas: &mut FormulaBuilder,
     ) -> Result<Self> {
-        let roots: Vec<_> = named.iter().map(|(_, id)| *id).collect();
+        let roots: Vec<_> = named.iter().map(|recorded| recorded.id).collect();
         let formula = formulas.computing(&roots);
         let mut names: [Vec<String>; 4] = Default::default();
-        let series = named
-            .into_iter()
-            .zip(&formula.results)
-            .map(|((name, id), &column)| {
-                let kind = match formulas.binding.terms[id] {
-                    Term::Input(Input::Count(_)) => OutputKind::Counts,
-                    Term::Input(Input::State(_)) => OutputKind::States,
-                    Term::Input(Input::Tally(_)) => OutputKind::Firings,
-                    _ => OutputKind::Expressions,
-                };
+        let series = named.into_iter().zip(&formula.results).map(
+            |(Recorded { name, kind, .. }, &column)| {
                 names[kind as usize].push(name);
                 Series {
                     kind,
                     index: names[kind as usize].len() - 1,
                     column,
                 }
-            });
+            },
+        );
         let series = series.collect();
         let (width, place_of) = node_axis(settings, formulas.model.nodes())?;
         Ok(Self {

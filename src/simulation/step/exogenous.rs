@@ -5,6 +5,7 @@ use crate::error::{Error, Result, refuse};
 use crate::events::MAX_COUNT;
 use crate::model::{WHERE, infectable};
 use crate::random::{Purpose, Stream, hypergeometric, multivariate_hypergeometric};
+use crate::runtime::FaultStage;
 use crate::runtime::memory::check_room;
 use crate::simulation::record::{LogEntry, LogOrigin};
 use crate::state::Column;
@@ -16,6 +17,8 @@ pub fn nodes_where(view: &mut StepView, source: usize, text: &str) -> Result<Vec
         .as_ref()
         .expect("a condition is compiled");
     view.evaluator().run(formula, |_, _| ());
+    let elapsed = view.position.clock().elapsed;
+    view.control.check(elapsed, FaultStage::Sources)?;
     let values = || view.state.lanes().values(formula.results[0]);
     if values().any(f64::is_nan) {
         refuse!("{WHERE}, '{text}', is NaN in some node");

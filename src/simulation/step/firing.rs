@@ -18,6 +18,8 @@ pub fn fire(view: &mut StepView, to: f64, events_of: Option<i64>) -> Result<Opti
     if !plan.binding.short_cuts {
         view.state.forget_rates();
     }
+    let time = || grid.substep_period(from).time;
+    view.state.follow_schedules(model, plan, time);
     let span = Span {
         from,
         to,
@@ -73,7 +75,9 @@ pub fn fire(view: &mut StepView, to: f64, events_of: Option<i64>) -> Result<Opti
         }
     };
     if renews_sums {
-        let mut evaluator = view.state.evaluator(model, values, control);
+        let mut evaluator = view
+            .state
+            .evaluator(position.substep_context(model, control));
         evaluator.run(&plan.held, advance);
     } else if let Dynamics::Local(_) = plan.solver {
         let (lanes, threads) = view.state.lanes_and_threads();

@@ -250,7 +250,7 @@ impl EventProcessor<'_> {
                                 elapsed: self.elapsed,
                                 stage: FaultStage::local_events(round),
                                 replicate,
-                                position: (index as u64) << 32 | u64::from(event.node),
+                                position: (index as i64) << 32 | i64::from(event.node),
                             };
                             control.report(rank, || *fault);
                             going_on = across;

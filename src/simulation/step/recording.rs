@@ -11,6 +11,5 @@ pub fn apply(view: &mut StepView) -> Result<()> {
     if let Ok(row) = model.rows.binary_search(&clock.step) {
         rows.record(row, &plan.recording, view.evaluator());
     }
-    view.control
-        .check(clock.elapsed, FaultStage::PostStep(usize::MAX))
+    view.control.check(clock.elapsed, FaultStage::Recording)
 }

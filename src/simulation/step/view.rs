@@ -25,8 +25,10 @@ pub struct StepView<'a> {
 impl<'a> StepView<'a> {
     /// For formulas that read the uniform values of the step.
     pub(super) fn evaluator(&mut self) -> Evaluator<'_> {
-        let values = self.position.step_values();
-        self.state.evaluator(self.model, values, self.control)
+        let time = || self.model.grid().time(self.position.clock().step);
+        self.state.follow_schedules(self.model, self.plan, time);
+        let context = self.position.step_context(self.model, self.control);
+        self.state.evaluator(context)
     }
 
     /// For events that happen now.

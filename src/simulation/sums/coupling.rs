@@ -179,5 +179,8 @@ pub struct FormulaContext<'a> {
     pub model: &'a Model,
     /// The values of the uniform terms.
     pub values: &'a [f64],
+    pub step: i64,
+    /// How long the run has lasted.
+    pub elapsed: f64,
     pub control: &'a RunControl<'a>,
 }

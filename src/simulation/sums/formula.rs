@@ -1,17 +1,19 @@
 //! Expressions that are evaluated in all lanes between firings.
 //!
 //! A sum over other nodes must wait for those nodes' terms. So a formula has a stage for each
-//! depth of `neighbors` and `total`, and the threads synchronise after each.
+//! depth of `neighbors`, `total` and draws, and the threads synchronise after each.
 
 use fearless_simd::dispatch;
 use rustc_hash::FxHashMap;
 
 use super::coupling::{FormulaContext, Published, Total};
+use super::draws::{DrawStep, guards};
 use super::neighbors::{NeighborSums, NodeTerms};
 use crate::error::Result;
 use crate::events::Period;
 use crate::language::{Program, Term, TermId};
 use crate::model::Model;
+use crate::runtime::FaultStage;
 use crate::runtime::simd::{PACK, level, load};
 use crate::state::{Binding, Column, Lanes, Readers, Threads, Tile, Workspace};
 
@@ -83,18 +85,38 @@ impl NodeTerms for NodeColumns {
     }
 }
 
-/// One depth of sums over other nodes: the terms that they read, and then the sums.
+/// One depth of draws and of sums over other nodes: the terms that they read, and then themselves.
 struct FormulaStage {
     pass: Option<Pass>,
     published: Vec<Column>,
+    draws: Vec<DrawStep>,
     totals: Vec<Total>,
     sums: NeighborSums,
+}
+
+/// Finds the draws that are needed and have no value.
+struct DrawCheck {
+    /// Each with the column that tells where it is needed, unless it is everywhere.
+    draws: Vec<(DrawStep, Option<Column>)>,
+    pass: Option<Pass>,
+}
+
+impl DrawCheck {
+    fn run(&self, tile: &mut Tile, context: &FormulaContext, workspace: &mut Workspace) {
+        if self.draws.iter().any(|(draw, _)| draw.has_gaps(tile)) {
+            (self.pass.iter()).for_each(|pass| pass.run(tile, context, workspace));
+            for (number, (draw, needs)) in self.draws.iter().enumerate() {
+                draw.report(tile, *needs, number, context);
+            }
+        }
+    }
 }
 
 /// Expressions, compiled to leave their values in columns.
 #[derive(Default)]
 pub struct Formula {
     stages: Vec<FormulaStage>,
+    checks: Vec<DrawCheck>,
     pass: Option<Pass>,
     /// The column of each value.
     pub results: Vec<Column>,
@@ -106,6 +128,8 @@ pub struct FormulaBuilder<'a> {
     pub binding: &'a mut Binding,
     /// The first in which the next formula is read. Values for each edge take its `dt`.
     pub period: Period,
+    /// Where the next formula is read.
+    pub stage: FaultStage,
     /// The most lanes in a tile.
     pub lanes: usize,
     /// How many programs run only where something has changed, while further ones may.
@@ -118,7 +142,7 @@ pub struct FormulaBuilder<'a> {
     pub fits: Result<()>,
 }
 
-/// The `neighbors` and `total` terms under `roots`, by how deeply they nest others.
+/// The staged terms under `roots`, by how deeply they nest others.
 fn aggregates_by_depth(roots: &[TermId], binding: &Binding) -> Vec<Vec<TermId>> {
     let mut depths: FxHashMap<TermId, usize> = FxHashMap::default();
     let mut stages = Vec::new();
@@ -128,7 +152,7 @@ fn aggregates_by_depth(roots: &[TermId], binding: &Binding) -> Vec<Vec<TermId>> 
             .iter()
             .filter_map(|read| depths.get(read));
         let mut depth = inner.max().copied().unwrap_or(0);
-        if matches!(binding.terms[id], Term::Neighbors(_) | Term::Total(..)) {
+        if binding.terms[id].is_staged() {
             stages.resize(stages.len().max(depth + 1), Vec::new());
             stages[depth].push(id);
             depth += 1;
@@ -157,12 +181,28 @@ impl FormulaBuilder<'_> {
         })
     }
 
-    /// Only the sums over other nodes that `roots` read. Their columns are the results.
-    pub fn aggregates(&mut self, roots: &[TermId]) -> Formula {
-        let mut formula = Formula::default();
+    /// The check of the `draws` under `roots`.
+    fn check(&mut self, draws: Vec<(TermId, DrawStep)>, roots: &[TermId]) -> DrawCheck {
+        let are_rates = self.stage == FaultStage::Transitions;
+        let guards = self.binding.extend(|terms| guards(roots, are_rates, terms));
+        let mut wanted = NodeColumns::default();
+        let mut column = |id| Some(wanted.column(*guards.get(&id)?, self.binding));
+        let draws = Vec::from_iter(draws.into_iter().map(|(id, draw)| (draw, column(id))));
+        // It is seldom run, and not worth a reader of its own.
+        let tracked = self.tracked.take();
+        let pass = self.pass(&wanted.computed, Readers::default());
+        self.tracked = tracked;
+        DrawCheck { draws, pass }
+    }
+
+    /// Only the draws and the sums over other nodes that `roots` read. Their columns are the
+    /// results. `whole` are the expressions of which the roots are parts.
+    pub fn aggregates(&mut self, roots: &[TermId], whole: &[TermId]) -> Formula {
+        let (mut formula, mut all_draws) = (Formula::default(), Vec::new());
         for aggregates in aggregates_by_depth(roots, self.binding) {
             let mut wanted = NodeColumns::default();
             let (mut totals, mut sums) = (Vec::new(), NeighborSums::default());
+            let mut draws = Vec::new();
             for id in aggregates {
                 let result = wanted.column(id, self.binding);
                 formula.results.push(result);
@@ -174,6 +214,18 @@ impl FormulaBuilder<'_> {
                             label,
                             result,
                         });
+                    }
+                    Term::Draw(kind, arguments, call) => {
+                        let step = DrawStep {
+                            kind,
+                            draw: self.binding.terms.draw(call).clone(),
+                            stage: self.stage,
+                            salts: self.binding.salts.expect("a run with draws has them"),
+                            arguments: arguments.map(|id| wanted.column(id, self.binding)),
+                            result,
+                        };
+                        all_draws.push((id, step.clone()));
+                        draws.push(step);
                     }
                     Term::Neighbors(term) if self.fits.is_ok() => {
                         self.reads_edges = true;
@@ -193,9 +245,13 @@ impl FormulaBuilder<'_> {
             formula.stages.push(FormulaStage {
                 pass: self.pass(&wanted.computed, Readers::default()),
                 published: wanted.published,
+                draws,
                 totals,
                 sums,
             });
+        }
+        if !all_draws.is_empty() {
+            formula.checks.push(self.check(all_draws, whole));
         }
         formula
     }
@@ -203,24 +259,25 @@ impl FormulaBuilder<'_> {
     /// A formula that writes each term into a given column, after it has read them all.
     pub fn assigning(&mut self, targets: &[(TermId, Column)]) -> Formula {
         let (roots, results): (Vec<_>, _) = targets.iter().copied().unzip();
-        let stages = self.aggregates(&roots).stages;
+        let staged = self.aggregates(&roots, &roots);
         Formula {
-            stages,
             pass: self.pass(targets, Readers::ALL),
             results,
+            ..staged
         }
     }
 
     /// A formula whose results are the values of `roots`.
     pub fn computing(&mut self, roots: &[TermId]) -> Formula {
         let mut wanted = NodeColumns::default();
+        let staged = self.aggregates(roots, roots);
         Formula {
-            stages: self.aggregates(roots).stages,
             results: roots
                 .iter()
                 .map(|&root| wanted.column(root, self.binding))
                 .collect(),
             pass: self.pass(&wanted.computed, Readers::RULES),
+            ..staged
         }
     }
 }
@@ -229,6 +286,7 @@ impl Formula {
     /// Joins two of [`FormulaBuilder::aggregates`].
     pub fn append(&mut self, other: Self) {
         self.stages.extend(other.stages);
+        self.checks.extend(other.checks);
         self.results.extend(other.results);
     }
 
@@ -251,31 +309,29 @@ impl Evaluator<'_> {
     pub fn run(&mut self, formula: &Formula, then: impl Fn(&mut Tile, &mut Workspace) + Sync) {
         let (lanes, threads, context) = (&mut *self.lanes, &mut *self.threads, &self.context);
         let mut sums = &NeighborSums::default();
-        let compute = |sums: &NeighborSums,
-                       published: &Published,
-                       pass: &Option<Pass>,
-                       tile: &mut Tile,
-                       workspace: &mut Workspace| {
-            sums.evaluate(tile, published, context, workspace);
-            pass.iter()
-                .for_each(|pass| pass.run(tile, context, workspace));
-        };
         // A stage reads what the one before it has published, while it publishes for the next.
         let [read, written] = self.published;
         let (mut read, mut written) = (read, written);
         for stage in &formula.stages {
             let mut parts = written.parts(&mut lanes.tiles, stage.published.len());
             threads.for_each(&mut parts, context.control, |(tile, part), workspace| {
-                compute(sums, read, &stage.pass, tile, workspace);
+                sums.evaluate(tile, read, context, workspace);
+                (stage.pass.iter()).for_each(|pass| pass.run(tile, context, workspace));
+                (stage.draws.iter()).for_each(|draw| draw.in_tile(tile, context, workspace));
                 Published::write(part, tile, &stage.published);
             });
+            for draw in &stage.draws {
+                draw.in_groups(lanes, context, &mut threads.workspace);
+            }
             for total in &stage.totals {
                 total.evaluate(lanes, context.model, &mut threads.workspace.sums);
             }
             (sums, read, written) = (&stage.sums, written, read);
         }
         threads.for_each(&mut lanes.tiles, context.control, |tile, workspace| {
-            compute(sums, read, &formula.pass, tile, workspace);
+            sums.evaluate(tile, read, context, workspace);
+            (formula.checks.iter()).for_each(|check| check.run(tile, context, workspace));
+            (formula.pass.iter()).for_each(|pass| pass.run(tile, context, workspace));
             then(tile, workspace);
         });
     }

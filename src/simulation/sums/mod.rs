@@ -2,6 +2,7 @@
 //! `neighbors` and `total`.
 
 mod coupling;
+mod draws;
 mod formula;
 mod neighbors;
 

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::halt::{HaltCondition, NamedCondition};
 use super::program::{self, NetworkProgram};
-use crate::language::{Term, TermId};
+use crate::language::TermId;
 use crate::model::Model;
 use crate::solver::span::Change;
 use crate::state::{Binding, Column, Columns, Tile};
@@ -51,9 +51,12 @@ impl Network {
         let (mut edge_rates, mut edge_conditions) = (Vec::new(), Vec::new());
         for (index, named) in conditions.iter().enumerate() {
             match named.condition {
-                HaltCondition::Firing(tally) => (effects.iter_mut().zip(transitions))
-                    .filter(|(_, transition)| transition.tally == Some(tally))
-                    .for_each(|(effect, _)| effect.conditions.push(index)),
+                HaltCondition::Firing => {
+                    let tallies = model.equations.tallies_named(named.name);
+                    (effects.iter_mut().zip(transitions))
+                        .filter(|(_, t)| t.tally.is_some_and(|tally| tallies.contains(&tally)))
+                        .for_each(|(effect, _)| effect.conditions.push(index));
+                }
                 HaltCondition::Node(rate) => {
                     rates.push(rate);
                     effects.push(FiringEffect {
@@ -91,10 +94,10 @@ impl Network {
         }
     }
 
-    /// The totals in some rates. The solver reads them from their columns.
+    /// The totals and draws in some rates. The solver reads them from their columns.
     pub fn held(rates: &[TermId], binding: &Binding) -> Vec<TermId> {
         let mut terms = program::needed(rates, binding);
-        terms.retain(|&id| matches!(binding.terms[id], Term::Total(..)));
+        terms.retain(|&id| program::is_held(id, binding));
         terms
     }
 

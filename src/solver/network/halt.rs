@@ -5,8 +5,8 @@ use crate::language::TermId;
 /// What halts the solver, so that its caller can act.
 #[derive(Clone, Copy, Debug)]
 pub enum HaltCondition {
-    /// A firing of a transition that has this tally.
-    Firing(usize),
+    /// A firing of a transition that has the condition's name.
+    Firing,
     /// An event that has this rate in each node.
     Node(TermId),
     /// An event that has this rate on each edge.
@@ -16,7 +16,7 @@ pub enum HaltCondition {
 impl HaltCondition {
     pub fn rate(self) -> Option<TermId> {
         match self {
-            Self::Firing(_) => None,
+            Self::Firing => None,
             Self::Node(rate) | Self::Edge(rate) => Some(rate),
         }
     }

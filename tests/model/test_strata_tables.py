@@ -1,0 +1,341 @@
+"""The tables of a model with strata, and all that is done with it afterwards."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import siminf_rs as si
+from support.stratified import AGES, CONTACTS, GDATA, flat_seir, seir
+
+TURNED = CONTACTS.iloc[::-1, ::-1]
+
+
+def given(**values):
+    return seir(gdata=GDATA | values).gdata
+
+
+def same_run(first, second, **keywords):
+    return np.array_equal(first.run(seed=1, **keywords).u, second.run(seed=1, **keywords).u)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        TURNED,
+        CONTACTS.to_numpy(),
+        CONTACTS.to_numpy().tolist(),
+        TURNED.stack(),
+        TURNED.to_dict("index"),
+        TURNED.stack().to_dict(),
+        TURNED.rename_axis("age").reset_index(),
+        {"child": [9, 3], "adult": TURNED.loc["adult"]},
+    ],
+)
+def test_a_matrix_in_any_form_has_the_first_subscript_along_its_rows(form):
+    assert given(C=form) == flat_seir().gdata
+
+
+def test_a_matrix_from_a_file_or_from_xarray(tmp_path):
+    TURNED.to_csv(tmp_path / "contacts.csv")
+    assert given(C=tmp_path / "contacts.csv") == flat_seir().gdata
+    xarray = pytest.importorskip("xarray")
+    assert given(C=xarray.DataArray(TURNED)) == flat_seir().gdata
+
+
+@pytest.mark.parametrize("form", [pd.Series({"adult": 0.2, "child": 0.3}), [0.3, 0.2]])
+def test_a_vector_by_its_labels_or_in_order(form):
+    assert given(gamma=form) == flat_seir().gdata
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ({"gamma": {"child": 1}}, "gamma'] has no value for 'adult', a level of 'age'"),
+        ({"gamma": {"child": 1, "adult": 1, "old": 1}}, "'old' is no level of 'age'"),
+        ({"gamma": pd.Series([1, 2])}, "0 is no level of 'age'"),
+        ({"gamma": pd.Series([1, 2, 3], [*AGES, "child"])}, "has 'child' twice"),
+        ({"gamma": [1, 2, 3]}, r"shape \(3,\), but its subscripts \[age\] need \(2,\)"),
+        ({"gamma": {"child": np.nan, "adult": 1}}, "gamma_child.*finite"),
+        ({"gamma": CONTACTS}, "takes one subscript"),
+        ({"C": CONTACTS[["child"]]}, r"C'\]\['child'\] has no value for 'adult'"),
+        ({"C": CONTACTS.loc[["adult"]]}, r"C'\] has no value for 'child'"),
+        ({"C": [1, 2]}, r"need \(2, 2\)"),
+        ({"gamma[old]": 1}, "'old' is no stratum, and no level of one"),
+        ({"gamma_child": 1, "gamma[child]": 2}, "'gamma_child' is given twice"),
+    ],
+)
+def test_labels_that_do_not_fit_are_refused(values, words):
+    with pytest.raises(si.InputError, match=words):
+        given(**values)
+
+
+def test_a_flat_name_wins_and_may_differ_by_node_or_time():
+    season = si.Schedule({0: 0.1, 9: 0.4})
+    flat = flat_seir().replace(gamma_child=[0.1, 0.9], gamma_adult=season)
+    for gamma in ({"adult": season}, season):
+        for ldata in ({"gamma_child": [0.1, 0.9]}, pd.DataFrame({"gamma[child]": [0.1, 0.9]})):
+            assert same_run(seir(gdata=GDATA | {"gamma": gamma}, ldata=ldata), flat)
+    column = {"gamma": [0.1, 0.9]}
+    flat = flat.replace(gamma_adult=[0.1, 0.9])
+    assert same_run(seir().replace(ldata=column), flat)
+    assert same_run(seir().replace(ldata=pd.DataFrame(column)), flat)
+
+
+def test_replace_set_and_a_sweep_take_a_name_of_one_level_or_of_all():
+    model = seir()
+    one, both = (flat_seir().replace(gamma_child=0.6, gamma_adult=k) for k in (0.2, 0.6))
+    for name, flat in [("gamma_child", one), ("gamma[child]", one), ("gamma", both)]:
+        assert same_run(model.replace(**{name: 0.6}), flat)
+        assert same_run(model.replace(**{name: 0.6}, tspan=model.tspan), flat)
+        swept = model.run(seed=1, parameters={name: [0.6]})
+        assert (swept.u[0] == flat.run(seed=1).u).all()
+        assert swept.parameters[name].tolist() == [0.6]
+        sim = model.start(seed=1)
+        sim.set(**{name: 0.6})
+        sim.advance()
+        assert (sim.result().u == swept.u[0]).all()
+    assert model.replace(C=TURNED.T).gdata["C_child_adult"] == 1
+    with pytest.raises(si.InputError, match="for each node or each level"):
+        model.replace(gamma=[0.1, 0.2])
+    with pytest.raises(si.InputError, match="'delta_child'"):
+        model.replace(**{"delta[child]": 1})
+
+
+def test_a_flat_model_can_be_given_strata():
+    model = si.SIR({"S": 9, "I": 1, "R": 0}, [0], beta=0, gamma=0).replace(
+        strata={"age": AGES}, transitions=["I -> k[age] * I -> R"], gdata={"k": [0, 99]}
+    )
+    assert model.run(seed=1)["R"].item() == 1
+
+
+LONG = pd.DataFrame(
+    {
+        "node": ["b", "a", "b", "a", "b"],
+        "age": ["adult", "child", "child", "child", "adult"],
+        "stage": [1, 1, 1, 3, 2],
+        "S": [10, 20, 30, 0, np.nan],
+        "E": [1, 2, 3, 4, 5],
+        "I": 0,
+        "R": [0, 0, 0, 7, 0],
+    }
+)
+
+
+def test_a_long_u0(tmp_path):
+    LONG.to_csv(tmp_path / "u0.csv", index=False)
+    for form in (LONG, LONG.set_index(["node", "age", "stage"]), tmp_path / "u0.csv"):
+        assert seir(u0=form).u0.to_numpy().tolist() == [
+            ["b", 30, 10, 3, 0, 0, 1, 5, 0, 0, 0, 0, 0],
+            ["a", 20, 0, 2, 0, 4, 0, 0, 0, 0, 0, 7, 0],
+        ]
+    by_age = {"age": AGES[::-1], "S": [5, 6], "E": 0, "E[age, 2]": [1, 2], "I": 1, "R": 0}
+    assert seir(u0=by_age).u0.to_numpy().tolist() == [[1, 6, 5, 0, 2, 0, 0, 1, 0, 1, 1, 0, 0]]
+
+
+def test_a_wide_u0_may_have_subscripts_and_dicts():
+    u0 = {"S": {"adult": [1, 2], "child": 3}, "E[age, stage]": 1, "E[child, 2]": 9, "I": 0, "R": 0}
+    model = seir(u0=u0)
+    assert model.u0.to_numpy().tolist()[1] == [2, 3, 2, 1, 9, 1, 1, 1, 1, 0, 0, 0, 0]
+    assert seir(u0=model.u0).u0.equals(model.u0)
+
+
+@pytest.mark.parametrize(
+    ("u0", "words"),
+    [
+        (LONG.assign(age="chld"), "column 'age'.*Did you mean 'child'"),
+        (LONG.assign(S=10), "column 'S', row 1.*not divided by 'stage'"),
+        (LONG.assign(stage=1), "same node and levels"),
+        (LONG.drop(columns="node"), "a column 'node'"),
+        (LONG.assign(E=[1, 2, None, 4, 5]), "column 'E', row 3.*missing"),
+        (LONG.assign(stage=[1, 1, 1, None, 2]), "column 'E', row 4.*no compartment"),
+        (LONG[:3].drop(columns="stage"), "column 'E'.*how many there are for each 'stage'"),
+        (LONG.drop(columns="R"), "no column 'R_child'"),
+        ({"S": 100, "E": 0, "I": 0, "R": 0}, "column 'S'.*how many there are for each 'age'"),
+        ({"S": {"child": 1}, "E": 0, "I": 0, "R": 0}, "no value for 'adult'"),
+    ],
+)
+def test_a_u0_that_leaves_doubt_is_refused(u0, words):
+    with pytest.raises(si.InputError, match=words):
+        seir(u0=u0)
+
+
+def test_selects_and_shifts_take_subscripts():
+    E = {
+        "all": ["S", "E", "I", "R"],
+        "any[age]": ["S[age]", "E[age]"],
+        "ill": {"I": 2, "I[adult]": 3},
+    }
+    N = {"grow[age]": {"S[age]": "S[age + 1]", "E[age]": "E[age + 1]"}, "cure": {"I": "R"}}
+    events = {"event": "intTrans", "time": 0, "node": 1, "proportion": 1, "n": 0}
+    events |= {"select": ["any[child]", "ill"], "shift": ["grow_child", "cure"]}
+    grow = si.Event("intTrans", proportion=1, select="any[child]", shift="grow[child]")
+    u0 = {"S[age]": [5, 5], "E[age, stage]": 1, "I[age]": 2, "R": 0}
+    model = seir(u0=u0, E=E, N=N, events=events, processes=[si.Rule("r", "node == 2", grow)])
+    assert model.E["select"].value_counts(sort=False).to_dict() == {
+        "all": 12,
+        "any_child": 4,
+        "any_adult": 4,
+        "ill": 2,
+    }
+    assert model.E["value"].tolist()[-2:] == [2, 3]
+    assert model.N["shift"].unique().tolist() == ["grow_child", "cure"]
+    assert model.replace(beta=0, latent=1e99, gamma=0).run().u[0].tolist() == [
+        [0, 10, 0, 0, 0, 2, 2, 2, 0, 0, 2, 2],
+        [0, 10, 0, 0, 0, 2, 2, 2, 2, 2, 0, 0],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("keywords", "words"),
+    [
+        ({"E": {"x": ["S[old]"]}}, r"E\['x'\]: 'age' has no level 'old'"),
+        ({"E": {"x": ["Q[age]"]}}, "'Q_child' is no compartment"),
+        ({"E": {"x[age]": ["S"], "x_child": ["S"]}}, "'x_child' twice"),
+        ({"N": {"x": {"S": "E"}}}, "leave off different subscripts"),
+        ({"N": {"x": {"S[child]": "I[age]"}}}, "both to 'I_child' and to 'I_adult'"),
+        ({"N": {"x": ["S"]}}, "must be {source: target}"),
+    ],
+)
+def test_bad_selects_and_shifts_are_refused(keywords, words):
+    with pytest.raises(si.InputError, match=words):
+        seir(**keywords)
+
+
+def test_a_result_sums_what_is_left_off():
+    result, flat = seir().run(seed=1, replicates=3), flat_seir().run(seed=1, replicates=3)
+    E = flat.u[..., 2:8].reshape(3, 30, 2, 2, 3)
+    assert (result["E[age, stage]"] == E).all()
+    assert (result["E[age]"] == E.sum(axis=-1)).all()
+    assert (result["E[adult, stage]"] == E[..., 1, :]).all()
+    assert (result["E[child, 2]"] == flat["E_child_2"]).all()
+    assert (result["E"] == E.sum(axis=(-1, -2))).all()
+    assert [name in result for name in ("E", "E[child]", "n", "E[old]")] == [
+        True,
+        True,
+        False,
+        False,
+    ]
+    assert (result.prevalence("I") == flat.prevalence("I_child + I_adult")).all()
+    assert (
+        result.prevalence("I[child]", "n[child]") == flat.prevalence("I_child", "n_child")
+    ).all()
+    with pytest.raises(si.InputError, match="'I_adult' was not recorded"):
+        seir().run(record="I[child]")["I"]
+
+
+def test_a_sum_of_levels_does_not_overflow():
+    model = seir(u0={"S[age]": 2**31 - 1, "E": 0, "I": 0, "R": 0})
+    assert model.run()["S"].min() == model.run(record="S")["S"].min() == 2**32 - 2
+    assert model.start()["S", 1] == 2**32 - 2
+
+
+def test_record_and_xarray():
+    pytest.importorskip("xarray")
+    model, whole = seir(), seir().run(seed=1)
+    dataset = whole.to_xarray()
+    assert list(dataset) == ["S", "E", "I", "R"]
+    assert dataset["E"].dims == ("time", "node", "age", "stage")
+    assert (dataset["E"].sel(age="adult", stage=2) == whole["E_adult_2"]).all()
+
+    record = {"E[age]": "E[age]", "share[age]": "I[age] / n[age]", "I": "I", "S[child]": "S[child]"}
+    result = model.run(seed=1, record=record)
+    assert result.names == ["E_child", "E_adult", "share_child", "share_adult", "I", "S_child"]
+    assert (result["E"] == whole["E"]).all()
+    assert (result.prevalence("E[child]", "E + I") == whole.prevalence("E[child]", "E + I")).all()
+    dimensions = {name: values.dims[2:] for name, values in result.to_xarray().items()}
+    assert dimensions == {"E": ("age",), "share": ("age",), "I": (), "S_child": ()}
+    with pytest.raises(si.InputError, match="record 'x': this is one value"):
+        model.run(record={"x": "I[age]"})
+    with pytest.raises(si.InputError, match="'I_child' twice"):
+        model.run(record=["I[age]", "I_child"])
+
+
+def test_a_plot_has_a_line_for_each_level():
+    pytest.importorskip("matplotlib")
+    ax = seir().run(seed=1, replicates=2).plot(["I[age]", "E"])
+    assert [text.get_text() for text in ax.get_legend().texts][:3] == ["I[child]", "I[adult]", "E"]
+    assert ax.get_ylabel().startswith("individuals")
+
+
+def test_live_runs_know_the_names():
+    sim, frames, calls = seir().start(seed=1, solver="network", record="infection"), [], []
+    sim.tap(frames.append, names="infection")
+    sim.on("infection[adult]", lambda sim, node: calls.append(node))
+    assert sim["I"].tolist() == [6, 6]
+    assert sim["I[age]"].tolist() == [[5, 1], [5, 1]]
+    assert sim["S[child]", 2] == 90
+    sim.advance()
+    log = pd.concat(frames)
+    assert len(log) == sim.result()["infection"].sum()
+    assert len(calls) == (log["name"] == "infection_adult").sum() > 0
+    with pytest.raises(si.InputError, match="'J' is no compartment"):
+        sim["J"]
+
+
+def test_processes_take_the_models_strata(tmp_path):
+    shots = si.Process(
+        "shots",
+        compartments=["V[age]"],
+        transitions=["S[age] -> v[age] * S[age] -> V[age]"],
+        u0={"V[age]": 2},
+        gdata={"v": {"child": 0, "adult": 99}},
+    )
+    imports = si.Exogenous({"imported": si.import_cases(3, "S[child] > 100")})
+    model = seir(processes=[shots, imports], tspan=[0]).replace(beta=0)
+    model.save(tmp_path / "model")
+    for own in (model, si.load(tmp_path / "model"), pickle.loads(pickle.dumps(model))):
+        result = own.run(seed=1)
+        assert result["V[age]"][0].tolist() == [[2, 202], [2, 92]]
+        assert result["E[child, 1]"][0].tolist() == [3, 0]
+        assert own.replace(processes=[]).compartments == seir().compartments
+
+
+def test_the_filter_and_the_fits_take_subscripts():
+    data = {"time": [6, 13], "cases[child]": [20, 40], "cases_adult": [3, 10]}
+    model, flat = seir().replace(gdata={"rho": {"adult": 0.5, "child": 0.8}}), flat_seir()
+    keywords = {"particles": 200, "seed": 1}
+    ours = si.pfilter(model, data, "cases[age] ~ poisson(rho[age] * onset[age] + 1)", **keywords)
+    lines = [
+        "cases_child ~ poisson(0.8 * onset_child + 1)",
+        "cases_adult ~ poisson(0.5 * onset_adult + 1)",
+    ]
+    assert ours.loglik == si.pfilter(flat, data, lines, **keywords).loglik
+    assert ours.trajectory["onset"].shape == (2, 2)
+
+    both = "cases_adult ~ poisson(1 + over(onset, 3))"
+    apart = "cases_adult ~ poisson(1 + (over(onset_child, 3) + over(onset_adult, 3)))"
+    assert (
+        si.pfilter(model, data, both, **keywords).loglik
+        == si.pfilter(flat, data, apart, **keywords).loglik
+    )
+
+    def chain(own, name, line):
+        priors = {name: stats.uniform(0.1, 0.5)}
+        return si.pmcmc(own, data, line, priors=priors, iterations=5, **keywords).to_pandas()
+
+    one = chain(model, "gamma[child]", both).rename(columns={"gamma[child]": "gamma_child"})
+    assert one.equals(chain(flat, "gamma_child", apart))
+    assert not chain(model, "gamma", both)["loglik"].equals(one["loglik"])
+    with pytest.warns(si.SimInfWarning, match="data has a column 'age'"):
+        si.pfilter(model, data | {"age": AGES}, both, **keywords)
+
+
+def test_models_results_and_simulations_are_saved_with_their_strata(tmp_path):
+    def again(thing):
+        thing.save(tmp_path / "file")
+        return si.load(tmp_path / "file")
+
+    model = seir(v0={"W[stage]": 1})
+    loaded, record = again(model), {"x[age]": "I[age] + W", "onset": "onset"}
+    assert (loaded.strata, loaded.transitions) == (model.strata, model.transitions)
+    assert same_run(loaded.replace(gamma=0.5), model.replace(gamma=0.5))
+    sim = loaded.start(seed=1, record=record)
+    sim.advance(7.5)
+    sim = again(sim)
+    sim.advance()
+    result, expected = again(sim.result()), model.run(seed=1, record=record)
+    for name in ("x[age]", "onset"):
+        np.testing.assert_array_equal(result[name], expected[name], strict=True)
