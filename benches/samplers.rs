@@ -3,7 +3,7 @@
 use std::hint::black_box;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
-use siminf_rs::random::{self, Purpose, Stream, VectorSampler};
+use siminf_rs::random::{self, DrawKind, Draws, Purpose, Stream, VectorSampler};
 use siminf_rs::runtime::simd::{MAX_WIDTH, PACK, Pack, as_cells, set_lane};
 
 /// Names, counts and the number drawn.
@@ -65,6 +65,42 @@ fn vector(criterion: &mut Criterion) {
     }
 }
 
+fn calls(criterion: &mut Criterion) {
+    let mut rows = [[Pack::splat(0.0); MAX_WIDTH / PACK]; 6];
+    let [first, second, a, b, c, drawn] = rows.each_mut().map(|row| as_cells(row));
+    for lane in 0..MAX_WIDTH {
+        let Stream(words) = Stream::new(1, Purpose::Draws, &[lane as u64]);
+        set_lane(first, lane, f64::from_bits(words[0]));
+        set_lane(second, lane, f64::from_bits(words[1]));
+    }
+    let (mut sampler, mut group) = (
+        VectorSampler::default(),
+        criterion.benchmark_group("random"),
+    );
+    group.throughput(Throughput::Elements(MAX_WIDTH as u64));
+    for kind in DrawKind::ALL {
+        let values = match kind {
+            DrawKind::Binomial => [20.0, 0.3, 0.0],
+            _ => [5.0, 95.0, 20.0],
+        };
+        for (row, value) in [a, b, c].into_iter().zip(values) {
+            row.iter().for_each(|cell| cell.set(Pack::splat(value)));
+        }
+        let mut keys = Stream::new(1, Purpose::Call, &[]);
+        group.bench_function(kind.name(), |bencher| {
+            bencher.iter(|| {
+                let draws = Draws {
+                    kind,
+                    key: Stream([keys.next_word(), keys.next_word()]),
+                    salts: [first, second],
+                    arguments: [a, b, c],
+                };
+                draws.fill(drawn, &mut sampler);
+            })
+        });
+    }
+}
+
 fn grouped(criterion: &mut Criterion) {
     let mut drawn = [0; 3];
     for (name, counts, draws) in GROUPS {
@@ -89,5 +125,5 @@ fn grouped(criterion: &mut Criterion) {
     });
 }
 
-criterion_group!(benches, single, vector, grouped);
+criterion_group!(benches, single, vector, calls, grouped);
 criterion_main!(benches);

@@ -46,9 +46,8 @@ class Workload:
         """Our model of these inputs."""
         common = {"u0": self.u0, "tspan": self.tspan, "events": self.events, **self.keywords}
         if self.constructor == "Model":
-            return si.Model(
-                self.transitions, list(self.u0.columns), gdata=self.parameters, **common
-            )
+            common = {"compartments": list(self.u0.columns), "gdata": self.parameters} | common
+            return si.Model(self.transitions, **common)
         if self.points is not None:
             common["distance"] = si.distance_matrix(self.points["x"], self.points["y"], self.cutoff)
         model: si.Model = getattr(si, self.constructor)(**common, **self.parameters)
@@ -228,6 +227,30 @@ def ages(susceptible: int, **options: Any) -> Workload:
     return Workload("Model", u0, range(1, 198, 7), {"beta": 0.02}, **fields)
 
 
+def ages_strata(_: Folder) -> Workload:
+    """The same with strata."""
+    flat, groups = ages(1000, replicates=256), np.arange(1, 17)
+    lines = [
+        "infection: S[age] -> beta * S[age] * sum(C[age, b] * I[b] / N[b] for b in age) -> E[age]",
+        "onset: E[age] -> E[age] / 3 -> I[age]",
+        "recovery: I[age] -> I[age] / 5 -> R[age]",
+        "N[age] <- S[age] + E[age] + I[age] + R[age]",
+    ]
+    keywords = {
+        "strata": {"age": groups},
+        "compartments": [f"{state}[age]" for state in "SEIR"],
+        "gdata": flat.parameters | {"C": 0.5 + 4 / (1 + np.abs(groups[:, None] - groups))},
+    }
+    return replace(flat, transitions=lines, keywords=keywords, peers=())
+
+
+def draws(_: Folder) -> Workload:
+    """No transitions; a gamma draw in each of 20,000 nodes and 365 steps."""
+    keywords = {"v0": {"noise": 0}, "post_step": {"noise": "random.gamma(4, 0.25)"}}
+    u0 = pd.DataFrame({"S": 0}, index=range(20_000))
+    return Workload("Model", u0, range(1, 366, 364), {}, keywords=keywords, peers=())
+
+
 def consett(folder: Folder) -> Workload:
     """Measles in a town of 38,000, in daily leaps.
 
@@ -366,6 +389,8 @@ ROWS: dict[str, Callable[[Folder], Workload]] = {
     "uneven": uneven,
     "age_groups": age_groups,
     "ages": lambda _: ages(1000, replicates=256),
+    "ages_strata": ages_strata,
+    "draws": draws,
     "ages_tau": lambda _: ages(500_000, replicates=64, solver="tau"),
     # The report compares each row that ends in _x10 with the one of its name that ends in _x1.
     "nodes_x1": lambda _: _endemic(4000, 365),

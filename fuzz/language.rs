@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use siminf_rs::language::{
     Bytecode, Definition, Equations, Input, Leaf, Levels, Outline, Reads, Recorded,
-    ResultExpression, ResultRows, Term, TermId, Terms,
+    ResultExpression, ResultRows, Term, TermId, Terms, flat_name,
 };
 
 const NAMES: [&str; 3] = ["a", "b", "c"];
@@ -19,7 +19,8 @@ const ROWS: [[f64; 3]; 5] = [
 ];
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
-    compile_model(text);
+    compile_model(text, false);
+    compile_model(text, true);
     let _ = Reads::Query.check_syntax("text", text);
     compare_evaluators(text);
 });
@@ -28,12 +29,14 @@ fn owned(names: &[&str]) -> Vec<String> {
     names.iter().map(|&name| name.to_owned()).collect()
 }
 
-/// A line is a transition or a variable; after `#` it is an `init`, and after `$` a `post_step`.
-fn compile_model(text: &str) {
+/// A line is a transition or a variable. After `#` it is an `init`, after `$` a `post_step` (of `w`,
+/// or of what stands before a `;`), and after `~` something to record.
+fn compile_model(text: &str, has_strata: bool) {
     let mut definition = Definition {
         compartments: owned(&["S", "I", "R"]),
         parameters: owned(&NAMES),
-        states: owned(&["v"]),
+        states: owned(&["v", "w", "W_x", "W_y"]),
+        origin: Some(19_000),
         labels: vec![(
             "county".into(),
             Arc::new(Levels::of_texts(["A", "B"].map(str::chars))),
@@ -42,17 +45,55 @@ fn compile_model(text: &str) {
         edge_properties: Some(owned(&["w"])),
         ..Definition::default()
     };
+    if has_strata {
+        let strata = [
+            ("age", &["x", "y"][..]),
+            ("k", &["1", "2", "3-4"]),
+            ("to", &["x", "y"]),
+        ];
+        definition.strata = strata
+            .map(|(name, levels)| (name.into(), owned(levels)))
+            .into();
+        definition.compartments = owned(&["S[age]", "I[age, k]", "R", "V[y]"]);
+        definition.parameters.extend(owned(&["g_x", "g_y"]));
+    }
+    let mut recorded = Vec::new();
     for line in text.lines() {
         if let Some(line) = line.strip_prefix('#') {
             definition.init.push(line.into());
         } else if let Some(line) = line.strip_prefix('$') {
-            definition.post_step.push(("v".into(), line.into()));
+            let (name, update) = line.split_once(';').unwrap_or(("w", line));
+            definition.post_step.push((name.into(), update.into()));
+        } else if let Some(line) = line.strip_prefix('~') {
+            recorded.push(line.split_once(';').unwrap_or((line, line)));
         } else {
             definition.transitions.push(line.into());
         }
     }
     let outline = Outline::new(&definition, &[]);
-    assert!(Equations::new(definition).is_err() || outline.is_ok());
+    let Ok(equations) = Equations::new(definition) else {
+        return;
+    };
+    // Only the equations know that `a[age]` is one parameter for all levels.
+    assert!(has_strata || outline.is_ok());
+    for named in recorded {
+        let _ = equations.compiler().named("record", named, Reads::Tallies);
+        let _ = (equations.tallies_named(named.0), flat_name(named.0));
+    }
+    // The flat lines are the same model.
+    let flat = Equations::new(Definition {
+        transitions: equations.expanded().into(),
+        strata: Vec::new(),
+        init: Vec::new(),
+        post_step: Vec::new(),
+        ..equations.definition.clone()
+    });
+    let rates =
+        |equations: &Equations| Vec::from_iter(equations.transitions.iter().map(|t| t.rate));
+    assert_eq!(
+        rates(&flat.expect("flat lines can be read")),
+        rates(&equations)
+    );
 }
 
 /// The block program, the scalar code and the folding of constants give the same bits.

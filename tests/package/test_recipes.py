@@ -3,20 +3,23 @@
 import re
 
 import numpy as np
+import pandas as pd
+from scipy import stats
 from scipy.integrate import solve_ivp
 
 import siminf_rs as si
+from support.laws import RARE, fit_to_table
 from support.paths import ROOT
 
 SCALE = 20
 
 
-def recipe(page, name):
-    """The model that a page assigns to `name`."""
+def recipe(page, name, **given):
+    """The model that a page assigns to `name`, in a block that may read what is `given`."""
     text = (ROOT / "docs" / page).read_text(encoding="utf-8")
     blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
-    namespace = {"si": si}
-    exec(next(block for block in blocks if f"{name} = si.Model(" in block), namespace)
+    namespace = {"si": si, "pd": pd, **given}
+    exec(next(block for block in blocks if re.search(f"^{name} = ", block, re.M)), namespace)
     return namespace[name]
 
 
@@ -68,7 +71,7 @@ def test_coupled_patches_follow_their_equations():
 
 
 def test_the_pig_farm_counts_each_infection_and_its_pens_meet_only_through_the_air():
-    farm = recipe("models.md", "farm")
+    farm = recipe("strata.md", "farm")
     pens = [name for name in farm.compartments if name.startswith("S_")]
     assert len(farm.compartments) == 32
 
@@ -80,3 +83,29 @@ def test_the_pig_farm_counts_each_infection_and_its_pens_meet_only_through_the_a
 
     assert lost(farm).all()
     assert lost(farm.replace(air=0)).nonzero()[0].tolist() == [0]
+
+
+def test_stages_give_an_erlang_period():
+    onsets = recipe("strata.md", "latent").run(seed=2, record="onset")["onset"][:, 0]
+    days = np.repeat(np.arange(41), [*onsets, 100_000 - onsets.sum()])
+    chances = np.diff([*stats.gamma(4, scale=6 / 4).cdf(np.arange(41)), 1])
+    assert fit_to_table(days[:, None], {(day,): p for day, p in enumerate(chances)}) > RARE
+
+
+def test_a_pooled_test_has_its_sensitivity_and_specificity():
+    tested = recipe("language.md", "tested", model=recipe("language.md", "model"))
+    herds = {"S": [100, 97, 3, 0], "I": [0, 3, 1, 0], "R": 0}
+    still = tested.replace(u0=herds, tspan=[30], beta=0, gamma=0, mu=0)
+    bans = still.run(seed=1, replicates=50_000)["ban"].sum(axis=(0, 1))
+    missed = stats.hypergeom(100, 3, 20).pmf(0)
+    for count, chance in zip(bans, [0.02, 0.02 * missed + 0.9 * (1 - missed), 0.9, 0], strict=True):
+        assert stats.binomtest(int(count), 50_000, chance).pvalue > RARE
+
+
+def test_white_noise_has_the_same_variance_for_any_substeps():
+    noisy = recipe("language.md", "noisy")
+    # With so many infected, each susceptible escapes with the chance exp(-beta * noise).
+    crowded = noisy.replace(u0={"S": 1, "I": 10**9}, tspan=[1], beta=1, s=1.5)
+    for substeps in (1, 5):
+        left = crowded.replace(substeps=substeps).run(seed=1, replicates=50_000)["S"]
+        assert stats.binomtest(int(left.sum()), 50_000, (1 + 1.5**2) ** -(1 / 1.5**2)).pvalue > RARE

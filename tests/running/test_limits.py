@@ -32,6 +32,10 @@ def rate(text):
     return model([f"@ -> {text} -> X"])
 
 
+def stratified(line, levels=1):
+    return model([line], strata={"a": range(levels)}, gdata={"k": 1})
+
+
 def entering(n):
     return model(E={1: ["X"]}, events={"event": "enter", "time": 1, "node": 1, "n": n, "select": 1})
 
@@ -54,6 +58,11 @@ LIMITS = {
     "transitions": (lambda n: model(["@ -> 0 -> X"] * n), 100_000, "the limit is 100000"),
     "nesting": (lambda n: rate("(" * (n - 1) + "1" + ")" * (n - 1)), 200, "limit of 200 levels"),
     "line": (lambda n: rate("1".ljust(n - 10)), 10**6, "limit of 1000000 bytes"),
+    "strata": (lambda n: model(strata=dict.fromkeys(names(n), (1,))), 32, "the limit is 32"),
+    "levels": (lambda n: model(strata={"a": range(n)}), 100_000, "the limit of 100,000"),
+    "subscripts": (lambda n: stratified(f"x[{', '.join('a' * n)}] <- 1"), 16, "the limit is 16"),
+    "sums": (lambda n: stratified(f"x <- sum(1{' for b in a' * n})"), 16, "the limit of 16"),
+    "expanded lines": (lambda n: stratified("@ -> 0 * k[a] -> X", n), 100_000, "limit"),
     "selects": (lambda n: model(E=sparse.coo_array((1, n))), 65_535, "to 65,535"),
     "named selects": (lambda n: model(E=dict.fromkeys(names(n), "X")), 65_535, "to 65,535"),
     "seed": (lambda n: HERD.run(seed=n), 2**64 - 1, "seed must be"),

@@ -21,8 +21,7 @@ from support import solvers
 # Drawn models earn warnings, such as neighbours among individuals.
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
-# In the last two, one lane fails under "tau" while another leaps.
-CASES = sorted({*range(int(os.environ.get("SIMINF_CASES", 400))), 454, 977})
+CASES = range(int(os.environ.get("SIMINF_CASES", 400)))
 NAMES = ["S", "I", "R"]
 SOLVERS = [*solvers.SOLVERS.values(), *[{"solver": "ssa"}] * 2, {"solver": "tau", "leap": 0.1}]
 FACTORS = {
@@ -49,18 +48,31 @@ FACTORS = {
         "(0.2 * I / (S + I) + 0.1 * (R > 2) + a * (S / n) + 0.3 * I / n)",
     ],
     "totals": ["total(I) / total(n)", "total(k * I / n, by=county) / total(1, by=county)"],
+    "functions": ["erf(a * I / n) + round(k)", "atan2(I, 1 + hypot(S, R)) + log1p(lgamma(2 + k))"],
+    "draws": [
+        "random.gamma(2, a / 2)",
+        "noise",
+        "random.binomial(I, a) / (1 + n) + noise * random.uniform(0, 1, by=county)",
+        "total(random.poisson(k)) / total(1)",
+        "k > 0.5 ? random.beta(k - 0.5, 1 + S) : 0.2",
+    ],
+    "node schedules": ["rain", "rain * I / n", "total(rain, by=county) / total(1)"],
+    "strata": ["sum(w[b] * (I + 1) for b in age) / (n + 1)"],
 }
-FEATURES = [*list(FACTORS)[1:], "events", "rules", "init", "substeps", "sources", "fault"]
+FEATURES = [*list(FACTORS)[1:], "events", "rules", "init", "substeps", "sources", "fault", "new"]
+# With only these features, one lane of each case fails under "tau" while another leaps.
+FEWER = [*FEATURES[:8], "events", "rules", "init", "substeps", "sources", "fault"]
+FAILING_LEAPS = [(454, FEWER), (977, FEWER)]
 
 
 def plain_path():
     return mock.patch.dict(os.environ, SIMINF_SHORT_CUTS="0")
 
 
-def draw_model(chance):
+def draw_model(chance, features=FEATURES):
     """A model with a row for every step, and the features that it has."""
     share = chance.choice([0.1, 0.3, 0.6])
-    has = {name for name in FEATURES if chance.random() < share / (1 + (name == "fault"))}
+    has = {name for name in features if chance.random() < share / (1 + (name == "fault"))}
     nodes, size = chance.choice(
         [(1, 5), (1, 6000), (2, 3000), (11, 2500), (3, 9), (17, 40), (40, 1), (300, 12), (2500, 3)]
     )
@@ -97,6 +109,13 @@ def draw_model(chance):
         arguments["substeps"] = chance.choice([2, 3])
     if "schedule" in has:
         arguments["gdata"]["season"] = si.Schedule({start: 0.6, start + 1.25: 0.1}, period=3)
+    if "node schedules" in has:
+        arguments["gdata"]["rain"] = draw_schedule(chance, rng, nodes, start)
+    if "draws" in has:
+        lines.append("noise <- random.lognormal(-1, k)")
+    if "strata" in has:
+        arguments["strata"] = {"age": ["young", "old"]}
+        arguments["gdata"]["w"] = {"old": 0.2, "young": 0.5}
     if "neighbors" in has:
         ends = rng.integers(1, nodes + 1, (2, chance.choice([2, 5]) * nodes))
         weights = rng.uniform(0.2, 2, ends.shape[1])
@@ -106,8 +125,12 @@ def draw_model(chance):
         arguments |= {"v0": {"phi": rng.random(nodes)}, "post_step": {"phi": update}}
     if "state" in has:
         arguments.setdefault("v0", {})["psi"] = rng.random(nodes)
+    if "new" in has:
+        arguments["v0"] = arguments.get("v0", {}) | {"chi": 0, "load": 0}
+        updates = {"chi": "new.load + total(new.load)", "load": chance.choice(factors)}
+        arguments["post_step"] = arguments.get("post_step", {}) | updates
     if "init" in has:
-        arguments["init"] = ["S -> a / 4 -> I"]
+        arguments["init"] = ["S -> random.beta(a, 3) -> I" if "draws" in has else "S -> a / 4 -> I"]
     if "events" in has:
         arguments |= draw_events(chance, rng, nodes, times)
     if "rules" in has:
@@ -121,6 +144,18 @@ def draw_model(chance):
         where = chance.choice([None, f"{chance.choice(factors)} < 0.5"])
         arguments["processes"].append(si.Exogenous({"imported": si.import_cases(2, where)}))
     return si.Model(lines, NAMES, **arguments), has
+
+
+def draw_schedule(chance, rng, nodes, start):
+    """Each node's first value, and changes that are few or many, and may fall within steps."""
+    count = chance.choice([1, 4, 3 * nodes])
+    times = np.r_[np.zeros(nodes), rng.integers(1, 40, count) / 8] + start
+    ids = np.r_[1 : nodes + 1, rng.integers(1, nodes + 1, count)]
+    times, ids = np.unique([times, ids], axis=1)
+    changes = {"time": times, "node": ids, "value": rng.choice([0, 0.3, 0.9], len(ids))}
+    return si.Schedule(
+        changes, chance.choice([None, 5.5]), chance.choice(["step", "step", "linear"])
+    )
 
 
 def draw_events(chance, rng, nodes, times):
@@ -171,6 +206,7 @@ def everything(model, has):
     names = [*NAMES, "f", *model.post_step, *["cull", "ban"] * ("rules" in has)]
     names += ["imported"] * ("sources" in has) + ["psi"] * ("state" in has)
     mixed = "I / n + t + dt" + " + neighbors(I / edge.w)" * ("neighbors" in has)
+    names += ["rain"] * ("node schedules" in has) + ["noise"] * ("draws" in has)
     return {name: name for name in names} | {"mixed": mixed}
 
 
@@ -243,10 +279,10 @@ def assert_is_part_of(result, full, model, rows, way):
         np.testing.assert_allclose(result[name].reshape(values.shape), values, noise, noise)
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_a_run_has_the_bits_of_the_plain_path(case, tmp_path):
+@pytest.mark.parametrize(("case", "features"), [*((k, FEATURES) for k in CASES), *FAILING_LEAPS])
+def test_a_run_has_the_bits_of_the_plain_path(case, features, tmp_path):
     chance = random.Random(case)
-    daily, has = draw_model(chance)
+    daily, has = draw_model(chance, features)
     rows, run, way, is_live = draw_way(chance, daily, has)
     model = daily.replace(tspan=daily.tspan[rows])
     print(f"{model} with {has}, rows {rows}, {run | way}, live: {is_live}")
@@ -277,6 +313,9 @@ def intervene(chance, sim, model):
         lambda: sim.post(sim.time + chance.random(), moved, every=0.7),
         lambda: sim.set(a=chance.random()),
         lambda: sim.set(a=[chance.random() for _ in model.nodes]),
+        lambda: sim.set(
+            k=draw_schedule(chance, np.random.default_rng(1), len(model.nodes), sim.time)
+        ),
         lambda: sim.block("extTrans", [node], until=sim.time + 2),
     ]
     if model.edges is not None:
@@ -347,6 +386,22 @@ def test_events_wake_the_herds_into_which_they_bring_the_disease(case, solver):
     with plain_path():
         expected = model.run(**keywords)
     assert_same_bits(model.run(**keywords), expected)
+
+
+@pytest.mark.parametrize("solver", SOLVERS[:4])
+def test_the_calendar_has_the_bits_of_the_plain_path(solver):
+    changes = {
+        "time": ["2020-01-02", "2020-12-30", "2020-02-29"],
+        "node": [1, 1, 2],
+        "value": [1, 3, 2],
+    }
+    keywords = {"u0": {"S": [9, 9]}, "tspan": ["2023-12-20", "2025-03-09"], "substeps": 2}
+    keywords["gdata"] = {"x": si.Schedule(changes, period="year")}
+    for rate in ("x", "x * (weekday(t) < 5) * month(t + S) / 12"):
+        model = si.Model([f"@ -> {rate} -> S"], ["S"], **keywords)
+        with plain_path():
+            expected = model.run(seed=1, **solver)
+        assert_same_bits(model.run(seed=1, **solver), expected)
 
 
 def test_the_switch_is_heard():

@@ -96,7 +96,7 @@ def test_a_foreign_file_is_refused(load, tmp_path):
         ("model", "content.transitions.0", "S -> nothing -> I", "nothing"),
         ("model", "content.transitions.0", "\ud800", "transitions[0]: the text is not valid"),
         ("model", "content.parameters.1.name", "beta", "'beta' stands here twice"),
-        ("model", "content.parameters.1.value.times", np.zeros(2), "a time stands here twice"),
+        ("model", "content.parameters.1.value.times", np.zeros(2), "has the time 0 twice"),
         ("model", "content.u0", np.full((3, 3), -1, np.int32), "u0, column 'S', row 1 ('-1')"),
         ("model", "content.u0", np.zeros((3, 2), np.int32), "shape (any, 3), not (3, 2)"),
         ("model", "content.u0", np.zeros((3, 3)), "model.u0: expected an array of int32"),

@@ -46,6 +46,11 @@ def events(count=MANY // 2, **columns):
     return {"event": "exit", "time": 1, "node": node, "n": 1, "select": "all"} | columns
 
 
+def by_node(count=MANY // 2):
+    k = np.arange(count)
+    return si.Schedule({"time": k // 1000, "node": k % 1000 + 1, "value": k})
+
+
 def advanced(model, **keywords):
     sim = model.start(**keywords)
     sim.advance()
@@ -91,6 +96,13 @@ CASES = {
     "text": lambda: partial(herds, rate="+".join(f"{k}*I" for k in range(50_000))),
     "compiling": lambda: herds(rate="+".join(f"{k}e-12*I" for k in range(50_000))).run,
     "many transitions": lambda: ring().run,
+    "strata": lambda: partial(
+        herds, rate="sum(S * I for a in age for b in age)", strata={"age": range(250)}
+    ),
+    "schedule": lambda: partial(herds(1000).replace, beta=by_node()),
+    "shared draws": lambda: partial(
+        herds(MANY // 8, "S * random.gamma(1, 1, by=pen)", ldata={"pen": np.arange(MANY // 8)}).run
+    ),
     "graph": lambda: partial(herds, 1000, edges=edges()),
     "graph's frame": lambda: partial(getattr, contacts(), "edges"),
     "values of edges": lambda: contacts("I / sqrt(edge.weight)").run,
