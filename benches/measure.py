@@ -104,6 +104,8 @@ def import_time(statement: str, runs: int) -> float:
 def _count_transitions(run: Callable[..., si.Result], model: si.Model) -> int:
     """Count in an untimed run, which has the timed runs' seed and so their transitions."""
     names = sorted({found[1] for line in model.transitions if (found := re.match(r"(\w+):", line))})
+    if not names:
+        return 0
     result = run(model, record=names, by="total")
     return sum(int(result[name].sum()) for name in names)
 

@@ -1,5 +1,6 @@
 //! Turning syntax into terms.
 
+use super::functions::CALENDAR;
 use super::levels::{Attribute, Levels};
 use super::op::Op;
 use super::scope::{Meaning, PI, Reads, Scope};
@@ -72,7 +73,20 @@ impl Scope {
                     Reads::Windows => ", which is no column of data either",
                     _ => "",
                 };
-                format!("unknown name '{name}'{place}{}", nearest(name, known))
+                match self.strata.value_named(name) {
+                    Some(stem) => {
+                        let hint = nearest(stem, known.filter(|known| !known.contains('_')));
+                        let has_any = self
+                            .names(|_| true)
+                            .any(|k| self.strata.value_named(k) == Some(stem));
+                        let hint = if has_any { "" } else { &hint };
+                        format!("unknown name '{name}': give '{stem}' a value for each level{hint}")
+                    }
+                    None if CALENDAR.iter().any(|(known, _)| *known == name) => {
+                        format!("unknown name '{name}'{place}; for the calendar's, write {name}(t)")
+                    }
+                    None => format!("unknown name '{name}'{place}{}", nearest(name, known)),
+                }
             }
         };
         Err(source.error(at, cause))

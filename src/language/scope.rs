@@ -129,7 +129,10 @@ impl Scope {
             .clone()
             .position(|known| known == name)
             .ok_or_else(|| {
-                let hint = nearest(name, known);
+                let mut hint = nearest(name, known);
+                if hint.is_empty() {
+                    hint += "; a column that is not all numbers is kept only if the model reads it when it is given";
+                }
                 source.error(at, format!("the edges have no property '{name}'{hint}"))
             })
     }

@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
+use super::Model;
 use super::schedule::Schedule;
 use crate::error::{Result, refuse};
 use crate::events::Grid;
+use crate::language::{Input, Sharing, Term, TermId, Terms};
 
 /// A named number of a model.
 #[derive(Clone, Debug, PartialEq)]
@@ -56,6 +58,20 @@ impl Parameter {
             other => {
                 (other.schedule()).map_or(Ok(()), |schedule| schedule.check(name, nodes, grid))
             }
+        }
+    }
+}
+
+impl Model {
+    /// Whether a term may differ between the nodes of a replicate, given whether any that it reads may.
+    pub fn differs_by_node(&self, terms: &Terms, id: TermId, reads_one: bool) -> bool {
+        match terms[id] {
+            Term::Number(_) | Term::Input(Input::Time | Input::StepLength) => false,
+            Term::Total(_, None) => false,
+            Term::Input(Input::Parameter(index)) => self.parameters[index].differs_by_node(),
+            Term::Draw(.., call) => terms.draw(call).sharing != Sharing::Group(None),
+            Term::Apply(..) => reads_one,
+            _ => true,
         }
     }
 }

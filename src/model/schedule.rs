@@ -84,6 +84,8 @@ impl Schedule {
             refuse!("a schedule needs at least one time, and a value for each");
         } else if !times.iter().all(|time| time.is_finite()) || !times.is_sorted() {
             refuse!("the times of a schedule must be finite and increase");
+        } else if is_linear && values.iter().any(|value| value.abs() > f64::MAX / 2.0) {
+            refuse!("the values of a linear schedule must be within 8e307 of 0");
         }
         if let Cycle::Year { .. } = cycle {
             let mut known = (f64::NAN, f64::NAN);

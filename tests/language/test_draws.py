@@ -359,3 +359,26 @@ def test_a_model_may_have_names_that_are_now_words_of_the_language():
     names = {"random": 1, "new": 2, "strata": 3, "sum": 4, "year": 5, "round": 6}
     model = herds(gdata=names).replace(strata=30)
     assert model.run(record={"x": " + ".join(names)})["x"][0, 0] == 48
+
+
+def test_around_a_total_a_condition_that_all_nodes_share_spares_a_draw():
+    model = herds(nodes=2, tspan=range(1, 9), gdata={"k": 5}, ldata={"own": [5, 9]})
+    late = model.run(record={"y": "t > k ? total(random.uniform(0, t - 5) >= 0) : 0"})["y"]
+    assert late[:, 0].tolist() == [0] * 5 + [2] * 3
+    with pytest.raises(si.SimulationError, match="node 2, time 6"):
+        model.run(record={"y": "t > k ? (t > own ? total(random.poisson(t - own)) : 0) : 0"})
+
+
+@each_solver
+def test_a_held_draw_without_a_value_is_an_error_once_it_is_needed(solver):
+    model = herds(["@ -> k > 0 and random.binomial(1, p) ? 9 : 0 -> S"], gdata={"k": 0, "p": -1})
+    for time, is_refused in ((1, False), (1.5, True)):
+        sim = model.replace(tspan=[0, 3]).start(seed=1, **solver)
+        sim.advance(time)
+        sim.set(k=1, p=0)
+        if is_refused:
+            with pytest.raises(si.SimulationError, match="bad at the start of this step"):
+                sim.advance()
+        else:
+            sim.advance()
+            assert np.ptp(sim.result()["S"]) == 0

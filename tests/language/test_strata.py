@@ -211,6 +211,8 @@ def test_a_bad_line_is_refused_at_its_fault(line, words, under):
         ({"transitions": ["f: @ -> 0 -> S[age]", "f_child: @ -> 0 -> S[child]"]}, "flat name"),
         ({"transitions": ["E: @ -> 0 -> S[age]"]}, "a compartment and a transition"),
         ({"gdata": {"S": 1}}, "'S' takes subscripts, and is also a parameter"),
+        ({"gdata": {"E_child": 1}}, "'E_child' takes subscripts, and is also a parameter"),
+        ({"transitions": ["x[age] <- gg[age]"], "gdata": {"g": 1}}, "give 'gg' .* mean 'g'"),
         ({"gdata": {"S_child": 1}}, "'S_child' is defined twice"),
         ({"processes": [si.Rule("r", "S[age] > 0", si.Block())]}, "rule 'r': this is one value"),
         ({"v0": {"W": 0}, "post_step": {"W[age]": "1", "W[child]": "2"}}, "'W_child' twice"),

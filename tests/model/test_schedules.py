@@ -147,6 +147,9 @@ def test_it_is_replaced_swept_set_and_saved(tmp_path):
         (lambda: si.Schedule(pd.concat([LONG, LONG[-1:]])), "the time 5 twice for the node 'b'"),
         (lambda: si.Schedule(WIDE.replace(2, np.nan)), "column 'a', .*expected a finite number"),
         (lambda: si.Schedule(LONG.drop(columns="value")), "no column 'value'"),
+        (lambda: si.Schedule(WIDE.reset_index(drop=True)), "its index only counts the rows"),
+        (lambda: si.Schedule({"time": [0], "x": [1]}), "name the column 'value'"),
+        (lambda: si.Schedule({0: -1e308, 1: 1e308}, interpolate="linear"), "within 8e307"),
         (lambda: si.Schedule(LONG[:0]), "no rows"),
         (lambda: si.Schedule({0: [1, 2, 3]}), "give a table of time, node and value"),
         (lambda: si.Schedule(WIDE, period=5), "must be longer"),
@@ -159,6 +162,14 @@ def test_it_is_replaced_swept_set_and_saved(tmp_path):
 def test_a_bad_schedule_is_refused(make, words):
     with pytest.raises(si.InputError, match=words):
         model(make())
+
+
+def test_ids_under_another_name_are_questioned():
+    with pytest.warns(si.SimInfWarning, match="same in all nodes. It does not read 'farm'"):
+        si.Schedule({"time": [1, 2, 3], "farm": IDS, "value": [1, 2, 3]})
+    with pytest.warns(si.SimInfWarning, match="index 'node' for times"):
+        si.Schedule(pd.Series([1, 2], pd.Index([1, 2], name="node")))
+    assert si.Schedule(WIDE.stack()) == si.Schedule(WIDE)
 
 
 def test_a_built_in_checks_it():

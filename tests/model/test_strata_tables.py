@@ -31,6 +31,7 @@ def same_run(first, second, **keywords):
         TURNED.to_dict("index"),
         TURNED.stack().to_dict(),
         TURNED.rename_axis("age").reset_index(),
+        TURNED.stack().reset_index(),
         {"child": [9, 3], "adult": TURNED.loc["adult"]},
     ],
 )
@@ -59,7 +60,7 @@ def test_a_vector_by_its_labels_or_in_order(form):
         ({"gamma": pd.Series([1, 2, 3], [*AGES, "child"])}, "has 'child' twice"),
         ({"gamma": [1, 2, 3]}, r"shape \(3,\), but its subscripts \[age\] need \(2,\)"),
         ({"gamma": {"child": np.nan, "adult": 1}}, "gamma_child.*finite"),
-        ({"gamma": CONTACTS}, "takes one subscript"),
+        ({"gamma": CONTACTS}, "is a frame with more"),
         ({"C": CONTACTS[["child"]]}, r"C'\]\['child'\] has no value for 'adult'"),
         ({"C": CONTACTS.loc[["adult"]]}, r"C'\] has no value for 'child'"),
         ({"C": [1, 2]}, r"need \(2, 2\)"),
@@ -111,6 +112,66 @@ def test_a_flat_model_can_be_given_strata():
     assert model.run(seed=1)["R"].item() == 1
 
 
+def pens(**keywords):
+    keywords = {"u0": {"S[pen]": [5, 5]}, "gdata": {"g": 0, "m": 0}, "tspan": [0]} | keywords
+    lines = ["S[pen] -> (g[pen] + m[pen, to]) * S[pen] -> S[to]"]
+    return si.Model(lines, ["S[pen]"], strata={"pen": [1, 2], "to": [1, 2]}, **keywords)
+
+
+def test_axes_that_are_named_after_strata_go_by_those_names(tmp_path):
+    long = pd.DataFrame({"to": [1, 2, 1, 2], "pen": [1, 1, 2, 2], "m": [0, 5, 0.1, 0]})
+    long.to_csv(tmp_path / "m.csv", index=False)
+    wide = long.pivot(index="pen", columns="to", values="m")
+    forms = [long, tmp_path / "m.csv", long.set_index(["to", "pen"])["m"], wide, wide.T]
+    for form in [*forms, wide.reset_index(), wide.to_numpy()]:
+        assert [pens().replace(m=form).gdata[k] for k in ("m_1_2", "m_2_1")] == [5, 0.1]
+    with pytest.raises(si.InputError, match="its axes are named 'to', None"):
+        pens().replace(m=wide.T.rename_axis(columns=None))
+
+
+def test_a_series_of_whole_labels_goes_by_the_name_of_its_index():
+    by_pen, by_node = (pd.Series([9, 1], pd.Index([2, 1], name=name)) for name in ("pen", "node"))
+    for model in (pens().replace(g=by_pen), pens().replace(ldata={"g": by_pen})):
+        assert model.run(record="g[pen]")["g[pen]"][0].tolist() == [[1, 9], [1, 9]]
+    for model in (pens().replace(g=by_node), pens().replace(ldata={"g": by_node})):
+        assert model.run(record="g[pen]")["g[pen]"][0].tolist() == [[1, 1], [9, 9]]
+    assert pens(u0={"S[pen]": by_pen}).u0.to_numpy().tolist() == [[1, 1, 9]]
+    with pytest.raises(si.InputError, match="for each node or each level"):
+        pens().replace(g=by_pen.rename_axis(None))
+    for ldata in ({"pen": [1, 2], "g": [1, 9]}, by_pen.to_frame("g")):
+        with pytest.raises(si.InputError, match="a column 'pen' of that stratum's levels"):
+            pens().replace(ldata=ldata)
+
+
+def test_a_misspelt_flat_name_gets_a_warning():
+    with pytest.warns(si.SimInfWarning, match="nothing reads 'gamma_kid'"):
+        seir().replace(ldata={"gamma_kid": 1})
+    with pytest.warns(si.SimInfWarning, match="u0: nothing reads 'I_kid'"):
+        seir(u0={"S[age]": 9, "E": 0, "I": 0, "I_kid": 1, "R": 0})
+
+
+def test_new_strata_leave_nothing_of_the_old_levels():
+    model = pens(E={"all": ["S"]}, gdata={"g": 1, "m": 0})
+    fewer = {"strata": {"pen": [2], "to": [2]}, "u0": {"S": 3}}
+    with pytest.raises(si.InputError, match="with new strata, give E anew"):
+        model.replace(**fewer)
+    assert model.replace(**fewer, E={"all": ["S"]}).gdata == {"g_2": 1, "m_2_2": 0}
+    more = {"strata": dict.fromkeys(["pen", "to"], (1, 2, 3)), "u0": {"S": 0}, "E": None}
+    with pytest.raises(si.InputError, match="unknown name 'g_3': give 'g' a value for each level"):
+        model.replace(**more, m=0)
+
+
+def test_what_exists_for_some_levels_has_nobody_in_the_others():
+    pytest.importorskip("xarray")
+    lines = ["grow: S[age] -> 99 * S[age] -> S[age + 1]", "n[age] <- S[age] + V[age]"]
+    keywords = {"u0": {"S[age]": 3, "V[age]": 2}, "E": {"any[age]": ["S[age]", "V[age]"]}}
+    model = si.Model(lines, ["S[age]", "V[adult]"], strata={"age": AGES}, tspan=[0], **keywords)
+    assert model.E["compartment"].tolist() == ["S_child", "S_adult", "V_adult"]
+    assert model.run(seed=1).to_xarray()["V"].values.ravel().tolist() == [0, 2]
+    result = model.run(seed=1, record=["grow[age]", "n[age]"])
+    assert [result[name].ravel().tolist() for name in ("grow[age]", "n[age]")] == [[3, 0], [0, 8]]
+
+
 LONG = pd.DataFrame(
     {
         "node": ["b", "a", "b", "a", "b"],
@@ -154,6 +215,7 @@ def test_a_wide_u0_may_have_subscripts_and_dicts():
         (LONG[:3].drop(columns="stage"), "column 'E'.*how many there are for each 'stage'"),
         (LONG.drop(columns="R"), "no column 'R_child'"),
         ({"S": 100, "E": 0, "I": 0, "R": 0}, "column 'S'.*how many there are for each 'age'"),
+        ({"S[child]": 1, "S_child": 2}, "each give 'S_child'"),
         ({"S": {"child": 1}, "E": 0, "I": 0, "R": 0}, "no value for 'adult'"),
     ],
 )
@@ -166,7 +228,7 @@ def test_selects_and_shifts_take_subscripts():
     E = {
         "all": ["S", "E", "I", "R"],
         "any[age]": ["S[age]", "E[age]"],
-        "ill": {"I": 2, "I[adult]": 3},
+        "ill": {"I[adult]": 3, "I": 2},
     }
     N = {"grow[age]": {"S[age]": "S[age + 1]", "E[age]": "E[age + 1]"}, "cure": {"I": "R"}}
     events = {"event": "intTrans", "time": 0, "node": 1, "proportion": 1, "n": 0}
@@ -194,7 +256,7 @@ def test_selects_and_shifts_take_subscripts():
         ({"E": {"x": ["S[old]"]}}, r"E\['x'\]: 'age' has no level 'old'"),
         ({"E": {"x": ["Q[age]"]}}, "'Q_child' is no compartment"),
         ({"E": {"x[age]": ["S"], "x_child": ["S"]}}, "'x_child' twice"),
-        ({"N": {"x": {"S": "E"}}}, "leave off different subscripts"),
+        ({"N": {"x": {"S": "E"}}}, "do not stand for the same levels"),
         ({"N": {"x": {"S[child]": "I[age]"}}}, "both to 'I_child' and to 'I_adult'"),
         ({"N": {"x": ["S"]}}, "must be {source: target}"),
     ],
@@ -311,6 +373,19 @@ def test_the_filter_and_the_fits_take_subscripts():
         si.pfilter(model, data, both, **keywords).loglik
         == si.pfilter(flat, data, apart, **keywords).loglik
     )
+
+    later = seir().replace(gdata={"rho": 1}).replace(rho={"adult": 0.5, "child": 0.8})
+    assert later.gdata == model.gdata
+
+    def by_function(state, rows, parameters):
+        assert (state["onset[age]"].sum(axis=-1) == state["onset"]).all()
+        return -0.1 * state["I[child]"][:, 0]
+
+    def by_flat_name(state, rows, parameters):
+        return -0.1 * state["I_child"][:, 0]
+
+    expected = si.pfilter(flat, data, by_flat_name, **keywords).loglik
+    assert si.pfilter(model, data, by_function, **keywords).loglik == expected
 
     def chain(own, name, line):
         priors = {name: stats.uniform(0.1, 0.5)}

@@ -21,6 +21,7 @@ from siminf_rs._fitting.data import FitData, read_data
 from siminf_rs._fitting.lints import warn_of_long_data, warn_of_sparse_counts, warn_of_unnamed_nodes
 from siminf_rs._fitting.options import check_solver
 from siminf_rs._inputs.options import SolverOptions
+from siminf_rs._inputs.strata import NamedValues
 from siminf_rs._model.assembly import change
 from siminf_rs._model.compiled import CompiledModel, check_seasons
 from siminf_rs._model.lints import warn_of_solver
@@ -149,10 +150,13 @@ class Likelihood:
         assert self.function is not None
         compartments, states, tallies = self.names()
         arrays = flat.reshape(-1, self.particles, len(self.compiled.inputs.nodes))
-        state = {
-            name: array if name in states else array.astype(np.int64)
-            for name, array in zip([*compartments, *states, *tallies], arrays, strict=True)
-        }
+        state = NamedValues(
+            self.compiled.inputs.strata,
+            {
+                name: array if name in states else array.astype(np.int64)
+                for name, array in zip([*compartments, *states, *tallies], arrays, strict=True)
+            },
+        )
         rows = self._frame.iloc[self.data.bounds[stop] : self.data.bounds[stop + 1]].copy()
         rows.index -= rows.index[0]
         returned = self.function(state, rows, self.model.gdata | dict(values))

@@ -10,10 +10,11 @@ import numpy as np
 
 from siminf_rs import _core
 from siminf_rs._common.arguments import as_array
-from siminf_rs._common.wording import listed, shown
+from siminf_rs._common.wording import fold, listed, shown
 from siminf_rs._errors import InputError
+from siminf_rs._inputs.level_tables import labelled_values
 from siminf_rs._inputs.strata import Levels, Strata, as_level
-from siminf_rs._tables import as_table, is_dict, is_table
+from siminf_rs._tables import is_dict
 from siminf_rs._tables.index import is_pandas
 
 
@@ -84,13 +85,21 @@ def _has_levels(value: Any, axes: Sequence[str], strata: Strata, are_columns: bo
     """Whether a value is to be split by the levels of `axes`, and is not the same for all."""
     if not axes or is_dict(value):
         return bool(axes)
+    if is_pandas(value, "Series") and fold(str(value.index.name)) == "node":
+        return False
     if are_columns:
-        # Numbers in an index are the nodes' ids.
-        levels = {level for level in strata[axes[0]] if isinstance(level, str)}
-        return is_pandas(value, "Series") and not levels.isdisjoint(value.index)
+        return is_pandas(value, "Series") and is_by_level(value, strata)
     if isinstance(value, str | os.PathLike):
-        return len(axes) > 1
+        return True
     return isinstance(value, Sized) and getattr(value, "ndim", 1) > 0
+
+
+def is_by_level(series: Any, strata: Strata) -> bool:
+    """Whether a series is surely by level. Without a name, whole numbers may be the nodes' ids."""
+    levels = dict(strata.levels)
+    texts = {level for own in levels.values() for level in own if isinstance(level, str)}
+    is_named = not levels.keys().isdisjoint(series.index.names)
+    return is_named or not texts.isdisjoint(series.index.get_level_values(0))
 
 
 def _spread(
@@ -100,7 +109,7 @@ def _spread(
     shape = tuple(len(strata[axis]) for axis in axes)
     if isinstance(value, _Missing) or not _has_levels(value, axes, strata, are_columns):
         yield from [value] * math.prod(shape)
-    elif (pairs := _labelled(value, what, len(axes))) is None:
+    elif (pairs := _labelled(value, axes, what, strata)) is None:
         yield from _bare(value, axes, shape, what)
     else:
         levels = strata[axes[0]]
@@ -111,26 +120,10 @@ def _spread(
             yield from _spread(own, axes[1:], place, strata, are_columns)
 
 
-def _labelled(value: Any, what: str, depth: int) -> list[tuple[Any, Any]] | None:
-    """The labels along the first axis, each with what it holds. `None` if there are no labels."""
-    if type(value).__module__.startswith("xarray"):
-        return _labelled(value.to_series(), what, depth) if value.indexes else None
-    if is_dict(value) or is_pandas(value, "Series"):
-        return list(value.items())
-    if is_pandas(value, "DataFrame"):
-        if depth == 1 and value.shape[1] == 1:
-            return list(value.iloc[:, 0].items())
-        if depth == 1:
-            raise InputError(f"{what} takes one subscript, and is a frame: give one of its columns")
-        if value.index.dtype.kind == "O" or value.iloc[:, :1].select_dtypes("number").shape[1]:
-            return list(value.iterrows())
-    if not is_table(value):
-        return None
-    table = as_table(value, what)
-    labels = table.row_labels or table.renamed({name: name for name in table.names[:1]})
-    columns = {name: table.numbers(name) for name in table.names if name not in labels.names}
-    rows = [labels.cell(labels.names[0], row) for row in range(len(table))]
-    return [(row, {k: v[place] for k, v in columns.items()}) for place, row in enumerate(rows)]
+def _labelled(
+    value: Any, axes: Sequence[str], what: str, strata: Strata
+) -> list[tuple[Any, Any]] | None:
+    return list(value.items()) if is_dict(value) else labelled_values(value, axes, what, strata)
 
 
 def _matched(
@@ -147,7 +140,7 @@ def _matched(
         inner = found.setdefault(level, {}) if rest else found
         key: Any = (tuple(rest) if len(rest) > 1 else rest[0]) if rest else level
         if not isinstance(inner, dict) or key in inner:
-            raise InputError(f"{what} has {shown(label)} twice")
+            raise InputError(f"{what} has {shown(label if rest else first)} twice")
         inner[key] = dict(value) if is_dict(value) else value
     return found
 

@@ -5,7 +5,7 @@ else, so its headers may be in capitals and it may hold columns that are of no u
 """
 
 import difflib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,14 @@ def warn_of_misspellings(
             # Unlike in `suggestion`, letter case counts: `Beta` beside `beta` is a name of its own.
             if meant := difflib.get_close_matches(name, held, n=1, cutoff=0.85):
                 warn(f"replace: {name!r} is new, and nothing reads it. Did you mean {meant[0]!r}?")
+
+
+def warn_of_stray_levels(names: Iterable[str], families: Iterable[str], what: str) -> None:
+    """Point to each of some unused names that starts as the flat names of one of `families` do."""
+    stems = tuple(f"{name}_" for name in families)
+    for name in sorted(name for name in names if name.startswith(stems)):
+        stem = max((stem for stem in stems if name.startswith(stem)), key=len)
+        warn(f"{what}: nothing reads {name!r}, which is no flat name of {stem[:-1]!r}")
 
 
 def match_value_tables(

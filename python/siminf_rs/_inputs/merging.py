@@ -201,11 +201,7 @@ class Merger:
     def remaining(self, values: Values) -> Values:
         """Earlier values, without those of the processes that are gone."""
         gone = {name for m in self._before if not self._stays(m) for name in m.values}
-        if not gone:
-            return values
-        return Values(
-            *({k: v for k, v in part.items() if k not in gone} for part in _parts(values))
-        )
+        return values.without(gone)
 
     def values(
         self,

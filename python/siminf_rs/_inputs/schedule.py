@@ -172,6 +172,11 @@ def on_timeline(schedule: Schedule, name: str, timeline: Timeline, nodes: Nodes)
 
 
 def _positions(ids: NDArray[Any], what: str, nodes: Nodes) -> NDArray[np.uint32]:
+    if len(ids) == 1 and len(nodes) > 1 and str(ids[0]) not in nodes.ids.astype(str):
+        raise InputError(
+            f"{what} is for {shown(ids[0])}, which is no node. For one value in all nodes, name "
+            "the column 'value'"
+        )
     positions = nodes.positions(as_table({"node": ids}, f"the nodes of {what}"), "node")
     if len(absent := np.delete(nodes.ids, positions)):
         raise InputError(
@@ -207,6 +212,11 @@ def from_now_on(schedule: Schedule, name: str, timeline: Timeline, now: float) -
     rows = rows_of(schedule)
     times, firsts = timeline.numbers(rows.times, f"the schedule of {name}"), rows.firsts()
     late = firsts[(timeline.start < times[firsts]) & (times[firsts] <= now + timeline.slack)]
+    if schedule.period is None and (first := times[firsts].max()) > now + timeline.slack:
+        raise InputError(
+            f"the schedule of {name} has no value at the start of what remains, "
+            f"{timeline.spell(now)}: its first time is {timeline.spell(first)}"
+        )
     if schedule.period is not None or not len(late):
         return schedule
     taken = np.concatenate([late, np.arange(len(times))])

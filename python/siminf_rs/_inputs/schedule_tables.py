@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from siminf_rs import _core
 from siminf_rs._common.arguments import Floats, finite_number
-from siminf_rs._common.wording import fold, shown
+from siminf_rs._common.wording import fold, listed, shown, warn
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.timeline import plain_times
 from siminf_rs._tables import Table, as_table, as_times, is_dict, is_table
@@ -65,7 +65,9 @@ class Rows(NamedTuple):
 def read_changes(changes: Any) -> Rows:
     """The rows, in any order."""
     if is_pandas(changes, "Series") and changes.index.nlevels == 2:
-        changes = changes.to_frame("value")
+        changes = changes.rename_axis(_names_of_levels(changes.index)).to_frame("value")
+    elif is_pandas(changes, "Series") and fold(str(changes.index.name)) == "node":
+        warn(f"{_WHAT} takes its series' index 'node' for times. Give a table with 'time' too")
     is_columns = is_dict(changes) and any(fold(str(key)) == "time" for key in changes)
     if is_columns or (is_table(changes) and not is_dict(changes)):
         rows = _from_table(changes)
@@ -82,6 +84,11 @@ def read_changes(changes: Any) -> Rows:
     return rows
 
 
+def _names_of_levels(index: Any) -> list[str]:
+    """As `frame.stack()` leaves them, the times and then the nodes."""
+    return [own or name for own, name in zip(index.names, ("time", "node"), strict=True)]
+
+
 def _number(value: Any, time: object) -> float:
     what = f"a Schedule's value at {time}"
     if hasattr(value, "__len__") and not isinstance(value, str) and getattr(value, "ndim", 1) > 0:
@@ -96,10 +103,15 @@ def _from_table(source: Any) -> Rows:
     if is_pandas(source, "DataFrame") and source.index.nlevels == 1:
         headers = {fold(str(name)) for name in (*source.columns, source.index.name)}
         if headers.isdisjoint(("time", "node")) and ("value" not in headers or len(headers) == 2):
-            source = source.rename_axis("time")
+            source = _with_timed_index(source)
     table = as_table(source, _WHAT)
     if len(table) == 0:
         raise InputError(f"{_WHAT} has no rows")
+    if table.find("time") is None and table.find("value") is None:
+        raise InputError(
+            f"{_WHAT} has no column 'time'. Its columns are {listed(table.names)}. Name that of "
+            "the times so, as frame.rename_axis('time').to_csv(path) does"
+        )
     time = table.require("time")
     times = plain_times(table.times(time))
     if table.find("value") is None and table.find("node") is None:
@@ -107,9 +119,24 @@ def _from_table(source: Any) -> Rows:
     _check_room(len(table))
     value, node = table.require("value"), table.optional("node")
     if node is None:
+        if others := table.without([time, value]).names:
+            warn(
+                f"{_WHAT} has no column 'node', and so is the same in all nodes. It does not read "
+                f"{listed(others)}: rename a column of ids to 'node', and drop any other"
+            )
         return Rows(times, _finite(table, value, ""))
     ids, codes = np.unique(table.ids(node, lenient=True), return_inverse=True)
     return Rows(times, _finite(table, value, ""), ids, codes.astype(np.uint32))
+
+
+def _with_timed_index(frame: Any) -> Any:
+    # Pandas numbers the rows of a frame that was given no index.
+    if frame.index.name is None and is_pandas(frame.index, "RangeIndex") and 0 in frame.index[:1]:
+        raise InputError(
+            f"{_WHAT} has no column 'time', and its index only counts the rows. Name the column of "
+            "the times so or, if they are 0, 1, ..., the index: frame.rename_axis('time')"
+        )
+    return frame.rename_axis("time")
 
 
 def _from_wide(table: Table, times: NDArray[Any]) -> Rows:

@@ -82,6 +82,10 @@ class Strata:
         rows = self.core.select([name], what, 0, None if recorded is None else set(recorded)).rows
         return [member for row in rows for member in row[0][1]]
 
+    def value_members(self) -> list[str]:
+        """The flat names of all `values`."""
+        return [member for name in self.values for member in self.members(name, name)]
+
     def with_tallies(self, names: Sequence[str]) -> list[str]:
         """Some names of firings, and the flat ones of each transition among them."""
         tallies = {family.name for family in self.families if family.kind == "transition"}
@@ -103,6 +107,20 @@ class Strata:
 NO_STRATA = Strata()
 
 
+class NamedValues(dict[str, Any]):
+    """Arrays under flat names, which can also be read with subscripts or as sums."""
+
+    def __init__(self, strata: Strata, values: Mapping[str, Any]) -> None:
+        super().__init__(values)
+        self._strata = strata
+
+    def __missing__(self, name: str) -> Any:
+        if not (self._strata and isinstance(name, str)):
+            raise KeyError(name)
+        selection = self._strata.core.select([name], "state", 0, set(self))
+        return by_subscripts(selection, dict(self).__getitem__)
+
+
 def by_subscripts(selection: _core.Selection, read: Callable[[str], Any]) -> Any:
     """The sum of the values under a name, with a last axis for each stratum that it names."""
 
@@ -111,12 +129,13 @@ def by_subscripts(selection: _core.Selection, read: Callable[[str], Any]) -> Any
         # Several counts may add up to more than one can hold.
         return sum(others, first + np.int64(0)) if others else first
 
-    sums = [total(members) for ((_, members),) in selection.rows]
+    sums = [total(members) if members else None for ((_, members),) in selection.rows]
+    if (some := next((values for values in sums if values is not None), None)) is None:
+        raise InputError("these subscripts leave out every level")
     if not selection.strata:
-        return sums[0]
-    if not sums:
-        raise InputError("the '+' or '-' in a subscript leaves out every level")
-    stacked = np.stack(sums, axis=-1)
+        return some
+    # A compartment or a transition that lacks a level has nobody there.
+    stacked = np.stack([np.zeros_like(some) if own is None else own for own in sums], axis=-1)
     return stacked.reshape(
         *stacked.shape[:-1], *(end - first for _, (first, end) in selection.strata)
     )

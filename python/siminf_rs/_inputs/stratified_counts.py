@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from siminf_rs._common.wording import listed
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.by_level import flat_values
+from siminf_rs._inputs.headers import warn_of_stray_levels
 from siminf_rs._inputs.nodes import counts_table
 from siminf_rs._inputs.strata import Strata
 from siminf_rs._tables import Table, as_table, is_dict
@@ -54,9 +55,7 @@ def _split_by_level(u0: Mapping[Any, Any], names: set[str], strata: Strata) -> d
     """The columns, where a dict or a series by level stands for several."""
     columns: dict[Any, Any] = {}
     for header, value in u0.items():
-        is_labelled = is_dict(value) or (
-            is_pandas(value, "Series") and value.index.dtype.kind == "O"
-        )
+        is_labelled = is_dict(value) or is_pandas(value, "Series")
         if is_labelled and str(header).partition("[")[0] in names:
             own = Strata(strata.levels, tuple(f._replace(kind="value") for f in strata.families))
             spread = flat_values({header: value}, "u0", own, u0.keys() - {header}, are_columns=True)
@@ -86,8 +85,13 @@ def _sources(
                 raise InputError(f"{table.origin.title}: the columns {both} each give {member!r}")
             if member not in sources or len(members) < sources[member].size:
                 sources[member] = _Source(header, len(members), summed)
-    own = set(table.names)
-    return sources | {name: _Source(name, 1, []) for name in compartments if name in own}
+    for name in set(table.names).intersection(compartments):
+        if name in sources and sources[name].size == 1 and "[" in sources[name].header:
+            both = listed([sources[name].header, name])
+            raise InputError(f"{table.origin.title}: the columns {both} each give {name!r}")
+        sources[name] = _Source(name, 1, [])
+    warn_of_stray_levels(set(table.names) - among, names, table.origin.title)
+    return dict(sorted(sources.items()))
 
 
 def _refuse_sum(table: Table, source: _Source, summed: list[str]) -> None:

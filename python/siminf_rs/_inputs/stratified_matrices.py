@@ -24,7 +24,9 @@ def flat_columns(source: Mapping[Any, Any], what: str, strata: Strata) -> dict[A
             # The reader of flat dicts says what is wrong with it.
             return {key: entries}
         own: dict[str, dict[str, Any]] = {flat: {} for flat in strata.flat_names([name], place)}
-        for entry, value in entries.items():
+        # An entry for fewer compartments comes later, and so its weight wins.
+        sizes = {entry: len(strata.members(entry, place)) for entry in entries}
+        for entry, value in sorted(entries.items(), key=lambda item: -sizes[item[0]]):
             (_add_selected if what == "E" else _add_shifted)(own, name, entry, value, place, strata)
         for flat, held in own.items():
             if (column := key if flat == name else flat) in columns:
@@ -47,10 +49,12 @@ def _add_shifted(
     selection = strata.core.select([key, name, to], what, 1)
     for (column, _), *ends in selection.rows:
         (_, sources), (_, targets) = ends
+        if not sources:
+            continue
         levels = [[member.removeprefix(flat) for member in members] for flat, members in ends]
         if levels[0] != levels[1] or selection.left_off[1] != selection.left_off[2]:
             raise InputError(
-                f"{what}: {name!r} and {to!r} leave off different subscripts: give them all"
+                f"{what}: {name!r} and {to!r} do not stand for the same levels: give them all"
             )
         for source, target in zip(sources, targets, strict=True):
             if (other := columns[column].setdefault(source, target)) != target:

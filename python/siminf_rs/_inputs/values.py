@@ -13,7 +13,7 @@ from siminf_rs import _core
 from siminf_rs._common.arguments import NUMBER, Floats, finite_number, frozen, is_sparse
 from siminf_rs._common.wording import shown
 from siminf_rs._errors import InputError
-from siminf_rs._inputs.by_level import flat_name, flat_values
+from siminf_rs._inputs.by_level import flat_name, flat_values, is_by_level
 from siminf_rs._inputs.nodes import Nodes, core_levels
 from siminf_rs._inputs.schedule import Changes, Schedule, in_nodes, is_by_node, on_timeline
 from siminf_rs._inputs.strata import NO_STRATA, Strata
@@ -57,6 +57,10 @@ class Values:
 
     def names(self) -> list[str]:
         return [*self.parameters, *self.labels, *self.states]
+
+    def without(self, names: Collection[str]) -> "Values":
+        parts: tuple[dict[str, Any], ...] = self.parameters, self.labels, self.states
+        return Values(*({k: v for k, v in part.items() if k not in names} for part in parts))
 
     def gdata(self) -> dict[str, float | Schedule]:
         return {k: v for k, v in self.parameters.items() if not isinstance(v, np.ndarray)}
@@ -143,9 +147,27 @@ def _flattened(
     )
     specific = {flat_name(name) for names in (*headers, named) for name in names}
     for what, source in sources.items():
+        if what != "gdata":
+            _refuse_long(source, what, strata)
         if is_dict(source):
             sources[what] = flat_values(source, what, strata, specific, are_columns=what != "gdata")
     return sources, flat_keywords(named, nodes, strata, specific)
+
+
+def _refuse_long(source: Any, what: str, strata: Strata) -> None:
+    """With as many rows as nodes, a table by level would pass for one by node."""
+    for stratum, levels in strata.levels:
+        table = (
+            as_table({stratum: source[stratum]}, what)
+            if is_dict(source) and stratum in source
+            else source
+        )
+        header = table.find(stratum) if isinstance(table, Table) else None
+        if header is not None and set(table.labels(header)[1]) <= set(map(str, levels)):
+            raise InputError(
+                f"{what} has a column {header!r} of that stratum's levels, but it takes a row for "
+                f"each node. Give each level a column, such as 'k[{levels[0]}]', or rename this one"
+            )
 
 
 def flat_keywords(
@@ -153,11 +175,20 @@ def flat_keywords(
 ) -> dict[str, Any]:
     """Values that are given as keywords, with flat names. A plain list goes by level."""
     for name, value in named.items():
-        is_list = isinstance(value, list | tuple | np.ndarray) and np.shape(value) == (len(nodes),)
-        if is_list and name in strata.values and len(nodes) > 1:
+        is_plain = isinstance(value, list | tuple | np.ndarray) or (
+            is_pandas(value, "Series")
+            and value.index.name is None
+            and not is_by_level(value, strata)
+        )
+        if (
+            is_plain
+            and name in strata.values
+            and len(nodes) > 1
+            and np.shape(value) == (len(nodes),)
+        ):
             raise InputError(
                 f"{name} takes subscripts, and this may be a value for each node or each level: "
-                f"give ldata={{{name!r}: ...}} for the one, or a dict by level for the other"
+                "give a series whose index is named 'node', or a dict by level"
             )
     return flat_values(named, "", strata, specific)
 
@@ -241,6 +272,8 @@ def _read_gdata(gdata: Any) -> dict[str, Parameter]:
             raise InputError(
                 f"{what} must be one number: a value for each node goes in ldata, "
                 "and one that changes in time is a si.Schedule"
+                + f". One by level is read with subscripts, as {name}[age]"
+                * is_dict(value)
             )
         read[str(name)] = value if isinstance(value, Schedule) else _single_number(value, what)
     return read

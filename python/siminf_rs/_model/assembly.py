@@ -11,7 +11,7 @@ from siminf_rs._inputs.by_level import still_subscripted, subscripts_of
 from siminf_rs._inputs.edges import Edges, read_edges
 from siminf_rs._inputs.event_matrices import Matrix, carried, read_for_processes
 from siminf_rs._inputs.events import Events, EventSetting, read_events
-from siminf_rs._inputs.headers import match_value_tables, warn_of_misspellings
+from siminf_rs._inputs.headers import match_value_tables, warn_of_misspellings, warn_of_stray_levels
 from siminf_rs._inputs.merging import Merger, Processes
 from siminf_rs._inputs.nodes import Nodes, read_nodes
 from siminf_rs._inputs.options import ModelOptions
@@ -48,7 +48,13 @@ def change(old: CompiledModel, arguments: Arguments, keywords: Set[str]) -> Comp
     strata = old.inputs.strata
     if strata and keywords.isdisjoint(arguments):
         arguments = old.flat(arguments)
-    if arguments.keys() <= old.values.parameters.keys() and FIRST_KEYWORDS.isdisjoint(arguments):
+    # A parameter that only `record` or `observe` reads gets its subscripts from its first dict.
+    is_quick = not (strata and subscripts_of([arguments], strata.levels, ()))
+    if (
+        is_quick
+        and arguments.keys() <= old.values.parameters.keys()
+        and FIRST_KEYWORDS.isdisjoint(arguments)
+    ):
         return with_parameters(old, arguments)
     held, checks = old.values.names(), old.inputs.checks
     check_keywords(
@@ -85,7 +91,7 @@ def _assemble(
     named = {k: v for k, v in arguments.items() if k not in given}
     before = None if old is None else old.inputs
     merger = Merger(Processes() if before is None else before.processes, given)
-    text, outline = _outlined(before, given, _text(before, given, merger, checks), merger)
+    text, outline = _outlined(before, given, named, _text(before, given, merger, checks), merger)
     strata, compartments = Strata.of(text.strata, outline), tuple(outline.compartments)
     check_compartments(compartments)
     options = _options(before, given)
@@ -98,10 +104,15 @@ def _assemble(
         earlier = Values(states={name: 0.0 for name, _ in text.post_step if name in checks.rates})
         tables = {name: value for name, value in tables.items() if value is not None}
     else:
-        earlier = merger.remaining(old.values)
+        earlier = _without_old_levels(
+            merger.remaining(old.values), old.inputs.strata, strata, outline
+        )
     old_nodes = nodes if before is None else before.nodes
     values = read_values(earlier, old_nodes, nodes, tables, named, outline.labels, strata)
     values = merger.values(values, nodes, outline, timeline, strata)
+    if strata:
+        unread = set(values.names()) - {*held, *outline.free, *strata.value_members()}
+        warn_of_stray_levels(unread, strata.values, "the model's values")
     for name, value in values.parameters.items():
         if isinstance(value, Schedule) and value is not earlier.parameters.get(name):
             question_serial_dates(value, name, timeline)
@@ -144,7 +155,7 @@ def _text(
 
 
 def _outlined(
-    before: Inputs | None, given: Arguments, text: ModelText, merger: Merger
+    before: Inputs | None, given: Arguments, named: Arguments, text: ModelText, merger: Merger
 ) -> tuple[ModelText, _core.Outline]:
     """The text with what the tables of values say of subscripts, and its outline."""
     is_same = before is not None and text == before.text and "processes" not in given
@@ -157,11 +168,19 @@ def _outlined(
         owners = [given, *(vars(member.process) for member in merger.processes.members)]
         tables = [owner.get(what) for owner in owners for what in ("gdata", "ldata", "v0")]
         known = {name for name, *_ in outline.families} | outline.free | outline.defined
-        found = subscripts_of(tables, text.strata, known)
+        found = subscripts_of([*tables, named], text.strata, known)
         if new := [name for name in dict.fromkeys(found) if name not in text.subscripted]:
             text = replace(text, subscripted=(*text.subscripted, *new))
             outline = merger.processes.outline(text)
     return text, outline
+
+
+def _without_old_levels(values: Values, old: Strata, new: Strata, outline: _core.Outline) -> Values:
+    """Earlier values, but for those of levels that are gone."""
+    if old.levels == new.levels:
+        return values
+    gone = set(old.value_members()) - {*new.value_members(), *outline.free}
+    return values.without(gone)
 
 
 def _options(before: Inputs | None, given: Arguments) -> ModelOptions:
@@ -242,6 +261,11 @@ def _matrix(
 ) -> Matrix:
     if before is None or what in given:
         return read_for_processes(given[what], what, names, of_processes, strata)
+    is_restratified = before.strata and before.strata.levels != strata.levels
+    if is_restratified and len(getattr(before, what)) and names != before.compartments:
+        raise InputError(
+            f"{what} was written out for the old levels: with new strata, give {what} anew"
+        )
     return carried(getattr(before, what), what, before.compartments, names)
 
 

@@ -55,8 +55,8 @@ def _variables(data: Recording, axes: Collection[str]) -> dict[str, tuple[str, S
         for count in range(len(family.strata), 0, -1) if is_free else ():
             own = family.strata[:count]
             text = f"{family.name}[{', '.join(own)}]"
-            members = strata.flat_names([text], family.name)
-            if len(set(own)) == count and recorded.issuperset(members):
+            members = recorded.intersection(strata.flat_names([text], family.name))
+            if len(set(own)) == count and members and data.holds(text):
                 owners |= dict.fromkeys(members, (family.name, (text, own)))
                 break
     return dict(owners.get(name, (name, (name, ()))) for name in names)

@@ -311,7 +311,8 @@ class Table:
 
     def without(self, names: Collection[str | None]) -> "Table":
         """The other columns."""
-        return self.renamed({name: name for name in self.names if name not in names})
+        dropped = set(names)
+        return self.renamed({name: name for name in self.names if name not in dropped})
 
     def emptied(self, column: str, rows: Mask) -> "Table":
         """One column alone, with nothing in the cells of `rows` if it is text."""

@@ -179,6 +179,10 @@ impl<'a> Parser<'a> {
                     .extend(self.on_edge.then_some(Syntax::OfNeighbor));
                 return Ok(());
             }
+            "np" | "numpy" | "math" => {
+                let cause = format!("leave out '{}.': functions need no prefix", owner.name);
+                return Err(self.source.error(owner.at, cause));
+            }
             _ => {
                 let cause = "only 'self', 'edge', 'new' and 'random' take a '.'";
                 return Err(self.source.error(owner.at, cause));
@@ -208,7 +212,7 @@ impl<'a> Parser<'a> {
                 self.expression(Precedence::Conditional)?;
                 given += 1;
             } else if self.take("by") && self.take("=") {
-                by = Some(self.word("the name of a label in ldata, or total")?);
+                by = Some(self.word("the name of a label in ldata, or total, without quotes")?);
             } else {
                 return Err(self.error(format!("only 'by' is given by name: write {form}")));
             }

@@ -1,6 +1,6 @@
 //! The names that take subscripts.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::stratum::Strata;
 use super::template::{Reference, Subscript, Template, for_each_combination};
@@ -297,19 +297,47 @@ impl Strata {
         Ok(())
     }
 
-    /// Refuses any of the model's flat names, each with what it is, that also takes subscripts.
+    /// The parameter or state of whose flat names `flat` seems to be one.
+    pub fn value_named(&self, flat: &str) -> Option<&str> {
+        let values = self
+            .families()
+            .filter(|(_, family)| family.kind == FamilyKind::Value);
+        let owns = |name: &&str| {
+            flat.strip_prefix(name)
+                .is_some_and(|rest| rest.starts_with('_'))
+        };
+        values.map(|(name, _)| name).filter(owns).last()
+    }
+
+    /// Refuses any of the model's flat names, each with what it is, that also takes subscripts or
+    /// stands for a sum over some.
     pub fn check_free_of<'n>(
         &'n self,
         names: impl Iterator<Item = (&'n str, &'n str)>,
         tallies: &'n [String],
     ) -> Result<()> {
-        let is_in = |families: &BTreeMap<String, Family>, name: &str| {
-            families
-                .get(name)
+        let mut sums = HashSet::new();
+        for (name, family) in self
+            .values
+            .iter()
+            .filter(|(_, family)| !family.strata.is_empty())
+        {
+            self.descend(
+                family,
+                &mut name.clone(),
+                &mut Vec::new(),
+                &mut |flat, is_last| {
+                    sums.extend((!is_last).then(|| flat.to_owned()));
+                    true
+                },
+            );
+        }
+        let values = names.filter(|(name, _)| sums.contains(*name));
+        let counters = tallies.iter().filter(|name| {
+            self.tallies
+                .get(*name)
                 .is_some_and(|family| !family.strata.is_empty())
-        };
-        let values = names.filter(|(name, _)| is_in(&self.values, name));
-        let counters = tallies.iter().filter(|name| is_in(&self.tallies, name));
+        });
         let shared = self.tallies.keys().filter(|name| {
             let compartments = self
                 .values

@@ -1,6 +1,6 @@
 //! Writing out the flat lines for which a template stands.
 
-use super::family::Family;
+use super::family::{Family, FamilyKind};
 use super::stratum::Strata;
 use super::template::{
     Form, Index, Piece, Reference, Role, Subscript, Template, combinations, for_each_combination,
@@ -129,8 +129,8 @@ impl Writer<'_, '_> {
                 .extend([if rest.is_empty() { "" } else { "over(" }, member]);
             self.pieces(rest, levels)?;
         }
-        if is_sum {
-            self.add(")", at, false);
+        if members.len() != 1 {
+            self.add(if is_sum { ")" } else { "0" }, at, false);
         }
         Ok(())
     }
@@ -206,8 +206,16 @@ impl Strata {
             && !members
                 .iter()
                 .any(|member| self.parameters.contains(member));
+        // Where a compartment or a transition lacks some of a stratum's levels, it has nobody.
+        let is_count = matches!(
+            family.kind,
+            FamilyKind::Compartment | FamilyKind::Transition
+        );
+        let is_running =
+            (reference.subscripts.iter()).any(|given| matches!(given, Subscript::Running { .. }));
         let cause = match &members[..] {
             _ if family.strata.is_empty() => return Ok(vec![flat]),
+            [] if is_summed && is_count && is_running => return Ok(members),
             [] => format!("there is no '{flat}': '{name}' is not defined for these levels"),
             _ if given.len() == family.strata.len() || is_summed => return Ok(members),
             _ => {

@@ -52,12 +52,12 @@ impl DrawKind {
     #[rustfmt::skip]
     fn description(self) -> (&'static str, &'static [&'static str], &'static str) {
         match self {
-            Self::Uniform => ("uniform", &["low", "high"], "both must be finite, and low cannot be above high"),
+            Self::Uniform => ("uniform", &["low", "high"], "high - low must be finite, and cannot be negative"),
             Self::Normal => ("normal", &["mean", "sd"], "both must be finite, and sd cannot be negative"),
             Self::Lognormal => ("lognormal", &["mu", "sigma"], "both must be finite, and sigma cannot be negative"),
             Self::Exponential => ("exponential", &["mean"], "it must be finite, and cannot be negative"),
             Self::Gamma => ("gamma", &["shape", "scale"], "both must be finite, and neither can be negative"),
-            Self::Beta => ("beta", &["a", "b"], "both must be finite and above 0"),
+            Self::Beta => ("beta", &["a", "b"], "both must be finite and above 0, and one above 1e-280"),
             Self::Poisson => ("poisson", &["mean"], "it must be from 0 to 1e18"),
             Self::Binomial => ("binomial", &["n", "p"], "n must be a whole number from 0 to 2^53, and p from 0 to 1"),
             Self::Hypergeometric => ("hypergeometric", &["good", "bad", "sample"], "all must be whole numbers from 0, with sample <= good + bad < 2^53"),
@@ -82,7 +82,7 @@ impl DrawKind {
             Self::Normal | Self::Lognormal => within(a, -MAX, MAX) & within(b, 0.0, MAX),
             Self::Exponential => within(a, 0.0, MAX),
             Self::Gamma => within(a, 0.0, MAX) & within(b, 0.0, MAX),
-            Self::Beta => a.simd_gt(0.0) & b.simd_gt(0.0) & a.simd_le(MAX) & b.simd_le(MAX),
+            Self::Beta => a.simd_gt(0.0) & b.simd_gt(0.0) & within(a.max(b), 1e-280, MAX),
             Self::Poisson => within(a, 0.0, MAX_MEAN),
             Self::Binomial => is_count(a) & within(b, 0.0, 1.0),
             Self::Hypergeometric => {

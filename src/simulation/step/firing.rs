@@ -74,6 +74,10 @@ pub fn fire(view: &mut StepView, to: f64, events_of: Option<i64>) -> Result<Opti
             processor.apply_local(0, batch, tile, None, control, workspace);
         }
     };
+    if !renews_sums && plan.held.has_guards() {
+        let context = position.substep_context(model, control);
+        view.state.evaluator(context).check_held(&plan.held);
+    }
     if renews_sums {
         let mut evaluator = view
             .state

@@ -6,6 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::coupling::FormulaContext;
 use crate::language::{Draw, Input, Op, Sharing, Term, TermId, Terms};
+use crate::model::Model;
 use crate::random::{DrawKind, Draws, Purpose, Stream};
 use crate::runtime::simd::{PACK, Pack, as_cells, get_lane, level, set_lane};
 use crate::runtime::{FaultRank, FaultStage};
@@ -123,12 +124,12 @@ impl DrawStep {
     }
 
     /// Reports the first lane that has no value though it `needs` one. `number` is the draw's place
-    /// in its formula, in which it follows those that it reads.
+    /// in its formula, in which it follows those that it reads. One that `is_held` was drawn earlier.
     pub fn report(
         &self,
         tile: &Tile,
         needs: Option<Column>,
-        number: usize,
+        (number, is_held): (usize, bool),
         context: &FormulaContext,
     ) {
         let is_needed = |lane: usize| needs.is_none_or(|needs| tile.column(needs)[lane] != 0.0);
@@ -145,11 +146,15 @@ impl DrawStep {
                 "other nodes of its group have other arguments, and so cannot share a draw. Draw \
                  what they have in common, as in mu + random.normal(0, sd, by=county)",
             );
-            let cause = format!(
-                "{}: {}; {objection}",
-                self.draw.described,
-                self.kind.spell(values)
-            );
+            let cause = match is_held {
+                false => format!("{}; {objection}", self.kind.spell(values)),
+                true => {
+                    "it has no value, as its arguments were bad at the start of this step, when \
+                         its branch was not taken. Change the condition at the start of a step"
+                        .into()
+                }
+            };
+            let cause = format!("{}: {cause}", self.draw.described);
             tile.fault(lane, context.model, context.step, cause)
         });
     }
@@ -157,9 +162,15 @@ impl DrawStep {
 
 /// For each draw under `roots` that stands only in branches of `?:`, `and` and `or`, the condition
 /// under which one of them is taken. In `rates`, a condition that a firing can change decides nothing.
-pub fn guards(roots: &[TermId], are_rates: bool, terms: &mut Terms) -> FxHashMap<TermId, TermId> {
+/// Across `total`, only one that is the same in all nodes does.
+pub fn guards(
+    roots: &[TermId],
+    are_rates: bool,
+    model: &Model,
+    terms: &mut Terms,
+) -> FxHashMap<TermId, TermId> {
     let parts = terms.reachable(roots, |_| false);
-    let (mut random, mut live) = (FxHashSet::default(), FxHashSet::default());
+    let [mut random, mut live, mut local] = std::array::from_fn(|_| FxHashSet::default());
     for &id in &parts {
         let reads =
             |set: &FxHashSet<TermId>| terms[id].arguments().iter().any(|read| set.contains(read));
@@ -169,15 +180,37 @@ pub fn guards(roots: &[TermId], are_rates: bool, terms: &mut Terms) -> FxHashMap
             term => !term.is_staged() && reads(&live),
         };
         live.extend(is_live.then_some(id));
+        local.extend(
+            model
+                .differs_by_node(terms, id, reads(&local))
+                .then_some(id),
+        );
     }
+    let drawn = Vec::from_iter(parts.into_iter().rev().filter(|id| random.contains(id)));
+    let everywhere = needs(roots, &drawn, &local, None, terms);
+    let mut needs = needs(roots, &drawn, &live, Some(&everywhere), terms);
     let always = terms.number(1.0);
+    needs.retain(|&id, need| matches!(terms[id], Term::Draw(..)) && *need != always);
+    needs
+}
+
+/// When each of `parts`, of which readers come first, is read. The `idle` conditions decide nothing.
+/// `in_totals` has the needs that a sum over nodes hands on, if not its own.
+fn needs(
+    roots: &[TermId],
+    parts: &[TermId],
+    idle: &FxHashSet<TermId>,
+    in_totals: Option<&FxHashMap<TermId, TermId>>,
+    terms: &mut Terms,
+) -> FxHashMap<TermId, TermId> {
+    let (always, wanted) = (terms.number(1.0), FxHashSet::from_iter(parts));
     let mut needs = FxHashMap::from_iter(roots.iter().map(|&root| (root, always)));
-    for &id in parts.iter().rev().filter(|id| random.contains(id)) {
+    for &id in parts {
         let (term, own) = (terms[id], needs[&id]);
         for (place, &read) in term.arguments().iter().enumerate() {
             let mut need = match (term, place) {
-                _ if !random.contains(&read) => continue,
-                (Term::Apply(op, [first, ..]), 1..) if !live.contains(&first) => {
+                _ if !wanted.contains(&read) => continue,
+                (Term::Apply(op, [first, ..]), 1..) if !idle.contains(&first) => {
                     match (op, place) {
                         (Op::Select, 1) | (Op::And, _) => terms.apply(Op::And, &[own, first]),
                         (Op::Select | Op::Or, _) => {
@@ -189,7 +222,7 @@ pub fn guards(roots: &[TermId], are_rates: bool, terms: &mut Terms) -> FxHashMap
                 }
                 (Term::Apply(..) | Term::Draw(..), _) => own,
                 // Other nodes read it.
-                _ => always,
+                _ => in_totals.map_or(own, |needs| needs[&id]),
             };
             if let Some(&other) = needs.get(&read).filter(|&&other| other != need) {
                 let is_always = other == always || need == always;
@@ -202,6 +235,5 @@ pub fn guards(roots: &[TermId], are_rates: bool, terms: &mut Terms) -> FxHashMap
             needs.insert(read, need);
         }
     }
-    needs.retain(|&id, need| matches!(terms[id], Term::Draw(..)) && *need != always);
     needs
 }

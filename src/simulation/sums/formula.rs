@@ -102,11 +102,17 @@ struct DrawCheck {
 }
 
 impl DrawCheck {
-    fn run(&self, tile: &mut Tile, context: &FormulaContext, workspace: &mut Workspace) {
+    fn run(
+        &self,
+        tile: &mut Tile,
+        are_held: bool,
+        context: &FormulaContext,
+        workspace: &mut Workspace,
+    ) {
         if self.draws.iter().any(|(draw, _)| draw.has_gaps(tile)) {
             (self.pass.iter()).for_each(|pass| pass.run(tile, context, workspace));
             for (number, (draw, needs)) in self.draws.iter().enumerate() {
-                draw.report(tile, *needs, number, context);
+                draw.report(tile, *needs, (number, are_held), context);
             }
         }
     }
@@ -184,7 +190,9 @@ impl FormulaBuilder<'_> {
     /// The check of the `draws` under `roots`.
     fn check(&mut self, draws: Vec<(TermId, DrawStep)>, roots: &[TermId]) -> DrawCheck {
         let are_rates = self.stage == FaultStage::Transitions;
-        let guards = self.binding.extend(|terms| guards(roots, are_rates, terms));
+        let guards = self
+            .binding
+            .extend(|terms| guards(roots, are_rates, self.model, terms));
         let mut wanted = NodeColumns::default();
         let mut column = |id| Some(wanted.column(*guards.get(&id)?, self.binding));
         let draws = Vec::from_iter(draws.into_iter().map(|(id, draw)| (draw, column(id))));
@@ -290,6 +298,12 @@ impl Formula {
         self.results.extend(other.results);
     }
 
+    /// Whether a draw may lack a value without an error, for as long as a condition holds.
+    pub fn has_guards(&self) -> bool {
+        let mut draws = self.checks.iter().flat_map(|check| &check.draws);
+        draws.any(|(_, needs)| needs.is_some())
+    }
+
     /// Whether all results already stand in their columns.
     pub fn is_idle(&self) -> bool {
         self.stages.is_empty() && self.pass.is_none()
@@ -305,6 +319,14 @@ pub struct Evaluator<'a> {
 }
 
 impl Evaluator<'_> {
+    /// Reports the held draws that have no value and have come to be needed, as by a new parameter.
+    pub fn check_held(&mut self, formula: &Formula) {
+        let context = &self.context;
+        (self.threads).for_each(&mut self.lanes.tiles, context.control, |tile, workspace| {
+            (formula.checks.iter()).for_each(|check| check.run(tile, true, context, workspace));
+        });
+    }
+
     /// Evaluates a formula, and then does `then` with each tile while it is in the cache.
     pub fn run(&mut self, formula: &Formula, then: impl Fn(&mut Tile, &mut Workspace) + Sync) {
         let (lanes, threads, context) = (&mut *self.lanes, &mut *self.threads, &self.context);
@@ -330,7 +352,7 @@ impl Evaluator<'_> {
         }
         threads.for_each(&mut lanes.tiles, context.control, |tile, workspace| {
             sums.evaluate(tile, read, context, workspace);
-            (formula.checks.iter()).for_each(|check| check.run(tile, context, workspace));
+            (formula.checks.iter()).for_each(|check| check.run(tile, false, context, workspace));
             (formula.pass.iter()).for_each(|pass| pass.run(tile, context, workspace));
             then(tile, workspace);
         });
