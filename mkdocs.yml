@@ -18,6 +18,7 @@ nav:
       - Animal registers: registers.md
   - Running it:
       - Running, and results: results.md
+      - Studies: studies.md
       - Solvers: solvers.md
       - Live simulations and processes: live.md
       - Contact networks: networks.md

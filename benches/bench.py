@@ -34,7 +34,7 @@ def main() -> None:
 
     ours: dict[str, Figures] = {}
     theirs: dict[str, dict[str, PeerFigures]] = {}
-    rows = [name for name in options.rows if name != OVERHEADS]
+    rows = [name for name in options.rows if name not in (OVERHEADS, STUDIES)]
     if rows:
         peer_titles = [title for peer in peers for title in (f"{peer} (s)", f"{peer} / ours")]
         print_header("row", "threads", "time (s)", "ns a transition", "peak (MB)", *peer_titles)
@@ -47,6 +47,8 @@ def main() -> None:
         others += national_build(ours["national"], theirs["national"])
     if OVERHEADS in options.rows:
         others += overheads(options.runs)
+    if STUDIES in options.rows:
+        others += (line for measure in MEASURES for line in in_new_process(measure, options.runs))
     if others:
         print()
         print_header("measure", "value")

@@ -43,6 +43,8 @@ impl Sketch<'_> {
             .map(|node| (node + 7) % self.nodes as u32)
             .collect();
         let columns = EventColumns {
+            names: &[],
+            named: &[],
             event: &event,
             time: &time,
             node: &node,
@@ -72,6 +74,8 @@ impl Sketch<'_> {
             ..Definition::default()
         });
         Model::new(ModelSpec {
+            migrations: Arc::new([]),
+            continues: false,
             equations: Arc::new(equations.unwrap()),
             u0: vec![self.each_count; 2 * self.nodes].into(),
             v0: vec![5.0; self.nodes].into(),

@@ -85,6 +85,7 @@ fn compile_model(text: &str, has_strata: bool) {
         transitions: equations.expanded().into(),
         strata: Vec::new(),
         init: Vec::new(),
+        picks: Vec::new(),
         post_step: Vec::new(),
         ..equations.definition.clone()
     });

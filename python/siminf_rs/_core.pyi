@@ -45,9 +45,9 @@ class Levels:
 
 @final
 class Outline:
-    """What a `ModelText` and the (name, condition) of its rules ask for: see `outline.rs`."""
+    """What a `ModelText` and further expressions, each after its place, ask for: `outline.rs`."""
 
-    def __new__(cls, text: object, rules: _Named) -> Outline: ...
+    def __new__(cls, text: object, of_nodes: _Named, of_edges: _Named) -> Outline: ...
     defined: set[str]
     free: set[str]
     predefined: set[str]
@@ -131,6 +131,8 @@ class _EventColumns(TypedDict):
     proportion: _Floats
     select: _Counts  # counts from 1, as the user's does
     shift: _Counts  # counts from 1; 0 for none
+    names: list[tuple[str, str]]  # the parameters in `n` or `proportion`, each with its column
+    named: _Indices  # if there are any, each row's, from 1; 0 for none
 
 @final
 class EventTable:
@@ -146,6 +148,7 @@ class EventTable:
     ) -> EventTable: ...
     def __len__(self) -> int: ...
     def columns(self) -> _EventColumns: ...
+    def joined(self, more: EventTable) -> EventTable: ...
     early: int  # how many events come before the first step
 
 @final
@@ -164,11 +167,20 @@ class EventSpec:
     """An event without a time or a node, for models that have the `E` and `N` of `events`."""
 
     def __new__(
-        cls, events: EventTable, key: dict[str, int], n: int, proportion: float, dest: int | None
-    ) -> EventSpec: ...
+        cls,
+        events: EventTable,
+        key: dict[str, int],
+        numbers: tuple[int, float],
+        named: tuple[int, str] | None,
+        dest: int | None,
+    ) -> EventSpec:
+        """`n` and `proportion`, unless a parameter is `named` by its index and its column."""
 
-# (when, an event or the type and duration of a ban, delay, cooldown). For ever is infinity.
-_Rule: TypeAlias = tuple[str, EventSpec | tuple[int, float], float, float]
+# When, an event or the type and duration of a ban, the expression of its amount with its column,
+# the delay and the cooldown. For ever is infinity.
+_Rule: TypeAlias = tuple[str, EventSpec | tuple[int, float], tuple[str, str] | None, float, float]
+# A `Variation` of `_running/variations.py`.
+_Variations: TypeAlias = Sequence[tuple[str, int, _Floats, int]]
 
 class _EventCheck(TypedDict):
     rows: _Totals  # of the events that must fail, in the order of a run
@@ -196,9 +208,14 @@ class Model:
         options: object,  # a `ModelOptions`
         rules: Sequence[_Rule],
         sources: Sequence[tuple[str, str | None]],  # each one's transition and `where`
+        migrations: Sequence[tuple[EventSpec, str]],  # whom each moves, and its rate
     ) -> Model:
         """Raises `BadRows` for multinomial shares that add up to more than 1."""
     def with_parameters(self, values: dict[int, _Value]) -> Model: ...
+    def with_events(self, events: EventTable) -> Model: ...
+    def continued(self, start: float) -> Model:
+        """From where an earlier run ended, without `init` or the events before that."""
+    events: EventTable
     def check_events(self) -> _EventCheck: ...
     def fast_changing_rate(self) -> str | None: ...
     def rate_of_one_substep(self) -> str | None: ...
@@ -229,6 +246,8 @@ class Settings:
         record: _Named | None,  # None keeps the compartments and the continuous states
         nodes: _Indices | None,  # those to keep, in this order; none twice
         groups: tuple[_Indices, int] | None,  # to sum by: each node's, and how many there are
+        until: str | None,
+        keeps_state: bool,
     ) -> Settings: ...
     plain_path: bool  # whether `SIMINF_SHORT_CUTS=0` has turned off every short cut, as tests do
 
@@ -254,18 +273,20 @@ class _Output(TypedDict):
     shortfalls: _Shortfalls | None  # None if there were none
     skipped: _Totals | None  # (replicate, type of event); None if bans skipped none
     log: dict[str, Any] | None  # `Entries` of _results/log.py, if the log was asked for
+    stopped: _Floats | None  # with `until`, the time of each replicate's last step, or NaN
+    state: _Floats | None  # (replicate, quantity, node), if it was kept
 
 def run(
     model: Model,
     settings: Settings,
     first: int,
     replicates: int,
-    sweep: dict[int, _Floats],
+    varied: _Variations,
     progress: Callable[[float], None] | None,
 ) -> _Output:
     """Run the replicates `first`, `first + 1`, ... without the GIL.
 
-    `sweep` gives parameters a value for each of them. `progress` gets the share done about every
+    The rows of `varied` count from replicate 0. `progress` gets the share done about every
     0.05 s, and never in a shorter run. A result too large for the memory at hand is refused.
     """
 
@@ -321,7 +342,9 @@ _Pause: TypeAlias = Literal["reached", "call", "trigger", "exogenous", "log"]
 class Simulation:
     """One replicate that pauses for Python. Times are values of `t`, and names are numbers."""
 
-    def __new__(cls, model: Model, settings: Settings, replicate: int) -> Simulation:
+    def __new__(
+        cls, model: Model, settings: Settings, replicate: int, start: _Variations
+    ) -> Simulation:
         """What `init` did is in the log, whether or not one is kept."""
     @staticmethod
     def restore(
@@ -372,7 +395,10 @@ class Simulation:
         """If a pair is no edge, removes nothing and returns its row."""
     def pending_calls(self) -> list[int]: ...
     def block(self, event: int, nodes: _Indices | None, until: float) -> None: ...
-    def set(self, values: dict[int, _Value]) -> None: ...
+    def set(self, values: dict[int, _Value], state: _Variations, name: int | None) -> None: ...
+    def use_events(self, events: EventTable) -> None: ...
+    def carried(self) -> _Floats:
+        """What another run can go on from, as a flat (quantity, node)."""
     def nodes_of_source(self, source: int) -> _Indices | None:
         """Those in which its `where` holds now, if it has one."""
     def infect(self, sources: Sequence[NDArray[np.uint64]]) -> None:

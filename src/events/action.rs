@@ -41,8 +41,39 @@ impl EventError {
     }
 }
 
+/// The column of an event that says how many.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Measure {
+    Count,
+    Proportion,
+}
+
+impl Measure {
+    pub fn of(is_proportion: bool) -> Self {
+        [Self::Count, Self::Proportion][usize::from(is_proportion)]
+    }
+
+    pub fn name(self) -> &'static str {
+        ["n", "proportion"][self as usize]
+    }
+
+    /// The amount that a parameter or an expression gives, or what is wrong with its value.
+    pub fn amount(self, value: f64) -> std::result::Result<Amount, String> {
+        match self {
+            Self::Proportion if (0.0..=1.0).contains(&value) => Ok(Amount(-value)),
+            Self::Proportion => Err(format!("is {value:?}, and a proportion must lie in 0..1")),
+            Self::Count if (0.0..=MAX_COUNT).contains(&value) && value.fract() == 0.0 => {
+                Ok(Amount(value))
+            }
+            Self::Count => Err(format!(
+                "is {value:?}, and must be a whole number from 0 to 2^31 - 1"
+            )),
+        }
+    }
+}
+
 /// How many individuals an event is about. One number, to keep the table small: a count is
-/// positive, and a proportion is negated.
+/// positive, a proportion is negated, and from -2 on down it stands for a name.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Amount(f64);
 
@@ -61,21 +92,45 @@ impl Amount {
         }
     }
 
+    /// What a parameter will say. In a table, `index` counts among its
+    /// [`names`](super::EventTable::names), and elsewhere among the model's parameters.
+    pub fn named(index: usize, measure: Measure) -> Self {
+        Self(-((2 + 2 * index + measure as usize) as f64))
+    }
+
+    /// What [`Self::named`] was given.
+    #[inline(always)]
+    pub fn name(self) -> Option<(usize, Measure)> {
+        (self.0 < -1.0).then(|| {
+            let code = -self.0 as usize - 2;
+            (code / 2, Measure::of(code % 2 == 1))
+        })
+    }
+
+    /// Whether it is a proportion that is not known to be 0.
+    pub fn is_share(self) -> bool {
+        self.proportion() > 0.0 || matches!(self.name(), Some((_, Measure::Proportion)))
+    }
+
     #[inline(always)]
     pub fn is_one(self) -> bool {
         self.0 == 1.0
     }
 
-    /// The count, or 0 for a proportion.
+    /// The count, or else 0.
     #[inline(always)]
     pub fn n(self) -> u64 {
         (self.0 as i64).max(0) as u64
     }
 
-    /// The proportion, or 0 for a count.
+    /// The proportion, or else 0.
     #[inline(always)]
     pub fn proportion(self) -> f64 {
-        if self.0 < 0.0 { -self.0 } else { 0.0 }
+        if (-1.0..0.0).contains(&self.0) {
+            -self.0
+        } else {
+            0.0
+        }
     }
 }
 

@@ -81,6 +81,12 @@ impl Grid {
         ((steps - whole).abs() <= TOLERANCE && whole.abs() < 1e18).then_some(whole as i64)
     }
 
+    /// How many steps `length` is, without the noise of rounding if that is a whole number.
+    pub fn in_steps(&self, length: f64) -> f64 {
+        self.whole_steps(length)
+            .map_or(length / self.dt, |n| n as f64)
+    }
+
     /// The step that starts at `time`, if one does.
     pub fn step_of(&self, time: f64) -> Option<i64> {
         self.whole_steps(time - self.start)

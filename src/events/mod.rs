@@ -2,6 +2,7 @@
 
 mod action;
 mod grid;
+mod joining;
 mod matrices;
 mod sample;
 mod shares;
@@ -9,9 +10,9 @@ mod table;
 #[cfg(test)]
 pub(crate) mod tests;
 
-pub use action::{Action, ActionKey, Amount, EventError, EventKind, MAX_COUNT};
+pub use action::{Action, ActionKey, Amount, EventError, EventKind, MAX_COUNT, Measure};
 pub use grid::{Grid, MAX_STEPS, MAX_SUBSTEPS, Period};
 pub use matrices::{EnterMode, EventMatrices, SelectMatrix};
 pub use sample::{EventSample, NodeCounts, Overflow, whole};
-pub use shares::Shares;
+pub use shares::{ROUNDING, Shares};
 pub use table::{Event, EventBatch, EventColumns, EventTable, OwnedEventColumns};

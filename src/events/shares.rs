@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::runtime::memory::check_room;
 
 /// What rounding can add to shares that make a whole, in single precision too.
-const ROUNDING: f64 = 1e-7;
+pub const ROUNDING: f64 = 1e-7;
 /// At most what a transfer takes while shares are gathered: its place, its origin and its copy.
 const GATHERING: usize = 128;
 
@@ -18,7 +18,7 @@ pub struct Shares(FxHashMap<i64, Box<[Event]>>);
 impl EventTable {
     /// What a transfer takes a share of, if it goes by proportion: a node and a select.
     fn origin(&self, event: &Event) -> Option<(u32, i32)> {
-        (event.amount.proportion() > 0.0).then(|| (event.node, self.action(event).select))
+        (event.amount.is_share()).then(|| (event.node, self.action(event).select))
     }
 
     /// How many of `events`, from the first on, are shares of one count. At least 1.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::action::{Action, ActionKey, Amount, EventError, EventKind};
+use super::action::{Action, ActionKey, Amount, EventError, EventKind, Measure};
 use super::grid::Grid;
 use super::matrices::EventMatrices;
 use crate::error::{Error, Result, refuse};
@@ -22,6 +22,10 @@ pub struct EventColumns<'a> {
     pub proportion: &'a [f64],
     pub select: &'a [i32],
     pub shift: &'a [i32],
+    /// The parameters that stand in `n` or `proportion`.
+    pub names: &'a [(String, Measure)],
+    /// If there are any, each row's, counted from 1, or 0.
+    pub named: &'a [u32],
 }
 
 /// As [`EventColumns`].
@@ -35,6 +39,7 @@ pub struct OwnedEventColumns {
     pub proportion: Vec<f64>,
     pub select: Vec<i32>,
     pub shift: Vec<i32>,
+    pub named: Vec<u32>,
 }
 
 /// A row of the table, without its time.
@@ -45,7 +50,7 @@ pub struct Event {
     pub dest: u32,
     /// Its row in the user's table.
     pub row: u32,
-    action: u32,
+    pub(super) action: u32,
     pub amount: Amount,
 }
 
@@ -66,26 +71,30 @@ impl Event {
 pub struct EventBatch {
     pub step: i64,
     /// Its runs of events that stay within a node.
-    runs: Range<u32>,
-    transfers: Range<u32>,
+    pub(super) runs: Range<u32>,
+    pub(super) transfers: Range<u32>,
 }
 
 /// All scheduled events, by time, type and select.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct EventTable {
     pub matrices: Arc<EventMatrices>,
     pub nodes: usize,
     pub grid: Grid,
-    events: Vec<Event>,
-    actions: Vec<Action>,
+    /// The parameters that stand in `n` or `proportion`.
+    pub names: Vec<(String, Measure)>,
+    pub(super) events: Arc<Vec<Event>>,
+    pub(super) actions: Arc<Vec<Action>>,
     /// A run is the events of one time, type and select. Events that stay within a node do not
     /// affect other nodes, so their runs are sorted by node, for each thread to find its part.
-    runs: Vec<Range<u32>>,
-    batches: Vec<EventBatch>,
-    busiest: usize,
+    pub(super) runs: Arc<Vec<Range<u32>>>,
+    pub(super) batches: Vec<EventBatch>,
+    /// How many of the first batches belong to an earlier run.
+    past: usize,
+    pub(super) busiest: usize,
 }
 
-const TABLE: &str = "the table of events";
+pub(super) const TABLE: &str = "the table of events";
 /// At most what a run takes while the table is sorted.
 const RUN_BYTES: usize = 128;
 
@@ -149,7 +158,17 @@ impl EventReader<'_> {
                 return Err(EventError::new(column, "not one of the model's nodes"));
             }
         }
-        let amount = Amount::new(columns.n[row].into(), columns.proportion[row])?;
+        let amount = match columns
+            .named
+            .get(row)
+            .and_then(|k| (*k as usize).checked_sub(1))
+        {
+            None => Amount::new(columns.n[row].into(), columns.proportion[row])?,
+            Some(index) => match columns.names.get(index) {
+                Some(&(_, measure)) => Amount::named(index, measure),
+                None => return Err(EventError::new("n", "not one of the table's names")),
+            },
+        };
         let event = Event {
             node,
             dest,
@@ -189,6 +208,8 @@ impl EventTable {
             proportion,
             select,
             shift,
+            names,
+            named,
         } = columns;
         let count = event.len();
         let lengths = [
@@ -202,6 +223,7 @@ impl EventTable {
             .iter()
             .chain(&[select.len(), shift.len()])
             .any(|&length| length != count)
+            || named.len() != count * usize::from(!names.is_empty())
         {
             refuse!("events: the columns differ in length");
         } else if count > u32::MAX as usize {
@@ -247,20 +269,32 @@ impl EventTable {
         for run in &runs {
             events[widen(run)].sort_by_key(|event| event.node);
         }
-        let actions = reader.actions;
-        let ends = || batches.iter().map(|batch| batch.transfers.end as usize);
-        let lengths = ends().zip([0].into_iter().chain(ends()));
-        let busiest = lengths.map(|(end, start)| end - start).max().unwrap_or(0);
         Ok(Self {
+            actions: Arc::new(reader.actions),
             matrices,
             nodes,
             grid,
-            events,
-            actions,
-            runs,
+            names: names.to_vec(),
+            events: Arc::new(events),
+            runs: Arc::new(runs),
+            busiest: busiest(&batches),
             batches,
-            busiest,
+            past: 0,
         })
+    }
+
+    /// The same events on a grid that starts so many `steps` sooner, at `start`. Those before that
+    /// are not applied.
+    pub fn continued(&self, start: f64, steps: i64) -> Result<Self> {
+        check_room(self.batches.len(), size_of::<EventBatch>(), TABLE)?;
+        let mut table = self.clone();
+        table.grid.start = start;
+        table
+            .batches
+            .iter_mut()
+            .for_each(|batch| batch.step += steps);
+        table.past = table.batches.partition_point(|batch| batch.step < 0);
+        Ok(table)
     }
 
     pub fn len(&self) -> usize {
@@ -272,7 +306,7 @@ impl EventTable {
     }
 
     pub fn batches(&self) -> &[EventBatch] {
-        &self.batches
+        &self.batches[self.past..]
     }
 
     /// The most events of one time.
@@ -288,7 +322,7 @@ impl EventTable {
 
     /// How many events come before the first step.
     pub fn early(&self) -> usize {
-        let early = self.batches.iter().take_while(|batch| batch.step < 0);
+        let early = self.batches().iter().take_while(|batch| batch.step < 0);
         early.last().map_or(0, |batch| batch.transfers.end as usize)
     }
 
@@ -326,7 +360,7 @@ impl EventTable {
     /// The events in their given order, without the values that are ignored.
     pub fn columns(&self) -> Result<OwnedEventColumns> {
         let count = self.len();
-        check_room(count, 37, TABLE)?;
+        check_room(count, 41, TABLE)?;
         let mut columns = OwnedEventColumns {
             event: vec![0; count],
             time: vec![0.0; count],
@@ -336,6 +370,7 @@ impl EventTable {
             proportion: vec![0.0; count],
             select: vec![0; count],
             shift: vec![0; count],
+            named: vec![0; count * usize::from(!self.names.is_empty())],
         };
         for batch in &self.batches {
             let time = self.grid.time(batch.step);
@@ -351,6 +386,9 @@ impl EventTable {
                 columns.proportion[row] = event.amount.proportion();
                 columns.select[row] = action.select;
                 columns.shift[row] = action.shift;
+                if let Some((index, _)) = event.amount.name() {
+                    columns.named[row] = index as u32 + 1;
+                }
             }
         }
         Ok(columns)
@@ -360,6 +398,12 @@ impl EventTable {
 #[inline(always)]
 fn widen(range: &Range<u32>) -> Range<usize> {
     range.start as usize..range.end as usize
+}
+
+pub(super) fn busiest(batches: &[EventBatch]) -> usize {
+    let ends = || batches.iter().map(|batch| batch.transfers.end as usize);
+    let lengths = ends().zip([0].into_iter().chain(ends()));
+    lengths.map(|(end, start)| end - start).max().unwrap_or(0)
 }
 
 /// Orders the runs, and replaces each one's length by its start.

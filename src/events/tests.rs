@@ -59,6 +59,8 @@ pub fn table(rows: &[Row]) -> Result<EventTable> {
         rows.iter().map(cell).collect()
     }
     let columns = EventColumns {
+        names: &[],
+        named: &[],
         event: &column(rows, |row| row.kind as u8),
         time: &column(rows, |row| row.time),
         node: &column(rows, |row| row.node),

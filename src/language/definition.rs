@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::levels::Levels;
 use super::lexer::{PARSING_BYTES, is_name};
-use super::scope::{CLOCK, Meaning, Scope};
+use super::scope::{CLOCK, Meaning, Reads, Scope};
 use super::strata::Strata;
 use super::terms::Input;
 use crate::error::{Result, refuse};
@@ -13,6 +13,25 @@ use crate::runtime::memory::check_room;
 pub(super) const MAX_COMPARTMENTS: usize = 10_000;
 pub(super) const MAX_STATEMENTS: usize = 100_000;
 pub(super) const MAX_TEXT: usize = 10_000_000;
+
+/// Makes a line of `init` pick some nodes, with its rate as their weight.
+#[derive(Clone, Debug)]
+pub struct Picks {
+    pub line: usize,
+    /// What messages and the log call it.
+    pub text: String,
+    /// Expressions of how many nodes, and of how many individuals in each.
+    pub sizes: [String; 2],
+}
+
+/// An expression that belongs to a model but is no part of its [`Definition`], such as a rule's.
+#[derive(Clone, Debug)]
+pub struct OuterText {
+    /// What errors call it.
+    pub context: String,
+    pub text: String,
+    pub reads: Reads,
+}
 
 /// The text and names from which [`Equations`](super::Equations) are made.
 #[derive(Clone, Debug, Default)]
@@ -36,7 +55,9 @@ pub struct Definition {
     pub edge_properties: Option<Vec<String>>,
     pub post_step: Vec<(String, String)>,
     pub init: Vec<String>,
-    /// The names of rules and exogenous sources, whose firings are counted like a transition's.
+    /// Those of its lines that pick nodes.
+    pub picks: Vec<Picks>,
+    /// The names of rules, exogenous sources and migrations, which are counted like a transition's.
     pub counters: Vec<String>,
 }
 

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::f64::consts;
 
-use super::definition::Definition;
+use super::definition::{Definition, Picks};
 use super::parser::{Dialect, parse_expression, parse_lines};
 use super::scope::{Compiler, Meaning, PI, Reads, Scope};
 use super::source::{Line, SourceText, nearest};
@@ -31,6 +31,15 @@ pub struct Transition {
 pub struct Seeding {
     pub from: usize,
     pub transition: Transition,
+    /// With these, `rate` is a weight by which so many nodes are picked, and so many move in each.
+    pub picks: Option<[TermId; 2]>,
+}
+
+impl Seeding {
+    /// Its rate, and then those of `picks`.
+    pub fn terms(&self) -> impl Iterator<Item = TermId> {
+        std::iter::once(self.transition.rate).chain(self.picks.into_iter().flatten())
+    }
 }
 
 /// All that can happen in a node, as terms.
@@ -65,8 +74,11 @@ impl Equations {
         };
         equations.add_statements(&text.transitions, &definition.counters)?;
         equations.add_updates(&text.post_step, &definition.states)?;
-        for (source, statement) in parse_lines(&text.init)? {
-            equations.add_seeding(source, statement)?;
+        for ((source, statement), origin) in
+            parse_lines(&text.init)?.into_iter().zip(text.init_origins)
+        {
+            let picks = definition.picks.iter().find(|picks| picks.line == origin);
+            equations.add_seeding(source, statement, picks)?;
         }
         let Scope {
             meanings,
@@ -130,7 +142,7 @@ impl Equations {
 
     /// The parameters that `init` reads.
     pub fn init_parameters(&self) -> Vec<&str> {
-        let chances = Vec::from_iter(self.init.iter().map(|line| line.transition.rate));
+        let chances = Vec::from_iter(self.init.iter().flat_map(Seeding::terms));
         let read = self.terms.reachable(&chances, |_| false).into_iter();
         let names = read.filter_map(|id| match self.terms[id] {
             Term::Input(Input::Parameter(index)) => Some(&*self.definition.parameters[index]),
@@ -152,7 +164,7 @@ impl Equations {
         let mut tallies = HashMap::new();
         for name in counters {
             if tallies.insert(name.as_str(), tallies.len()).is_some() {
-                refuse!("the name '{name}' is given to two rules or sources");
+                refuse!("the name '{name}' is given to two rules, sources or migrations");
             }
             self.add_tally(name)?;
         }
@@ -273,7 +285,24 @@ impl Equations {
         Ok(())
     }
 
-    fn add_seeding(&mut self, source: SourceText, statement: Statement) -> Result<()> {
+    /// The terms of how many nodes a line picks, and how many it moves in each.
+    fn sizes(&mut self, picks: &Picks) -> Result<[TermId; 2]> {
+        let (scope, terms) = (&self.scope, std::mem::take(&mut self.terms));
+        let mut compiler = Compiler { scope, terms };
+        let [nodes, n] = [0, 1].map(|k| {
+            let context = format!("init[{}], {}", picks.line, ["nodes", "n"][k]);
+            compiler.expression(&context, &picks.sizes[k], Reads::Node)
+        });
+        self.terms = compiler.terms;
+        Ok([nodes?, n?])
+    }
+
+    fn add_seeding(
+        &mut self,
+        source: SourceText,
+        statement: Statement,
+        picks: Option<&Picks>,
+    ) -> Result<()> {
         if let Statement::Transition {
             name: None,
             left,
@@ -281,15 +310,24 @@ impl Equations {
             right,
         } = statement
         {
-            let transition = self.transition(source, &left, &rate, &right)?;
+            let mut transition = self.transition(source, &left, &rate, &right)?;
             if let [(from, 1)] = transition.left[..] {
-                self.init.push(Seeding { from, transition });
+                transition.text = picks.map_or(transition.text, |picks| picks.text.clone());
+                let picks = picks.map(|picks| self.sizes(picks)).transpose()?;
+                self.init.push(Seeding {
+                    from,
+                    transition,
+                    picks,
+                });
                 return Ok(());
             }
         }
         Err(source.error(
             0,
-            "expected one individual, a probability and a right side: 'S -> p -> I'",
+            match picks {
+                None => "expected one individual, a probability and a right side: 'S -> p -> I'",
+                Some(_) => "a Seed takes one individual and a right side: 'S -> I'",
+            },
         ))
     }
 }

@@ -27,7 +27,7 @@ mod variables;
 
 pub use block::{Program, Register, Registers};
 pub use bytecode::{Bytecode, Instruction, Leaf};
-pub use definition::Definition;
+pub use definition::{Definition, OuterText, Picks};
 pub use equations::{Equations, Seeding, Transition};
 pub use interval::Interval;
 pub use levels::{Attribute, Levels};

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::definition::Definition;
+use super::definition::{Definition, OuterText};
 use super::parser::{Dialect, parse_expression, parse_lines};
 use super::scope::{CLOCK, PREDEFINED};
 use super::strata::{FamilyKind, FlatText, Strata};
@@ -27,9 +27,9 @@ pub struct Outline {
 }
 
 impl Outline {
-    /// Reads only the text of the definition. `rules` are their names and conditions.
-    pub fn new(definition: &Definition, rules: &[(String, String)]) -> Result<Self> {
-        let text = FlatText::new(definition, rules)?;
+    /// Reads only the text of the definition.
+    pub fn new(definition: &Definition, outer: &[OuterText]) -> Result<Self> {
+        let text = FlatText::new(definition, outer)?;
         let mut outline = Self::default();
         for lines in [&text.transitions, &text.init] {
             for (_, statement) in parse_lines(lines)? {
@@ -39,9 +39,10 @@ impl Outline {
                 }
             }
         }
-        let updates = text.post_step.iter().map(|(_, line)| line);
-        for line in updates.chain(&text.conditions) {
-            outline.read(&parse_expression(line.source(), Dialect::Node)?);
+        let updates = text.post_step.iter().map(|(_, line)| (line, Dialect::Node));
+        let dialects = outer.iter().map(|own| own.reads.dialect());
+        for (line, dialect) in updates.chain(text.outer.iter().zip(dialects)) {
+            outline.read(&parse_expression(line.source(), dialect)?);
         }
         let Self {
             defined,

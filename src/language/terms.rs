@@ -34,6 +34,8 @@ pub enum Input {
         index: usize,
         is_constant: bool,
     },
+    /// Whether the rule whose amount is being read acts in this node now.
+    Acting,
     Time,
     StepLength,
 }

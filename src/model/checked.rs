@@ -5,11 +5,12 @@ use std::sync::Arc;
 use super::exogenous::ExogenousSource;
 use super::graph::{EdgeList, Graph};
 use super::groups::Groups;
+use super::migration::Migration;
 use super::parameter::Parameter;
 use super::rule::{Effect, Rule};
 use crate::error::{Result, refuse};
-use crate::events::{EventTable, Grid, MAX_SUBSTEPS, Shares};
-use crate::language::{Attribute, Equations};
+use crate::events::{EventTable, Grid, MAX_STEPS, MAX_SUBSTEPS, Shares};
+use crate::language::{Attribute, Equations, Seeding};
 
 /// How a step's movements between nodes are ordered.
 #[derive(Clone, Debug)]
@@ -42,6 +43,10 @@ pub struct ModelSpec {
     pub rules: Arc<[Rule]>,
     /// Their counters follow the rules'.
     pub sources: Arc<[ExogenousSource]>,
+    /// Theirs follow the sources'.
+    pub migrations: Arc<[Migration]>,
+    /// Whether it goes on from an earlier run, and so leaves `init` out.
+    pub continues: bool,
 }
 
 /// A [`ModelSpec`] whose parts fit together.
@@ -99,7 +104,7 @@ impl Model {
             ),
             (
                 "rules",
-                model.rules.len() + model.sources.len() == names.counters.len(),
+                model.first_migration() + model.migrations.len() == names.counters.len(),
             ),
             (
                 "node ids",
@@ -120,7 +125,7 @@ impl Model {
             parameter.check(name, nodes, model.grid())?;
         }
         for (rule, name) in model.rules.iter().zip(&names.counters) {
-            rule.check(name, &model.equations, model.grid(), nodes)?;
+            rule.check(name, &model)?;
         }
         for (source, name) in model
             .sources
@@ -129,6 +134,41 @@ impl Model {
         {
             source.check(name, &model.equations)?;
         }
+        for (migration, name) in model.migrations.iter().zip(model.names_of_migrations()) {
+            migration.check(name, &model)?;
+        }
+        model.check_amounts()?;
+        model.seedings()?;
+        Ok(model)
+    }
+
+    /// A copy that goes on from a run that ended at `start`, at or before its own start.
+    pub fn continued(&self, start: f64) -> Result<Self> {
+        let grid = self.grid();
+        let sooner = grid.whole_steps(grid.start - start);
+        let Some(steps) = sooner.filter(|&steps| steps >= 0 && !self.continues) else {
+            refuse!(
+                "after: tspan must begin a whole number of steps of {} after the earlier run's end",
+                grid.dt
+            );
+        };
+        if (steps + self.steps()) as f64 > MAX_STEPS {
+            refuse!("after: the run would be longer than the limit of {MAX_STEPS} steps");
+        }
+        let mut model = self.with_events(Arc::new(self.events.continued(start, steps)?))?;
+        model.0.rows = self.rows.iter().map(|row| row + steps).collect();
+        model.0.continues = true;
+        model.with_parameters(self.parameters.iter().cloned().enumerate())
+    }
+
+    /// A copy with another table, for the same nodes and matrices.
+    pub fn with_events(&self, events: Arc<EventTable>) -> Result<Self> {
+        let mut model = self.clone();
+        if let Transfers::Multinomial(shares) = &mut model.0.transfers {
+            *shares = Arc::new(Shares::new(&events)?);
+        }
+        model.0.events = events;
+        model.check_amounts()?;
         Ok(model)
     }
 
@@ -145,6 +185,7 @@ impl Model {
             value.check(name, self.nodes(), self.grid())?;
             model.0.parameters[index] = value;
         }
+        model.check_amounts()?;
         Ok(model)
     }
 
@@ -179,6 +220,42 @@ impl Model {
 
     pub fn has_sources(&self) -> bool {
         !self.sources.is_empty()
+    }
+
+    /// The lines of `init` that a run applies.
+    pub fn seedings(&self) -> Result<&[Seeding]> {
+        let (lines, terms) = (&self.equations.init, self.equations.terms());
+        for Seeding {
+            transition, picks, ..
+        } in lines
+        {
+            let (Some([nodes, _]), text) = (picks, &transition.text) else {
+                continue;
+            };
+            if !self.is_shared(terms, *nodes) {
+                refuse!(
+                    "nodes in the Seed '{text}' must be the same in all nodes, as a global parameter is"
+                );
+            } else if let Some(wanted) = terms
+                .value(*nodes)
+                .filter(|&wanted| wanted > self.nodes() as f64)
+            {
+                refuse!(
+                    "the Seed '{text}' is to pick {wanted} nodes, but the model has only {}",
+                    self.nodes()
+                );
+            }
+        }
+        Ok(if self.continues { &[] } else { lines })
+    }
+
+    /// The place of the first migration among the counters.
+    pub fn first_migration(&self) -> usize {
+        self.rules.len() + self.sources.len()
+    }
+
+    pub fn names_of_migrations(&self) -> &[String] {
+        &self.equations.definition.counters[self.first_migration()..]
     }
 
     pub fn has_banning_rules(&self) -> bool {

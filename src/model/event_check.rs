@@ -10,7 +10,7 @@ use rustc_hash::FxHashSet;
 
 use super::checked::{Model, Transfers};
 use crate::error::{Error, Result};
-use crate::events::{Action, Event, EventBatch, EventKind};
+use crate::events::{Action, Amount, Event, EventBatch, EventKind, Measure};
 use crate::language::Transition;
 use crate::runtime::ProgressCallback;
 use crate::runtime::memory::{check_room, reserve};
@@ -136,9 +136,9 @@ impl<'a> Ledger<'a> {
         }
     }
 
-    fn arrive(&mut self, event: &Event) {
+    fn arrive(&mut self, event: &Event, amount: Amount) {
         let entry = self.entries[event.action_index()];
-        let by_chance = event.amount.proportion() > 0.0;
+        let by_chance = amount.is_share();
         let raises = match self.model.events.action(event).kind {
             EventKind::Exit => false,
             // A shift gives back only what the ledger took, or else brings in from outside the set.
@@ -148,13 +148,14 @@ impl<'a> Ledger<'a> {
         if raises {
             self.bounds[event.dest as usize] += match by_chance {
                 true => f64::INFINITY,
-                false => event.amount.n() as f64,
+                false => amount.n() as f64,
             };
         }
     }
 
-    fn enter(&mut self, batch: &EventBatch) {
-        let table = &self.model.events;
+    fn enter(&mut self, batch: &EventBatch, amounts: &[(usize, Measure)]) {
+        let (model, table) = (self.model, &self.model.events);
+        let amount = |event: &Event| model.amount_in(batch.step, event.amount, amounts);
         let is_sequential = matches!(self.model.transfers, Transfers::Sequential);
         let (in_turn, at_once) = match is_sequential {
             true => (table.transfers(batch), &[][..]),
@@ -162,15 +163,17 @@ impl<'a> Ledger<'a> {
         };
         for event in table.local_runs(batch).flatten().chain(in_turn) {
             self.depart(event);
-            self.arrive(event);
+            self.arrive(event, amount(event));
         }
         at_once.iter().for_each(|event| self.depart(event));
-        at_once.iter().for_each(|event| self.arrive(event));
+        at_once
+            .iter()
+            .for_each(|event| self.arrive(event, amount(event)));
     }
 }
 
 impl EventCheck {
-    /// Checks a model's events up to its last step. Rules and sources are left out.
+    /// Checks a model's events up to its last step. Rules, sources and migrations are left out.
     pub fn new(model: &Model, poll: ProgressCallback) -> Result<Self> {
         let (table, equations) = (&model.events, &model.equations);
         let batches = table.batches();
@@ -184,8 +187,16 @@ impl EventCheck {
         let mut found = vec![0; table.len()];
         let mut happens = vec![false; table.actions().len()];
         let mut takes = happens.clone();
-        for event in batches.iter().flat_map(|batch| table.events_of(batch)) {
-            let (n, by_chance) = (event.amount.n(), event.amount.proportion() > 0.0);
+        let amounts = model.amounts()?;
+        let amount =
+            |batch: &EventBatch, event: &Event| model.amount_in(batch.step, event.amount, &amounts);
+        let with_amounts = |batch| {
+            table
+                .events_of(batch)
+                .map(move |event| (event, amount(batch, event)))
+        };
+        for (event, amount) in batches.iter().flat_map(with_amounts) {
+            let (n, by_chance) = (amount.n(), amount.is_share());
             found[event.row as usize] = n as u32;
             check.by_chance += usize::from(by_chance);
             happens[event.action_index()] |= n > 0 || by_chance;
@@ -225,11 +236,14 @@ impl EventCheck {
         for set in &closed {
             go_on()?;
             let mut ledger = Ledger::new(model, set, &mut found);
-            batches.iter().for_each(|batch| ledger.enter(batch));
+            batches
+                .iter()
+                .for_each(|batch| ledger.enter(batch, &amounts));
         }
 
         for batch in batches {
-            let is_short = |event: &&Event| u64::from(found[event.row as usize]) < event.amount.n();
+            let is_short =
+                |event: &&Event| u64::from(found[event.row as usize]) < amount(batch, event).n();
             for run in table.local_runs(batch).chain([table.transfers(batch)]) {
                 let start = check.faults.len();
                 reserve(

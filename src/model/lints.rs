@@ -191,7 +191,9 @@ impl Model {
             Term::Input(Input::Attribute(index)) => {
                 self.attribute(self.equations.terms().attribute(index), node)
             }
-            Term::Input(Input::Tally(_) | Input::EdgeProperty(_) | Input::CountSum { .. })
+            Term::Input(
+                Input::Tally(_) | Input::EdgeProperty(_) | Input::CountSum { .. } | Input::Acting,
+            )
             | Term::Draw(..)
             | Term::Over { .. } => 1.0,
         };

@@ -1,6 +1,7 @@
 //! The checked, immutable model.
 
 mod adjacency_lists;
+mod amounts;
 mod checked;
 mod cycle;
 mod dynamic_graph;
@@ -9,6 +10,7 @@ mod exogenous;
 mod graph;
 mod groups;
 mod lints;
+mod migration;
 mod parameter;
 mod rule;
 mod schedule;
@@ -23,6 +25,7 @@ pub use event_check::EventCheck;
 pub use exogenous::{ExogenousSource, WHERE, infectable};
 pub use graph::{EdgeList, Graph};
 pub use groups::Groups;
+pub use migration::Migration;
 pub use parameter::Parameter;
 pub use rule::{Effect, EventSpec, Rule};
 pub use schedule::{Combination, MAX_CHANGES, Moment, Schedule};

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
+
 use super::Model;
 use super::schedule::Schedule;
 use crate::error::{Result, refuse};
@@ -38,6 +40,15 @@ impl Parameter {
         }
     }
 
+    /// Its value in a step, or NaN if it differs by node.
+    pub fn global_value(&self, step: i64, grid: Grid) -> f64 {
+        match self {
+            Self::Constant(value) => *value,
+            Self::Scheduled(schedule) => schedule.value(grid.time(step), grid),
+            _ => f64::NAN,
+        }
+    }
+
     /// What it is in one node.
     pub(super) fn in_node(&self, node: usize) -> Self {
         match self {
@@ -63,6 +74,19 @@ impl Parameter {
 }
 
 impl Model {
+    /// Whether a term has the same value in all nodes of a replicate, whatever their state.
+    pub fn is_shared(&self, terms: &Terms, root: TermId) -> bool {
+        let mut local = FxHashSet::default();
+        for id in terms.reachable(&[root], |_| false) {
+            let reads_one = terms[id]
+                .arguments()
+                .iter()
+                .any(|read| local.contains(read));
+            local.extend(self.differs_by_node(terms, id, reads_one).then_some(id));
+        }
+        self.nodes() == 1 || !local.contains(&root)
+    }
+
     /// Whether a term may differ between the nodes of a replicate, given whether any that it reads may.
     pub fn differs_by_node(&self, terms: &Terms, id: TermId, reads_one: bool) -> bool {
         match terms[id] {

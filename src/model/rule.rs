@@ -1,8 +1,9 @@
 //! Control measures that react to a node's state.
 
+use super::checked::Model;
 use crate::error::{Result, refuse};
-use crate::events::{Action, Amount, EventKind, Grid};
-use crate::language::{Compiler, Equations, Reads, TermId};
+use crate::events::{Action, Amount, EventKind, Measure};
+use crate::language::{Compiler, Input, Op, Reads, TermId};
 
 /// An event without a time or a node.
 #[derive(Clone, Debug, PartialEq)]
@@ -14,10 +15,13 @@ pub struct EventSpec {
 }
 
 impl EventSpec {
-    pub fn check(&self, what: &str, nodes: usize) -> Result<()> {
+    pub fn check(&self, what: &str, model: &Model) -> Result<()> {
+        if let Some((index, measure)) = self.amount.name() {
+            model.check_amount(index, measure)?;
+        }
         match (self.action.kind, self.dest) {
             (EventKind::ExtTrans, None) => refuse!("{what}: an extTrans event needs a dest"),
-            (EventKind::ExtTrans, Some(dest)) if dest as usize >= nodes => {
+            (EventKind::ExtTrans, Some(dest)) if dest as usize >= model.nodes() => {
                 refuse!("{what}: dest is not one of the model's nodes")
             }
             _ => Ok(()),
@@ -48,6 +52,8 @@ pub enum Effect {
 pub struct Rule {
     pub when: String,
     pub effect: Effect,
+    /// An expression that stands in for the amount of its event.
+    pub amount: Option<(String, Measure)>,
     pub delay: f64,
     /// Infinite for a rule that acts once only in each node.
     pub cooldown: f64,
@@ -59,15 +65,23 @@ impl Rule {
         compiler.expression(&format!("rule '{name}'"), &self.when, Reads::Node)
     }
 
-    pub(super) fn check(
-        &self,
-        name: &str,
-        equations: &Equations,
-        grid: Grid,
-        nodes: usize,
-    ) -> Result<()> {
-        let what = format!("rule '{name}'");
-        self.condition(name, &mut equations.compiler())?;
+    /// The term of that expression, which is read only where the rule acts.
+    pub fn amount(&self, name: &str, compiler: &mut Compiler) -> Result<Option<TermId>> {
+        let Some((text, measure)) = &self.amount else {
+            return Ok(None);
+        };
+        let context = format!("rule '{name}', {}", measure.name());
+        let value = compiler.expression(&context, text, Reads::Node)?;
+        let terms = &mut compiler.terms;
+        let branches = [terms.input(Input::Acting), value, terms.number(0.0)];
+        Ok(Some(terms.apply(Op::Select, &branches)))
+    }
+
+    pub(super) fn check(&self, name: &str, model: &Model) -> Result<()> {
+        let (what, grid) = (format!("rule '{name}'"), model.grid());
+        let compiler = &mut model.equations.compiler();
+        self.condition(name, compiler)?;
+        self.amount(name, compiler)?;
         let (delay, cooldown) = (self.delay, self.cooldown);
         if grid.whole_steps(delay).is_none_or(|steps| steps < 0) {
             refuse!(
@@ -78,7 +92,7 @@ impl Rule {
             refuse!("{what}: cooldown must be 0 or more, not {cooldown}");
         }
         match &self.effect {
-            Effect::Event(event) => event.check(&what, nodes),
+            Effect::Event(event) => event.check(&what, model),
             Effect::Block { duration, .. } if *duration + grid.slack() >= grid.dt => Ok(()),
             Effect::Block { duration, .. } => {
                 refuse!(

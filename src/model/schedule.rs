@@ -123,6 +123,10 @@ impl Schedule {
         self.is_linear
     }
 
+    pub(super) fn values(&self) -> &[f64] {
+        &self.values
+    }
+
     pub fn links(&self) -> &Links {
         &self.links
     }

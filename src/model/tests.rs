@@ -13,6 +13,8 @@ use crate::random::{Purpose, Stream};
 /// Three nodes with 5 in S, 2 in I and 0 in R, over five steps.
 pub fn spec(transitions: &[&str], rows: &[Row]) -> ModelSpec {
     ModelSpec {
+        migrations: Arc::new([]),
+        continues: false,
         equations: Arc::new(Equations::new(definition(transitions)).unwrap()),
         u0: [5, 2, 0].repeat(3).into(),
         v0: Arc::new([]),
@@ -109,6 +111,7 @@ fn a_rule_and_a_source_are_checked_under_their_names() {
             duration: 1.0,
         };
         let rule = Rule {
+            amount: None,
             when: when.into(),
             effect,
             delay,

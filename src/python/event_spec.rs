@@ -1,4 +1,4 @@
-//! Single events, and the rules that apply them.
+//! Single events, and the rules and migrations that apply them.
 
 use std::sync::Arc;
 
@@ -7,8 +7,8 @@ use pyo3::prelude::*;
 use super::errors::guarded;
 use super::events::EventTable;
 use crate::error::{Error, Result};
-use crate::events::{ActionKey, Amount, EventError, EventKind, EventMatrices};
-use crate::model::{self, Effect, Rule};
+use crate::events::{ActionKey, Amount, EventError, EventKind, EventMatrices, Measure};
+use crate::model::{self, Effect, Migration, Rule};
 
 fn refusal(EventError { column, cause }: EventError) -> Error {
     Error::Input(format!("{column}: {cause}"))
@@ -34,13 +34,16 @@ impl<'py> FromPyObject<'_, 'py> for ActionKey {
 pub fn read_event(
     matrices: &EventMatrices,
     key: ActionKey,
-    n: i64,
-    proportion: f64,
+    (n, proportion): (i64, f64),
+    named: Option<(usize, Measure)>,
     dest: Option<u32>,
 ) -> Result<Arc<model::EventSpec>> {
     Ok(Arc::new(model::EventSpec {
         action: matrices.action(key).map_err(refusal)?,
-        amount: Amount::new(n, proportion).map_err(refusal)?,
+        amount: match named {
+            Some((parameter, measure)) => Amount::named(parameter, measure),
+            None => Amount::new(n, proportion).map_err(refusal)?,
+        },
         dest,
     }))
 }
@@ -55,11 +58,11 @@ impl EventSpec {
     fn new(
         events: &EventTable,
         key: ActionKey,
-        n: i64,
-        proportion: f64,
+        numbers: (i64, f64),
+        named: Option<(usize, Measure)>,
         dest: Option<u32>,
     ) -> PyResult<Self> {
-        guarded(|| read_event(&events.0.matrices, key, n, proportion, dest).map(Self))
+        guarded(|| read_event(&events.0.matrices, key, numbers, named, dest).map(Self))
     }
 }
 
@@ -67,7 +70,8 @@ impl<'py> FromPyObject<'_, 'py> for Rule {
     type Error = PyErr;
 
     fn extract(value: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
-        let (when, effect, delay, cooldown): (_, Bound<PyAny>, _, _) = value.extract()?;
+        let (when, effect, amount, delay, cooldown): (_, Bound<PyAny>, _, _, _) =
+            value.extract()?;
         let effect = match effect.cast::<EventSpec>() {
             Ok(event) => Effect::Event(model::EventSpec::clone(&event.get().0)),
             Err(_) => {
@@ -79,8 +83,19 @@ impl<'py> FromPyObject<'_, 'py> for Rule {
         Ok(Self {
             when,
             effect,
+            amount,
             delay,
             cooldown,
         })
+    }
+}
+
+impl<'py> FromPyObject<'_, 'py> for Migration {
+    type Error = PyErr;
+
+    fn extract(value: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        let (event, rate): (Bound<EventSpec>, _) = value.extract()?;
+        let action = event.get().0.action.clone();
+        Ok(Self { action, rate })
     }
 }

@@ -8,7 +8,7 @@ use pyo3::types::PyDict;
 
 use super::copies::{copied, texts};
 use super::errors::{InputError, guarded};
-use crate::events::{self, EnterMode, EventColumns, Grid, SelectMatrix};
+use crate::events::{self, EnterMode, EventColumns, Grid, Measure, SelectMatrix};
 
 /// See [`events::EventMatrices`].
 #[pyclass(frozen, module = "siminf_rs._core")]
@@ -42,6 +42,16 @@ impl EventMatrices {
     }
 }
 
+impl<'py> FromPyObject<'_, 'py> for Measure {
+    type Error = PyErr;
+
+    fn extract(column: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        Ok(Self::of(
+            column.extract::<String>()? == Self::Proportion.name(),
+        ))
+    }
+}
+
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 struct EventArrays<'py> {
@@ -53,6 +63,8 @@ struct EventArrays<'py> {
     proportion: PyReadonlyArray1<'py, f64>,
     select: PyReadonlyArray1<'py, i32>,
     shift: PyReadonlyArray1<'py, i32>,
+    names: Vec<(String, Measure)>,
+    named: PyReadonlyArray1<'py, u32>,
 }
 
 /// See [`events::EventTable`].
@@ -80,6 +92,8 @@ impl EventTable {
                 proportion: columns.proportion.as_slice()?,
                 select: columns.select.as_slice()?,
                 shift: columns.shift.as_slice()?,
+                names: &columns.names,
+                named: columns.named.as_slice()?,
             },
         };
         let (matrices, grid) = (Arc::clone(&matrices.0), Grid::new(start, dt)?);
@@ -104,7 +118,23 @@ impl EventTable {
         dict.set_item("proportion", columns.proportion.into_pyarray(py))?;
         dict.set_item("select", columns.select.into_pyarray(py))?;
         dict.set_item("shift", columns.shift.into_pyarray(py))?;
+        dict.set_item("named", columns.named.into_pyarray(py))?;
+        dict.set_item("names", self.names())?;
         Ok(dict)
+    }
+
+    #[getter]
+    fn names(&self) -> Vec<(&str, &str)> {
+        Vec::from_iter(
+            self.0
+                .names
+                .iter()
+                .map(|(name, measure)| (&**name, measure.name())),
+        )
+    }
+
+    fn joined(&self, more: &Self) -> PyResult<Self> {
+        guarded(|| Ok(Self(Arc::new(self.0.joined(&more.0)?))))
     }
 
     #[getter]

@@ -10,7 +10,7 @@ use pyo3::types::{IntoPyDict, PyDict};
 use super::copies::{copied, texts};
 use super::errors::guarded;
 use super::strata::{Family, Strata, families_of};
-use crate::language::{self, Definition, Reads, ResultRows};
+use crate::language::{self, Definition, OuterText, Picks, Reads, ResultRows};
 use crate::model::WHERE;
 use crate::runtime::memory::check_room;
 
@@ -51,11 +51,18 @@ impl Levels {
 
 /// A definition with the attributes of Python's `ModelText`, and no other names.
 fn definition_of(text: &Bound<'_, PyAny>) -> PyResult<Definition> {
+    let picks: Vec<(usize, String, String, String)> = text.getattr("picks")?.extract()?;
+    let picks = picks.into_iter().map(|(line, text, nodes, n)| Picks {
+        line,
+        text,
+        sizes: [nodes, n],
+    });
     Ok(Definition {
+        picks: picks.collect(),
         transitions: texts(&text.getattr("transitions")?)?,
         compartments: texts(&text.getattr("compartments")?)?,
         post_step: texts(&text.getattr("post_step")?)?,
-        init: texts(&text.getattr("init")?)?,
+        init: texts(&text.getattr("init_lines")?)?,
         strata: texts(&text.getattr("levels")?)?,
         subscripted: texts(&text.getattr("subscripted")?)?,
         ..Definition::default()
@@ -79,9 +86,20 @@ impl Outline {
     #[new]
     fn new(
         #[pyo3(from_py_with = definition_of)] text: Definition,
-        #[pyo3(from_py_with = texts)] rules: Vec<(String, String)>,
+        #[pyo3(from_py_with = texts)] of_nodes: Vec<(String, String)>,
+        #[pyo3(from_py_with = texts)] of_edges: Vec<(String, String)>,
     ) -> PyResult<Self> {
-        let outline = guarded(|| language::Outline::new(&text, &rules))?;
+        let outer = [(of_nodes, Reads::Node), (of_edges, Reads::Edge)]
+            .into_iter()
+            .flat_map(|(texts, reads)| {
+                texts.into_iter().map(move |(context, text)| OuterText {
+                    context,
+                    text,
+                    reads,
+                })
+            });
+        let outer = Vec::from_iter(outer);
+        let outline = guarded(|| language::Outline::new(&text, &outer))?;
         Ok(Self {
             defined: outline.defined,
             free: outline.free,

@@ -13,8 +13,8 @@ use super::events::EventTable;
 use super::language::Equations;
 use crate::events::{Grid, Shares};
 use crate::model::{
-    self, Cycle, EdgeList, EventCheck, ExogenousSource, Groups, ModelSpec, Parameter, Rule,
-    Schedule, Transfers,
+    self, Cycle, EdgeList, EventCheck, ExogenousSource, Groups, Migration, ModelSpec, Parameter,
+    Rule, Schedule, Transfers,
 };
 use crate::runtime::memory::check_room;
 
@@ -138,7 +138,7 @@ pub struct Model(pub model::Model);
 #[pymethods]
 impl Model {
     #[new]
-    #[pyo3(signature = (equations, *, u0, v0, parameters, labels, graph, events, tspan, options, rules, sources))]
+    #[pyo3(signature = (equations, *, u0, v0, parameters, labels, graph, events, tspan, options, rules, sources, migrations))]
     #[allow(clippy::too_many_arguments)]
     fn new(
         equations: &Equations,
@@ -152,6 +152,7 @@ impl Model {
         options: ModelOptions,
         rules: Vec<Rule>,
         sources: Vec<(String, Option<String>)>,
+        migrations: Vec<Migration>,
     ) -> PyResult<Self> {
         let transfers = match options.transfers.as_str() {
             "sequential" => Transfers::Sequential,
@@ -192,12 +193,27 @@ impl Model {
                     condition,
                 })
                 .collect(),
+            migrations: migrations.into(),
+            continues: false,
         };
         guarded(|| model::Model::new(spec).map(Self))
     }
 
     fn with_parameters(&self, values: HashMap<usize, Parameter>) -> PyResult<Self> {
         guarded(|| self.0.with_parameters(values).map(Self))
+    }
+
+    fn with_events(&self, events: &EventTable) -> PyResult<Self> {
+        guarded(|| self.0.with_events(Arc::clone(&events.0)).map(Self))
+    }
+
+    fn continued(&self, start: f64) -> PyResult<Self> {
+        guarded(|| self.0.continued(start).map(Self))
+    }
+
+    #[getter]
+    fn events(&self) -> EventTable {
+        EventTable(Arc::clone(&self.0.events))
     }
 
     fn check_events<'py>(&self, py: Python<'py>) -> PyResult<CheckedEvents<'py>> {

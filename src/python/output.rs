@@ -1,5 +1,7 @@
 //! A run's output as numpy arrays.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use numpy::{Element, IntoPyArray, PyArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -83,6 +85,7 @@ pub fn log_columns<'py>(
         }
         LogOrigin::Counter(index) if (index as usize) < model.rules.len() => (3, counters + index),
         LogOrigin::Counter(index) => (4, counters + index),
+        LogOrigin::Migration => (6, EventKind::ExtTrans as u32),
         LogOrigin::Seeding(line) => (5, seedings + line),
     };
     let compartment = |index: Option<u16>| index.map_or(-1, |index| index as i16);
@@ -113,7 +116,30 @@ fn side_tables<'py>(py: Python<'py>, output: &Output, grid: Grid) -> PyResult<Bo
     let skipped = skipped.map(|counts| counts.into_pyarray(py).reshape(shape));
     dict.set_item("skipped", skipped.transpose()?)?;
     dict.set_item("log", py.None())?;
+    let times = output
+        .last_steps()
+        .map(|step| step.map_or(f64::NAN, |step| grid.time(step)));
+    dict.set_item(
+        "stopped",
+        (times.len() > 0).then(|| Vec::from_iter(times).into_pyarray(py)),
+    )?;
     Ok(dict)
+}
+
+/// Puts the last state into `dict` as (replicate, quantity, node), if it was kept.
+fn set_state(
+    dict: &Bound<'_, PyDict>,
+    state: Vec<f64>,
+    replicates: usize,
+    model: &Model,
+) -> PyResult<()> {
+    let shape = [
+        replicates,
+        state.len() / replicates / model.nodes(),
+        model.nodes(),
+    ];
+    let state = (!state.is_empty()).then(|| state.into_pyarray(dict.py()).reshape(shape));
+    dict.set_item("state", state.transpose()?)
 }
 
 fn set_array(
@@ -137,6 +163,11 @@ pub fn into_dict<'py>(
     log: bool,
 ) -> PyResult<Bound<'py, PyDict>> {
     let dict = side_tables(py, &output, model.grid())?;
+    let state = output
+        .state
+        .into_iter()
+        .map(|cell| f64::from_bits(cell.into_inner()));
+    set_state(&dict, state.collect(), output.shape[0], model)?;
     if log {
         let entries = output.log.into_inner().expect("appending does not panic");
         dict.set_item("log", log_columns(py, &entries, model)?)?;
@@ -152,6 +183,12 @@ pub fn into_dict<'py>(
 pub fn rows_so_far<'py>(py: Python<'py>, simulation: &Simulation) -> PyResult<Bound<'py, PyDict>> {
     let output = simulation.output();
     let dict = side_tables(py, output, simulation.model().grid())?;
+    check_room(output.state.len(), size_of::<f64>(), "a copy of the result")?;
+    let state = output
+        .state
+        .iter()
+        .map(|cell| f64::from_bits(cell.load(Relaxed)));
+    set_state(&dict, state.collect(), 1, simulation.model())?;
     let shape = [1, simulation.rows_recorded(), output.shape[2]];
     let arrays = output.arrays.iter().zip(simulation.values_so_far()?);
     for (key, (array, values)) in ARRAY_KEYS.into_iter().zip(arrays) {

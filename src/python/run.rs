@@ -1,17 +1,17 @@
 //! Running replicates.
 
-use numpy::PyReadonlyArray1;
+use numpy::{PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use super::copies::{copied, texts};
-use super::errors::{guarded, interruptible};
+use super::errors::{InputError, guarded, interruptible};
 use super::model::Model;
 use super::output::into_dict;
 use crate::error::Result;
 use crate::model::Groups;
 use crate::runtime::memory::check_room;
-use crate::simulation::{self, SweptParameter};
+use crate::simulation::{self, Quantity, Variation};
 use crate::solver::Method;
 
 /// The attributes of Python's `SolverOptions`.
@@ -21,6 +21,30 @@ struct SolverOptions {
     tolerance: Option<f64>,
     leap: Option<f64>,
     on_shortfall: String,
+}
+
+/// The fields of Python's `Variation`: a kind of quantity, its index, the rows and their repeats.
+#[derive(FromPyObject)]
+pub struct Varied<'py>(String, usize, PyReadonlyArray2<'py, f64>, u64);
+
+pub fn variations<'a>(given: &'a [Varied]) -> PyResult<Vec<Variation<'a>>> {
+    let read = |Varied(kind, index, rows, repeats): &'a Varied| {
+        let of = match kind.as_str() {
+            "parameter" => Quantity::Parameter(*index),
+            "count" => Quantity::Count(*index),
+            "state" => Quantity::State(*index),
+            "timer" => Quantity::Timer(*index),
+            "ban" => Quantity::Ban(*index),
+            _ => return Err(InputError::new_err(format!("unknown quantity '{kind}'"))),
+        };
+        Ok(Variation {
+            of,
+            values: rows.as_slice()?,
+            width: rows.shape()[1],
+            repeats: *repeats,
+        })
+    };
+    given.iter().map(read).collect()
 }
 
 /// See [`simulation::Settings`].
@@ -43,7 +67,8 @@ impl Settings {
 #[pymethods]
 impl Settings {
     #[new]
-    #[pyo3(signature = (*, seed, threads, solver, log, record, nodes, groups))]
+    #[pyo3(signature = (*, seed, threads, solver, log, record, nodes, groups, until, keeps_state))]
+    #[allow(clippy::too_many_arguments)]
     fn new(
         seed: u64,
         threads: Option<usize>,
@@ -52,6 +77,8 @@ impl Settings {
         #[pyo3(from_py_with = texts)] record: Option<Vec<(String, String)>>,
         nodes: Option<PyReadonlyArray1<u32>>,
         groups: Option<(PyReadonlyArray1<u32>, usize)>,
+        until: Option<String>,
+        keeps_state: bool,
     ) -> PyResult<Self> {
         let groups = groups.map(|(codes, count)| Groups::new(copied(&codes, "by")?, count));
         Ok(Self(simulation::Settings {
@@ -63,6 +90,8 @@ impl Settings {
             record,
             nodes: nodes.map(|nodes| copied(&nodes, "nodes")).transpose()?,
             groups: groups.transpose()?,
+            until,
+            keeps_state,
             triggers: Vec::new(),
             // Read here, where the GIL keeps Python from changing the environment meanwhile.
             plain_path: std::env::var_os("SIMINF_SHORT_CUTS").is_some_and(|value| value == "0"),
@@ -82,23 +111,18 @@ pub fn check_result(model: &Model, settings: &Settings, replicates: usize) -> Py
 
 #[pyfunction]
 pub fn run<'py>(
+    py: Python<'py>,
     model: &Model,
     settings: &Settings,
     first: u64,
     replicates: u64,
-    sweep: &Bound<'py, PyDict>,
+    varied: Vec<Varied>,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Bound<'py, PyDict>> {
-    let py = sweep.py();
-    let sweep: Vec<(usize, PyReadonlyArray1<f64>)> = sweep.items().extract()?;
-    let sweep = sweep.iter().map(|(index, values)| {
-        let (index, values) = (*index, values.as_slice()?);
-        Ok(SweptParameter { index, values })
-    });
-    let sweep = sweep.collect::<PyResult<Vec<_>>>()?;
+    let variations = variations(&varied)?;
     let (model, replicates) = (&model.0, first..first.saturating_add(replicates));
     let output = interruptible(py, progress, |poll| {
-        simulation::run(model, settings.copy()?, replicates, &sweep, poll)
+        simulation::run(model, settings.copy()?, replicates, &variations, poll)
     })?;
     into_dict(py, output, model, settings.0.log)
 }

@@ -11,9 +11,10 @@ use pyo3::types::PyDict;
 use super::copies::listed;
 use super::errors::{InputError, SimulationError, guarded, interruptible};
 use super::event_spec::{EventSpec, event_kind};
+use super::events::EventTable;
 use super::model::Model;
 use super::output::{log_columns, rows_so_far};
-use super::run::Settings;
+use super::run::{Settings, Varied, variations};
 use super::snapshot::{from_arrays, to_arrays};
 use crate::error::Result;
 use crate::model::{EDGES, EdgeList, Parameter};
@@ -74,10 +75,23 @@ fn edge_list(
 #[pymethods]
 impl Simulation {
     #[new]
-    fn new(py: Python<'_>, model: &Model, settings: &Settings, replicate: u64) -> PyResult<Self> {
+    fn new(
+        py: Python<'_>,
+        model: &Model,
+        settings: &Settings,
+        replicate: u64,
+        start: Vec<Varied>,
+    ) -> PyResult<Self> {
+        let start = variations(&start)?;
         interruptible(py, None, |poll| {
             let control = RunControl::new(poll, 1.0, Duration::ZERO);
-            simulation::Simulation::new(model.0.clone(), settings.copy()?, replicate, &control)
+            simulation::Simulation::new(
+                model.0.clone(),
+                settings.copy()?,
+                replicate,
+                &start,
+                &control,
+            )
         })
         .map(Self::of)
     }
@@ -274,8 +288,24 @@ impl Simulation {
         self.with(|simulation| simulation.block(event_kind(event)?, nodes, until))
     }
 
-    fn set(&self, values: HashMap<usize, Parameter>) -> PyResult<()> {
-        self.with(|simulation| simulation.set(values.into_iter().collect()))
+    fn set(
+        &self,
+        values: HashMap<usize, Parameter>,
+        state: Vec<Varied>,
+        name: Option<u32>,
+    ) -> PyResult<()> {
+        let state = variations(&state)?;
+        self.with(|simulation| simulation.set(values.into_iter().collect(), &state, name))
+    }
+
+    fn use_events(&self, events: &EventTable) -> PyResult<()> {
+        self.with(|simulation| simulation.use_events(Arc::clone(&events.0)))
+    }
+
+    fn carried<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        Ok(self
+            .with(|simulation| simulation.carried())?
+            .into_pyarray(py))
     }
 
     fn nodes_of_source<'py>(

@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use super::errors::InputError;
 use super::event_spec::{event_kind, read_event};
 use super::output::{ARRAY_KEYS, flat_array, set_column};
-use crate::events::{ActionKey, EventMatrices};
+use crate::events::{ActionKey, EventMatrices, Measure};
 use crate::model::{EDGES, EdgeList, EventSpec, Model};
 use crate::runtime::memory::check_room;
 use crate::simulation::{
@@ -24,6 +24,8 @@ const PHASES: [Phase; 4] = [
     Phase::Closing,
 ];
 const STATE: &str = "state.";
+/// Twice the index of the parameter that is a post's amount, plus 1 for a proportion.
+const PARAMETER: &str = "posts.parameter";
 /// Stands for an index that is absent.
 const NONE: i64 = -1;
 
@@ -91,6 +93,12 @@ fn write_posts(dict: &Bound<'_, PyDict>, posts: &[(Handle, Post)]) -> PyResult<(
     of_event("posts.select", |spec, _, _| spec.action.select.into())?;
     of_event("posts.shift", |spec, _, _| spec.action.shift.into())?;
     of_event("posts.name", |_, _, name| optional(name))?;
+    let is_named = |(_, post): &(_, Post)| matches!(&post.action, PostedAction::Event { spec, .. } if spec.amount.name().is_some());
+    if posts.iter().any(is_named) {
+        of_event(PARAMETER, |spec, _, _| {
+            (spec.amount.name()).map_or(NONE, |(index, measure)| 2 * index as i64 + measure as i64)
+        })?;
+    }
     set_column(dict, "posts.proportion", posts, |(_, post)| {
         match &post.action {
             PostedAction::Event { spec, .. } => spec.amount.proportion(),
@@ -186,6 +194,10 @@ impl SnapshotReader<'_, '_> {
         );
         let n = self.whole("posts.n", len)?;
         let proportion: Vec<f64> = self.column("posts.proportion", len)?;
+        let named = match self.0.contains(PARAMETER)? {
+            true => self.optional::<u32>(PARAMETER, len)?,
+            false => vec![None; len],
+        };
         let mut specs = FxHashMap::default();
         let mut read = |i: usize| {
             let mut action = PostedAction::Call;
@@ -195,9 +207,19 @@ impl SnapshotReader<'_, '_> {
                     select: select[i],
                     shift: shift[i],
                 };
+                let name_of_amount =
+                    named[i].map(|code| (code as usize / 2, Measure::of(code % 2 == 1)));
                 let spec = specs
-                    .entry((key, n[i], proportion[i].to_bits(), dest[i]))
-                    .or_insert_with(|| read_event(matrices, key, n[i], proportion[i], dest[i]));
+                    .entry((key, n[i], proportion[i].to_bits(), named[i], dest[i]))
+                    .or_insert_with(|| {
+                        read_event(
+                            matrices,
+                            key,
+                            (n[i], proportion[i]),
+                            name_of_amount,
+                            dest[i],
+                        )
+                    });
                 action = PostedAction::Event {
                     spec: Arc::clone(spec.as_ref().map_err(|_| damaged("posts.event"))?),
                     node: node[i].ok_or_else(|| damaged("posts.node"))?,

@@ -22,6 +22,10 @@ pub enum Purpose {
     Draws = 5,
     /// One such call at one time, in all nodes.
     Call = 6,
+    /// Whether one line of `init` picks one node.
+    Picking = 7,
+    /// Who migrates from one node in one step.
+    Migration = 8,
 }
 
 /// The generator xoroshiro128++ of Blackman and Vigna.

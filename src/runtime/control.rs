@@ -21,10 +21,12 @@ pub enum FaultStage {
         round: usize,
         transfers: bool,
     },
+    Migration,
     Condition(usize),
     Rule(usize),
     PostStep(usize),
     Recording,
+    Until,
     Transitions,
 }
 
@@ -35,11 +37,13 @@ impl FaultStage {
             Self::Seeding(line) => (0, line),
             Self::Sources => (1, 0),
             Self::Events { round, transfers } => (2, 2 * round + usize::from(transfers)),
-            Self::Condition(rule) => (3, rule),
-            Self::Rule(rule) => (4, rule),
-            Self::PostStep(state) => (5, state),
-            Self::Recording => (6, 0),
-            Self::Transitions => (7, 0),
+            Self::Migration => (3, 0),
+            Self::Condition(rule) => (4, rule),
+            Self::Rule(rule) => (5, rule),
+            Self::PostStep(state) => (6, state),
+            Self::Recording => (7, 0),
+            Self::Until => (8, 0),
+            Self::Transitions => (9, 0),
         }
     }
 

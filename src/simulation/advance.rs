@@ -176,15 +176,7 @@ impl Simulation {
     fn close_step(&mut self, first: FirstEvents, control: &RunControl) -> Result<()> {
         self.update_graph()?;
         step::close(&mut self.view(control), first)?;
-        self.position.end_step(&self.model, &self.plan);
-        self.count_steps(1, control);
         self.recorder.log_mut().expect_change();
-        Ok(())
-    }
-
-    fn count_steps(&self, steps: u64, control: &RunControl) {
-        if steps > 0 {
-            control.count_steps(steps * self.state.lanes().replicate_count() as u64);
-        }
+        self.end_step(control)
     }
 }

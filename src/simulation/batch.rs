@@ -8,7 +8,8 @@ use super::advance::Pause;
 use super::engine::Simulation;
 use super::plan::{Plan, RunKind, TILE_LANES, Tiling, check_run, favours_side_by_side};
 use super::record::Output;
-use super::settings::{Settings, SweptParameter};
+use super::settings::Settings;
+use super::variation::{Variation, varied};
 use crate::error::{Error, Result, refuse};
 use crate::model::Model;
 use crate::runtime::simd::PACK;
@@ -86,7 +87,7 @@ pub fn run(
     model: &Model,
     settings: Settings,
     replicates: Range<u64>,
-    sweep: &[SweptParameter],
+    variations: &[Variation],
     poll: ProgressCallback,
 ) -> Result<Output> {
     if replicates.is_empty() || replicates.end > MAX_REPLICATES {
@@ -96,12 +97,7 @@ pub fn run(
         refuse!("a model with exogenous sources needs a live simulation for each replicate");
     }
     let count = (replicates.end - replicates.start) as usize;
-    if sweep
-        .iter()
-        .any(|swept| swept.index >= model.parameters.len() || swept.values.len() != count)
-    {
-        refuse!("parameters: each needs a value for each replicate");
-    }
+    let model = &varied(model, variations, &replicates)?;
     let (mut threads, settings) = (settings.thread_count(), Arc::new(settings));
     let mut side_by_side = favours_side_by_side(model, &settings);
     let (batchings, plan, running) = loop {
@@ -111,7 +107,7 @@ pub fn run(
         let plan = Plan::new(
             model,
             Arc::clone(&settings),
-            sweep,
+            variations,
             tile_size,
             RunKind::Batch,
         )?;
@@ -151,7 +147,8 @@ pub fn run(
                 Simulation::blank(model.clone(), Arc::clone(&plan), output, batch, tiling);
             simulation.state.threads().leave_room = plan.working_bytes(model, size, tiling.threads);
             // The control keeps the earliest fault of all batches.
-            if let Err(error @ Error::Input(_)) = run_to_end(&mut simulation, sweep, &control) {
+            if let Err(error @ Error::Input(_)) = run_to_end(&mut simulation, variations, &control)
+            {
                 control.ask_to_stop();
                 *refusal.lock().expect("assigning does not panic") = Some(error);
             }
@@ -172,10 +169,10 @@ pub fn run(
 
 fn run_to_end(
     simulation: &mut Simulation,
-    sweep: &[SweptParameter],
+    variations: &[Variation],
     control: &RunControl,
 ) -> Result<()> {
-    simulation.start(sweep, control)?;
+    simulation.start(variations, control)?;
     loop {
         let pause = simulation.advance(f64::INFINITY, control)?;
         simulation.recorder.flush_log()?;

@@ -8,8 +8,9 @@ use super::parts::{
 };
 use super::plan::{Plan, RunKind, Tiling};
 use super::record::Output;
-use super::settings::{Settings, SweptParameter};
+use super::settings::Settings;
 use super::step::{self, StepView};
+use super::variation::Variation;
 use crate::error::{Result, refuse};
 use crate::model::Model;
 use crate::runtime::RunControl;
@@ -57,14 +58,14 @@ impl Simulation {
         }
     }
 
-    /// Fills in the first state. `sweep` has a value for each of the output's replicates.
-    pub(super) fn start(&mut self, sweep: &[SweptParameter], control: &RunControl) -> Result<()> {
+    /// Fills in the first state.
+    pub(super) fn start(&mut self, variations: &[Variation], control: &RunControl) -> Result<()> {
         let Self {
             model, plan, state, ..
         } = self;
         state.fill_start(model, plan);
         state.fill_constants(model, plan);
-        state.fill_sweep(plan, sweep, self.recorder.output().first_replicate);
+        state.fill_variations(model, plan, variations);
         state.reseed(plan, plan.settings.seed);
         step::init::apply(&mut self.view(control))
     }
@@ -93,6 +94,12 @@ impl Simulation {
             rows,
             log,
             control,
+        }
+    }
+
+    pub(super) fn count_steps(&self, steps: u64, control: &RunControl) {
+        if steps > 0 {
+            control.count_steps(steps * self.state.lanes().replicate_count() as u64);
         }
     }
 

@@ -4,14 +4,14 @@
 //!
 //! | part | its job |
 //! | --- | --- |
-//! | `post`, `trigger`, `settings` | what a caller asks of a run |
+//! | `post`, `trigger`, `variation`, `settings` | what a caller asks of a run |
 //! | `sums` | formulas over all lanes, with `neighbors` and `total` |
 //! | `record` | the result: its rows and its log |
 //! | `plan` | a model and settings, compiled for a run |
 //! | `parts` | what changes as a simulation runs |
 //! | `step` | the phases of a step |
 //! | `engine` | [`Simulation`], which holds the parts |
-//! | `advance` | the step loop |
+//! | `stopping`, `advance` | taking out the replicates that have stopped; the step loop |
 //! | `batch`, `live`, `particles` | its three drivers: [`run`], a live simulation and the filter |
 
 mod advance;
@@ -25,8 +25,10 @@ mod post;
 mod record;
 mod settings;
 mod step;
+mod stopping;
 mod sums;
 mod trigger;
+mod variation;
 
 pub use advance::Pause;
 pub use batch::run;
@@ -37,5 +39,6 @@ pub use parts::{Clock, Phase};
 pub use plan::{Reading, check_result};
 pub use post::{Handle, Post, PostedAction, Repeat};
 pub use record::{LogEntry, LogOrigin, Output, OutputArray, OutputKind, OutputValues, Shortfall};
-pub use settings::{MAX_THREADS, Settings, SweptParameter, cores};
+pub use settings::{MAX_THREADS, Settings, cores};
 pub use trigger::{Trigger, TriggerKind, TriggeredCall};
+pub use variation::{Quantity, Variation};

@@ -3,7 +3,8 @@
 use std::sync::OnceLock;
 
 use super::trigger::Trigger;
-use crate::model::Groups;
+use super::variation::Quantity;
+use crate::model::{Groups, Model};
 use crate::solver::Method;
 
 /// More threads than this are never started.
@@ -25,18 +26,14 @@ pub struct Settings {
     pub nodes: Option<Vec<u32>>,
     /// The groups over which to sum.
     pub groups: Option<Groups>,
+    /// The condition on which a replicate stops.
+    pub until: Option<String>,
+    /// Whether the result holds all from which another run can go on.
+    pub keeps_state: bool,
     /// The triggers of a live simulation.
     pub triggers: Vec<Trigger>,
     /// Turns off every short cut. The result must be the same to the last bit, which tests demand.
     pub plain_path: bool,
-}
-
-/// A parameter that has a value for each replicate.
-#[derive(Clone, Copy, Debug)]
-pub struct SweptParameter<'a> {
-    /// Its place among the model's parameters.
-    pub index: usize,
-    pub values: &'a [f64],
 }
 
 /// The cores that this process may use, under its affinity and its control groups' quotas.
@@ -45,6 +42,11 @@ pub fn cores() -> usize {
 }
 
 impl Settings {
+    /// How many numbers of a replicate's last state its result holds.
+    pub(super) fn kept_cells(&self, model: &Model, can_ban: bool) -> usize {
+        usize::from(self.keeps_state) * model.nodes() * Quantity::of_state(model, can_ban).count()
+    }
+
     pub fn thread_count(&self) -> usize {
         // Asking the system takes longer than a small run.
         static CORES: OnceLock<usize> = OnceLock::new();

@@ -14,5 +14,5 @@ mod tau;
 pub use local::Solver;
 pub use method::{Dynamics, Method};
 pub use network::{Halt, HaltCondition, NamedCondition, Network, NetworkCaches};
-pub use span::Span;
+pub use span::{Span, describe_rate, is_valid};
 pub use structure::drivers;

@@ -135,9 +135,11 @@ impl Binding {
                     self.attributes.push((index, column));
                     (Varies::LANE, Some(column))
                 }
-                Term::Neighbors(_) | Term::Total(..) | Term::Draw(..) | Term::Over { .. } => {
-                    (Varies::LANE, Some(self.layout.derive()))
-                }
+                Term::Input(Input::Acting)
+                | Term::Neighbors(_)
+                | Term::Total(..)
+                | Term::Draw(..)
+                | Term::Over { .. } => (Varies::LANE, Some(self.layout.derive())),
                 Term::OfNeighbor(inner) if self.is_uniform(inner) => (self.varies(inner), None),
                 Term::OfNeighbor(_) => (Varies::NEIGHBOR, None),
                 Term::Apply(..) => (

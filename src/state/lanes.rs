@@ -1,19 +1,22 @@
 //! The state of a run. A lane is one node of one replicate.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::changes::Readers;
 use super::layout::Column;
 use super::order::LaneOrder;
 use super::tile::Tile;
+use crate::runtime::simd::PACK;
 
 /// All nodes of some replicates, in tiles. Those that lie side by side have tiles of their own.
 #[derive(Clone, Debug)]
 pub struct Lanes {
     pub tiles: Vec<Tile>,
     pub order: LaneOrder,
-    /// As users count them.
-    pub replicates: Range<u64>,
+    /// As users count them, in order.
+    pub replicates: Arc<[u64]>,
+    columns: usize,
     tile_size: usize,
     /// 2^63 over that, rounded up. It divides a lane exactly while lane times size is below 2^63.
     reciprocal: u64,
@@ -23,19 +26,20 @@ pub struct Lanes {
 
 impl Lanes {
     /// If any replicates lie side by side, `tile_size` is whole packs.
-    pub fn new(order: LaneOrder, replicates: Range<u64>, columns: usize, tile_size: usize) -> Self {
-        let count = order.nodes * (replicates.end - replicates.start) as usize;
+    pub fn new(order: LaneOrder, replicates: Arc<[u64]>, columns: usize, tile_size: usize) -> Self {
+        let count = order.nodes * replicates.len();
         let cut = |lanes: Range<usize>| {
             let firsts = lanes.clone().step_by(tile_size);
             firsts.map(move |first| first..lanes.end.min(first + tile_size))
         };
         let ranges = cut(0..order.first_alone()).chain(cut(order.first_alone()..count));
         let tiles = (ranges.enumerate())
-            .map(|(index, lanes)| Tile::new(index, lanes, columns, order, replicates.start));
+            .map(|(index, lanes)| Tile::new(index, lanes, columns, order, Arc::clone(&replicates)));
         Self {
             tiles: tiles.collect(),
             order,
             replicates,
+            columns,
             tile_size,
             reciprocal: (1u64 << 63).div_ceil(tile_size as u64),
             tiles_abreast: order.first_alone().div_ceil(tile_size),
@@ -43,7 +47,38 @@ impl Lanes {
     }
 
     pub fn replicate_count(&self) -> usize {
-        (self.replicates.end - self.replicates.start) as usize
+        self.replicates.len()
+    }
+
+    /// The place here of a replicate as users count them.
+    pub fn index_of(&self, replicate: u64) -> usize {
+        self.replicates.partition_point(|&other| other < replicate)
+    }
+
+    /// A copy of some of the replicates, of which no reader has seen anything.
+    pub fn subset(&self, kept: &[usize]) -> Self {
+        let side_by_side = self.order.side_by_side.min(kept.len() - kept.len() % PACK);
+        let order = LaneOrder {
+            side_by_side,
+            ..self.order
+        };
+        let replicates = kept.iter().map(|&index| self.replicates[index]).collect();
+        let (mut subset, mut lanes) = (
+            Self::new(order, replicates, self.columns, self.tile_size),
+            Vec::new(),
+        );
+        for tile in &mut subset.tiles {
+            lanes.resize(tile.len, (0, 0));
+            for segment in tile.segments() {
+                for (replicate, own) in segment.replicates() {
+                    let locate = self.locator(kept[replicate]);
+                    own.zip(segment.nodes.clone())
+                        .for_each(|(lane, node)| lanes[lane] = locate(node as u32));
+                }
+            }
+            tile.gather(&self.tiles, &lanes);
+        }
+        subset
     }
 
     /// The tile of a node in a replicate, and its lane there.
@@ -54,7 +89,7 @@ impl Lanes {
 
     /// [`Self::locate`] for many nodes of one replicate.
     #[inline(always)]
-    pub fn locator(&self, replicate: usize) -> impl Fn(u32) -> (usize, usize) + use<> {
+    pub fn locator(&self, replicate: usize) -> impl Fn(u32) -> (usize, usize) + Copy + use<> {
         let (lane, step) = (self.order.lane(replicate, 0), self.order.abreast(replicate));
         let (before, first) = match lane.checked_sub(self.order.first_alone()) {
             Some(lane) => (self.tiles_abreast, lane),
@@ -124,7 +159,7 @@ impl ReplicateLanes<'_> {
     /// The replicate's number, as users count them.
     #[inline(always)]
     pub fn number(&self) -> u64 {
-        self.lanes.replicates.start + self.index as u64
+        self.lanes.replicates[self.index]
     }
 
     /// A node's tile, and its lane there.

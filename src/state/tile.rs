@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 use std::ops::Range;
+use std::sync::Arc;
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f64x8, mask64x8, u64x8};
@@ -36,7 +37,7 @@ pub struct Tile {
     pub changes: Changes,
     pub firings: Vec<Firing>,
     order: LaneOrder,
-    first_replicate: u64,
+    replicates: Arc<[u64]>,
     packs: Vec<Pack>,
     /// The packs from one column to the next.
     stride: usize,
@@ -49,7 +50,7 @@ impl Tile {
         lanes: Range<usize>,
         columns: usize,
         order: LaneOrder,
-        first_replicate: u64,
+        replicates: Arc<[u64]>,
     ) -> Self {
         // An odd stride spreads the columns over the cache's sets.
         let stride = lanes.len().div_ceil(PACK) | 1;
@@ -60,7 +61,7 @@ impl Tile {
             changes: Changes::new(lanes.len()),
             firings: Vec::new(),
             order,
-            first_replicate,
+            replicates,
             packs: bytemuck::zeroed_vec(stride * columns),
             stride,
         }
@@ -213,12 +214,28 @@ impl Tile {
     /// A replicate of the simulation, as users count them.
     #[inline(always)]
     pub fn number_of(&self, replicate: usize) -> u64 {
-        self.first_replicate + replicate as u64
+        self.replicates[replicate]
+    }
+
+    /// [`Self::number_of`] for all of them.
+    pub fn replicates(&self) -> Arc<[u64]> {
+        Arc::clone(&self.replicates)
     }
 
     #[inline]
     pub fn segments(&self) -> impl Iterator<Item = Segment> + use<> {
         self.order.segments(self.first..self.first + self.len)
+    }
+
+    /// Fills all columns from the lanes of other `tiles`, each given as a tile and a lane.
+    pub(super) fn gather(&mut self, tiles: &[Self], lanes: &[(usize, usize)]) {
+        let (numbers, stride) = self.numbers();
+        for (column, cells) in numbers.chunks_mut(stride).enumerate() {
+            for (cell, &(tile, lane)) in cells.iter_mut().zip(lanes) {
+                let tile = &tiles[tile];
+                *cell = tile.packs[column * tile.stride + lane / PACK].0[lane % PACK];
+            }
+        }
     }
 
     /// Fills a column from each lane's replicate and node.

@@ -60,6 +60,7 @@ FACTORS = {
     "strata": ["sum(w[b] * (I + 1) for b in age) / (n + 1)"],
 }
 FEATURES = [*list(FACTORS)[1:], "events", "rules", "init", "substeps", "sources", "fault", "new"]
+FEATURES += ["seeds", "migration", "amounts", "until"]
 # With only these features, one lane of each case fails under "tau" while another leaps.
 FEWER = [*FEATURES[:8], "events", "rules", "init", "substeps", "sources", "fault"]
 FAILING_LEAPS = [(454, FEWER), (977, FEWER)]
@@ -116,7 +117,7 @@ def draw_model(chance, features=FEATURES):
     if "strata" in has:
         arguments["strata"] = {"age": ["young", "old"]}
         arguments["gdata"]["w"] = {"old": 0.2, "young": 0.5}
-    if "neighbors" in has:
+    if has & {"neighbors", "migration"}:
         ends = rng.integers(1, nodes + 1, (2, chance.choice([2, 5]) * nodes))
         weights = rng.uniform(0.2, 2, ends.shape[1])
         arguments["edges"] = {"node": ends[0], "neighbor": ends[1], "w": weights}
@@ -131,8 +132,27 @@ def draw_model(chance, features=FEATURES):
         arguments["post_step"] = arguments.get("post_step", {}) | updates
     if "init" in has:
         arguments["init"] = ["S -> random.beta(a, 3) -> I" if "draws" in has else "S -> a / 4 -> I"]
+    if "seeds" in has:
+        seed = si.Seed(
+            "S -> I", min(nodes, 3), 2, chance.choice([f"0.1 + {chance.choice(factors)}", 1])
+        )
+        arguments["init"] = [*arguments.get("init", []), seed]
     if "events" in has:
         arguments |= draw_events(chance, rng, nodes, times)
+    if "amounts" in has:
+        arguments["gdata"] |= {"few": si.Schedule({start: 1, start + 2: 3}), "share": 0.125}
+        if events := arguments.get("events"):
+            is_named, is_share = rng.random(len(events["n"])) < 0.3, events["n"] == 0
+            events["n"] = np.where(is_named & ~is_share, "few", events["n"])
+            events["proportion"] = np.where(is_named & is_share, "share", is_share / 8)
+        amount = chance.choice([{"proportion": "a / 2"}, {"n": "random.binomial(I, k)"}])
+        thin = si.Event("exit", select="two", **amount)
+        arguments["processes"].append(si.Rule("thin", "I > 2", thin, cooldown=1))
+    if "migration" in has:
+        rate = chance.choice([f for f in factors if "random" not in f and "noise" not in f])
+        arguments["processes"].append(si.Migration("moved", "two", f"edge.w * ({rate}) / 9"))
+        if chance.random() < 0.5:
+            arguments["processes"].append(si.Migration("on", "S", "self.I / self.n", shift="on"))
     if "rules" in has:
         cull = si.Event("exit", proportion=0.5, select="two")
         arguments["processes"] += [
@@ -199,11 +219,18 @@ def draw_way(chance, model, has):
         way["nodes"] = chance.sample(range(1, nodes + 1), chance.randint(1, nodes))
     if chance.random() < 0.3:
         way["by"] = chance.choice(["total", "county"])
+    if not is_live and "until" in has:
+        run["until"] = chance.choice(["total(I) < total(R)", "random.binomial(1, 0.2, by=total)"])
     return rows, run, way, is_live
 
 
 def everything(model, has):
-    names = [*NAMES, "f", *model.post_step, *["cull", "ban"] * ("rules" in has)]
+    names = [
+        *NAMES,
+        "f",
+        *model.post_step,
+        *(process.name for process in model.processes if process.name),
+    ]
     names += ["imported"] * ("sources" in has) + ["psi"] * ("state" in has)
     mixed = "I / n + t + dt" + " + neighbors(I / edge.w)" * ("neighbors" in has)
     names += ["rain"] * ("node schedules" in has) + ["noise"] * ("draws" in has)
@@ -249,6 +276,7 @@ def assert_same_bits(result, expected):
         np.testing.assert_array_equal(result[name], expected[name], name, strict=True)
     assert result.shortfalls.equals(expected.shortfalls)
     assert result.skipped.equals(expected.skipped)
+    np.testing.assert_array_equal(result.stopped, expected.stopped)
 
 
 def in_full(model, has, run):
@@ -267,7 +295,7 @@ def assert_is_part_of(result, full, model, rows, way):
     kept = np.array(way.get("nodes", model.nodes)) - 1
     for name in result.names:
         values = full[name][:, :, kept]
-        if name in ("f", "cull", "ban", "imported"):
+        if name in ("f", "cull", "ban", "imported", "thin", "moved", "on"):
             values = np.diff(values.cumsum(axis=1)[:, rows], axis=1, prepend=0)
         else:
             values = values[:, rows]
@@ -316,6 +344,10 @@ def intervene(chance, sim, model):
         lambda: sim.set(
             k=draw_schedule(chance, np.random.default_rng(1), len(model.nodes), sim.time)
         ),
+        lambda: sim.set(I=[chance.randint(0, 5) for _ in model.nodes]),
+        lambda: sim.schedule(
+            {"event": 1, "time": model.tspan[-1], "node": node, "n": 2, "select": 2}
+        ),
         lambda: sim.block("extTrans", [node], until=sim.time + 2),
     ]
     if model.edges is not None:
@@ -339,6 +371,33 @@ def test_a_run_that_is_acted_on_has_the_bits_of_the_plain_path(case):
     with plain_path():
         expected = outcome(lambda: acted_on(threads=1))
     result = outcome(lambda: acted_on(threads=2, log=case % 3 == 0))
+    if isinstance(expected, str):
+        assert result == expected
+    else:
+        assert_same_bits(result, expected)
+
+
+@pytest.mark.parametrize("case", CASES[::4])
+def test_a_study_has_the_bits_of_the_plain_path(case):
+    chance, rng = random.Random(f"study {case}"), np.random.default_rng(case)
+    model, has = draw_model(chance)
+    while "fault" in has or len(model.nodes) > 300:
+        model, has = draw_model(chance)
+    rows, cut = chance.choice([1, 3, 9]), chance.randrange(1, len(model.tspan))
+    keywords = {"seed": case, "on_shortfall": "clip", **chance.choice(SOLVERS)}
+    first = {"u0": rng.integers(0, 30, (rows, len(model.nodes), 3)), "keep_state": True}
+    first["parameters"] = {"k": rng.uniform(0.1, 0.9, (rows, len(model.nodes)))}
+    second = {"replicates": chance.choice([1, 2]), "record": everything(model, has)}
+    second["until"] = chance.choice([None, "total(I) < total(R)"])
+
+    def study(threads):
+        earlier = model.replace(tspan=model.tspan[:cut]).run(threads=threads, **first, **keywords)
+        later = model.replace(tspan=model.tspan[cut:][::-2][::-1])
+        return later.run(after=earlier, threads=threads, **second, **keywords)
+
+    with plain_path():
+        expected = outcome(lambda: study(1))
+    result = outcome(lambda: study(chance.choice([1, 2, 7])))
     if isinstance(expected, str):
         assert result == expected
     else:

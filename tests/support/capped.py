@@ -175,6 +175,26 @@ CASES = {
         threads=2,
     ),
     "register": cleaning,
+    "until": lambda: partial(
+        herds(MANY // 40).run, replicates=8, until="random.binomial(1, 0.5, by=total)"
+    ),
+    "kept state": lambda: partial(
+        herds(MANY // 40).run, replicates=20, by="total", keep_state=True
+    ),
+    "after": lambda: partial(herds(MANY // 2, tspan=[9]).run, after=herds(MANY // 2).run()),
+    "starts": lambda: partial(herds(1000).run, u0=np.ones((500, 1000, 2), np.int32)),
+    "seeds": lambda: herds(MANY // 2, init=[si.Seed("S -> I", nodes=MANY // 4)]).run,
+    "migration": lambda: (
+        herds(1000, edges=edges(), processes=[si.Migration("m", 1, 1e-4)], **MOVES).run
+    ),
+    "migration from a hub": lambda: (
+        herds(
+            1000, edges=edges() | {"neighbor": 1}, processes=[si.Migration("m", 1, 1e-4)], **MOVES
+        ).run
+    ),
+    "scheduled events": lambda: partial(
+        herds(1000, events=events(), **MOVES).start().schedule, events(time=1)
+    ),
 }
 # These start with less room than the core's margin, as if Python had used that up.
 TIGHT = {"text": 6e5}

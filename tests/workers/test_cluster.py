@@ -19,6 +19,8 @@ from support.forward import outbreak
 from support.random_models import build, random_model
 from support.saved_things import assert_same, full_model
 from support.small_models import refused, sir
+from support.solvers import each_solver
+from support.studies import DAYS, controlled
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals")
@@ -218,3 +220,23 @@ def test_a_worker_that_is_killed_during_a_fit(client, tmp_path):
     assert_same_fit(chains(observe, iterations=60, client=client), chains(observe, iterations=60))
     assert_same_fit(generations(distance, client=client), generations())
     assert (tmp_path / "chain").exists() and (tmp_path / "batch").exists()
+
+
+@each_solver
+def test_a_study_gives_the_local_result(client, solver):
+    model, keywords = (
+        controlled(),
+        {"seed": 1, "on_shortfall": "clip", "keep_state": True, **solver},
+    )
+    model = model.replace(gdata={"k": 0})
+    first = {"u0": np.arange(10, 130).reshape(20, 2, 3) // 3, "parameters": {"k": np.eye(20, 2)}}
+
+    def study(**where):
+        burn_in = model.replace(tspan=DAYS[:7]).run(replicates=2, **first, **keywords, **where)
+        later = model.replace(tspan=DAYS[9:])
+        return later.run(after=burn_in, replicates=3, until="total(I) < 4", **keywords, **where)
+
+    result, expected = study(client=client), study()
+    assert_same(result, expected)
+    np.testing.assert_array_equal(result._data.state, expected._data.state)
+    assert 0 < np.isnat(result.stopped).sum() < 120

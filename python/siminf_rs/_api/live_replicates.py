@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from siminf_rs import _core
 from siminf_rs._api.simulation import Simulation
-from siminf_rs._model.compiled import CompiledModel, with_parameters
+from siminf_rs._model.compiled import CompiledModel
 from siminf_rs._running.replicates import Report, join_outputs
 from siminf_rs._running.spec import RunSpec
 
@@ -28,10 +28,8 @@ def _outputs(
             if report is not None:
                 report((done + share) / len(replicates))
 
-        row = {name: float(values[replicate]) for name, values in spec.layout.sweep.items()}
         try:
-            own = with_parameters(compiled, compiled.for_all_levels(row)) if row else compiled
-            sim = Simulation._start(own, spec, replicate, progress=False)
+            sim = Simulation._start(compiled, spec, replicate, progress=False)
             sim._engine.advance(sim, math.inf, report and report_within)
         except Exception as error:
             if hasattr(error, "add_note"):

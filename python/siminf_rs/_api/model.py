@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from siminf_rs._api.result import Result
 from siminf_rs._common.arguments import SeedLike
 from siminf_rs._common.lazy import pd
-from siminf_rs._common.wording import abridged, counted, without_warnings
+from siminf_rs._common.wording import abridged, counted, shown, without_warnings
+from siminf_rs._errors import InputError
 from siminf_rs._inputs.events import trading_partners
 from siminf_rs._inputs.merging import Processes
 from siminf_rs._inputs.options import (
@@ -24,10 +25,12 @@ from siminf_rs._inputs.options import (
 )
 from siminf_rs._inputs.processes import Process
 from siminf_rs._inputs.schedule import Schedule
+from siminf_rs._inputs.seeding import Seed
 from siminf_rs._model.assembly import change, create
 from siminf_rs._model.built_in_checks import BuiltInChecks
 from siminf_rs._model.compiled import CompiledModel, with_processes
-from siminf_rs._model.lints import lint, warn_of_solver
+from siminf_rs._model.lints import lint, warn_of_run
+from siminf_rs._running.continuing import Ending, after_ending, ending_of_result
 from siminf_rs._running.outcome import make_recording
 from siminf_rs._running.progress import Progress
 from siminf_rs._running.replicates import Report, run_replicates
@@ -55,20 +58,20 @@ class Model:
         tspan: The increasing times or dates to record. The run starts at the first.
         strata: `{name: [levels]}`, such as ages. Names can then take subscripts, as in `S[age]`,
             and a line stands for one line for each level.
-        init: Random seeding before the first step, such as `["S -> p0 -> I"]`.
+        init: Random seeding before the first step, such as `["S -> p0 -> I"]` or a `Seed`.
         gdata: Global parameters, as numbers or `Schedule`s. One with subscripts may be a dict,
             series, frame or matrix by level.
         ldata: A table of parameters for each node. Its text columns are labels.
         v0: A table of each node's first continuous state.
         post_step: `{state: expression}`, the new value of a state after each step.
         events: A table with the columns `event`, `time`, `node`, `dest`, `n`, `proportion`,
-            `select` and `shift`.
+            `select` and `shift`. A cell of `n` or `proportion` may name a global parameter.
         E: What each select stands for: `{select: [compartments]}`, `{select: {compartment:
             weight}}`, a matrix or a long table.
         N: What each shift does: `{shift: {source: target}}`, a matrix of offsets or a long table.
         edges: Who is whose neighbour: a table (`node`, `neighbor` and properties), a NetworkX
             graph or a matrix.
-        processes: `Rule`s, `Exogenous` infections and other `Process`es, merged into the model.
+        processes: `Rule`s, `Migration`s, `Exogenous` infections and other `Process`es.
         dt: The length of a step.
         substeps: The equal parts in which a step's transitions run. Rates read `t`, schedules,
             `neighbors` and `total` anew in each. Events, rules and rows keep to the step.
@@ -92,7 +95,7 @@ class Model:
         u0: Any,
         tspan: Any,
         strata: Mapping[str, Iterable[int | str]] | None = None,
-        init: Sequence[str] | None = None,
+        init: Sequence[str | Seed] | None = None,
         gdata: Mapping[str, Any] | None = None,
         ldata: Any = None,
         v0: Any = None,
@@ -138,6 +141,10 @@ class Model:
         replicates: int | None = None,
         threads: int | None = None,
         parameters: Any = None,
+        u0: Any = None,
+        after: "Result | Simulation | None" = None,
+        until: str | None = None,
+        keep_state: bool = False,
         record: str | Sequence[str] | Mapping[str, str] | None = None,
         nodes: Any = None,
         by: str | None = None,
@@ -153,10 +160,21 @@ class Model:
                 `SeedSequence`, or without one, a number is drawn and kept in `result.seed`.
             replicates: How many independent runs. It gives the result a leading axis.
             threads: By default, one for each core.
-            parameters: A table of global parameters with a row for each replicate. With
-                `replicates`, each row is run that many times in succession.
+            parameters: A table of parameters with a row for each replicate. A cell is a number or
+                a value for each node. With `replicates`, each row is run that many times in
+                succession.
+            u0: A start for each replicate, or row of `parameters`: an array (replicate, node,
+                compartment), or a table with a column `replicate`.
+            after: An earlier run to go on from, with the step that follows its last. Each of its
+                replicates is continued, with the values that a sweep gave it. Earlier events and
+                `init` are not applied, and `tspan` cannot begin before that step.
+            until: A condition such as `"total(I) == 0"`, which is the same in all nodes and is read
+                after each step. A replicate stops once it holds: see `result.stopped`.
+            keep_state: Whether to keep the last state for `after`, whatever is recorded, with the
+                rules' timers and the bans.
             record: What to keep: a list of compartments, states and named transitions, or
-                `{name: expression}`. By default, all compartments, states, rules and sources.
+                `{name: expression}`. By default, the compartments, the states, and the counts of
+                rules, sources and migrations.
             nodes: Which nodes to keep: their ids, or true or false for each node.
             by: `"total"` or a column of `ldata`, to sum over the nodes while running.
             log: Whether to keep every firing in `result.log`.
@@ -170,26 +188,48 @@ class Model:
             InputError: If an argument cannot be used.
             SimulationError: On a shortfall, a bad rate or a count that is too large.
         """
-        compiled, solver = self._compiled, SolverOptions.of(options, Model.run)
+        (compiled, ending), solver = self._after(after), SolverOptions.of(options, Model.run)
+        study: dict[str, Any] = {
+            "u0": u0,
+            "ending": ending,
+            "until": until,
+            "keep_state": keep_state,
+        }
         spec = read_run(
-            compiled, solver, seed, threads, replicates, parameters, record, nodes, by, log
+            compiled, solver, seed, threads, replicates, parameters, record, nodes, by, log, **study
         )
-        warn_of_solver(compiled, solver.solver)
+        warn_of_run(compiled, solver.solver)
         with Progress(progress, "Simulating") as report:
             if client is None:
-                output = self._run_range(spec, 0, spec.replicates, report)
+                output = self._run_range(compiled, spec, 0, spec.replicates, report)
             else:
                 from siminf_rs._workers.replicates import run_on_cluster
 
                 output = run_on_cluster(self, spec, client, report)
         return Result(make_recording(output, compiled.inputs, spec.layout))
 
-    def _run_range(self, spec: RunSpec, first: int, count: int, report: Report | None) -> Any:
-        if not self._compiled.inputs.processes.in_python:
-            return run_replicates(self._compiled, spec, first, count, report)
+    def _after(self, earlier: object) -> tuple[CompiledModel, Ending | None]:
+        """The model as it goes on from an earlier run, if one is given, and where that ended."""
+        if earlier is None:
+            return self._compiled, None
+        from siminf_rs._api.simulation import Simulation
+
+        if not isinstance(earlier, Result | Simulation):
+            raise InputError(f"after must be a Result or a Simulation, not {shown(earlier)}")
+        ending = (
+            ending_of_result(earlier._data) if isinstance(earlier, Result) else earlier._ending()
+        )
+        return after_ending(self._compiled, ending), ending
+
+    @staticmethod
+    def _run_range(
+        compiled: CompiledModel, spec: RunSpec, first: int, count: int, report: Report | None
+    ) -> Any:
+        if not compiled.inputs.processes.in_python:
+            return run_replicates(compiled, spec, first, count, report)
         from siminf_rs._api.live_replicates import run_live
 
-        return run_live(self._compiled, spec, first, count, report)
+        return run_live(compiled, spec, first, count, report)
 
     @takes_solver_keywords
     def start(
@@ -197,6 +237,7 @@ class Model:
         *,
         seed: SeedLike = None,
         threads: int | None = None,
+        after: "Result | Simulation | None" = None,
         record: str | Sequence[str] | Mapping[str, str] | None = None,
         nodes: Any = None,
         by: str | None = None,
@@ -207,9 +248,21 @@ class Model:
         """One run at its start, to be advanced and acted on. The arguments are those of `run`."""
         from siminf_rs._api.simulation import Simulation
 
-        compiled, solver = self._compiled, SolverOptions.of(options, Model.start)
-        spec = read_run(compiled, solver, seed, threads, record=record, nodes=nodes, by=by, log=log)
-        warn_of_solver(compiled, solver.solver)
+        (compiled, ending), solver = self._after(after), SolverOptions.of(options, Model.start)
+        if ending is not None and ending.replicates > 1:
+            raise InputError(f"after: start goes on from one replicate, not {ending.replicates:,}")
+        spec = read_run(
+            compiled,
+            solver,
+            seed,
+            threads,
+            record=record,
+            nodes=nodes,
+            by=by,
+            log=log,
+            ending=ending,
+        )
+        warn_of_run(compiled, solver.solver)
         return Simulation._start(compiled, spec, 0, progress)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -248,7 +301,7 @@ class Model:
         Each fault is treated as if the missing individuals had been there, so that it shows once.
         Where chance has a say (proportions, births and deaths as transitions, a select that takes
         only the infected), other events may fail as well. A warning says so, and the frame's
-        `attrs["unknown"]` lists the reasons. What rules, sources and setups do is left out.
+        `attrs["unknown"]` lists the reasons. What processes do in a run is left out.
 
         Returns:
             The events in the order of the run, with `row`, their index in `events`, and
@@ -261,7 +314,7 @@ class Model:
     def plot_events(self, *, width: float | None = None, ax: "Axes | None" = None) -> "Axes":
         """Plot the individuals in each type of event over time. Needs the `plot` extra.
 
-        If any event goes by proportion, it counts events and not individuals.
+        If any event goes by proportion or names a parameter, it counts events and not individuals.
 
         Args:
             width: The time to sum over. By default a step or, for a long table, whole weeks.
@@ -302,7 +355,7 @@ class Model:
         return {name: list(levels) for name, levels in self._compiled.inputs.text.strata}
 
     @property
-    def init(self) -> list[str]:
+    def init(self) -> list[str | Seed]:
         """The random seeding."""
         return list(self._compiled.inputs.text.init)
 

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from siminf_rs._common.arguments import with_own_columns
 from siminf_rs._common.lazy import pd
 from siminf_rs._common.wording import abridged, counted
 from siminf_rs._results import frames
@@ -75,9 +74,22 @@ class Result:
 
     @property
     def parameters(self) -> "pd.DataFrame":
-        """The swept parameters, a row for each replicate."""
-        own = {"replicate": range(self._data.shape[0])}
-        return pd.DataFrame(with_own_columns(own, self._data.layout.sweep, {}))
+        """The swept parameters, a row for each replicate. Values for each node are an array."""
+        return frames.parameter_frame(self._data)
+
+    @property
+    def stopped(self) -> NDArray[Any]:
+        """For each replicate, the time of the step at whose end `until` held, or else NaN.
+
+        If `tspan` has dates they are dates, and NaT stands for NaN.
+        """
+        data, timeline = self._data, self._data.layout.timeline
+        times = np.full(data.shape[0], np.nan) if data.stopped is None else data.stopped.copy()
+        if timeline.origin is not None:
+            never = np.isnan(times)
+            times = timeline.as_given(np.where(never, timeline.start, times))
+            times[never] = np.datetime64("NaT")
+        return data.as_asked(times)
 
     @property
     def shortfalls(self) -> "pd.DataFrame":
@@ -100,7 +112,7 @@ class Result:
         In a row, `n` individuals leave the compartment `source` of `node` and enter `target` of
         `dest`; an empty `source` or `target` is the world outside. The other columns are
         `replicate`, `time`, `name` and `kind`: `stochastic`, `scheduled`, `posted`, `rule`,
-        `exogenous` or `init`. Each call makes the frame anew.
+        `exogenous`, `migration` or `init`. Each call makes the frame anew.
         """
         log, layout = self._data.log, self._data.layout
         if log is None:
@@ -110,8 +122,8 @@ class Result:
     def __getitem__(self, name: str) -> NDArray[Any]:
         """One recorded name, as ([replicate,] time, node).
 
-        For a named transition, a rule or a source, it is the count since the previous row.
-        Subscripts that are left off are summed, and a stratum as a subscript adds a last axis.
+        For a named transition, a rule, a source or a migration, it is the count since the previous
+        row. Subscripts that are left off are summed, and a stratum as a subscript adds a last axis.
         """
         return self._data.as_asked(self._data.column(name))
 

@@ -11,19 +11,21 @@ from numpy.typing import NDArray
 from siminf_rs._api.result import Result
 from siminf_rs._common.arguments import SeedLike, finite_number, read_seed, texts, whole_number
 from siminf_rs._common.lazy import pd
-from siminf_rs._common.wording import counted, listed, nearest, shown, warn, without_warnings
+from siminf_rs._common.wording import counted, nearest, shown, without_warnings
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.event_specs import Event, read_event_name
-from siminf_rs._inputs.events import EVENT_NAMES
+from siminf_rs._inputs.events import EVENT_NAMES, read_events
 from siminf_rs._inputs.processes import Process, read_name
-from siminf_rs._inputs.schedule import Schedule, from_now_on
 from siminf_rs._inputs.strata import by_subscripts
 from siminf_rs._live import random_calls
 from siminf_rs._live.callbacks import Callback
+from siminf_rs._live.changes import set_values
 from siminf_rs._live.engine import Engine
 from siminf_rs._live.rewiring import edges_to_add, edges_to_remove, position_of
 from siminf_rs._live.taps import Tap
-from siminf_rs._model.compiled import CompiledModel, with_parameters
+from siminf_rs._model.compiled import CompiledModel, with_more_events
+from siminf_rs._results.data import ResultLayout
+from siminf_rs._running.continuing import Ending, ending_of_state
 from siminf_rs._running.outcome import make_recording
 from siminf_rs._running.progress import Progress
 from siminf_rs._running.spec import RunSpec
@@ -171,12 +173,20 @@ class Simulation:
     def result(self) -> Result:
         """A copy of the rows that have been recorded so far."""
         engine = self._engine
-        layout = replace(engine.spec.layout, has_replicates=False, sweep={})
         output = engine.output()
         for table in (output["shortfalls"], output["log"]):
             if table is not None:
                 table["replicate"][:] = 0
-        return Result(make_recording(output, self._engine.inputs, layout))
+        if self.time < engine.inputs.timeline.end - engine.inputs.timeline.slack:
+            output["state"] = None
+        return Result(make_recording(output, engine.inputs, self._layout()))
+
+    def _layout(self) -> ResultLayout:
+        return replace(self._engine.spec.layout, has_replicates=False, sweep={}, node_sweep={})
+
+    def _ending(self) -> Ending:
+        state = self._engine.call(self._engine.core.carried)
+        return ending_of_state(self._layout(), self.time, state.reshape(1, -1, len(self.nodes)))
 
     def apply(self, event: Event) -> None:
         """Apply an event now, whatever is banned. If it fails, nothing has changed."""
@@ -189,26 +199,32 @@ class Simulation:
         engine.note_act(-math.inf)
         engine.flush_taps()
 
-    def set(self, /, **parameters: Any) -> None:
-        """Change parameters from now on, each to a number, a value a node, or a `Schedule`."""
-        engine, known = self._engine, self._engine.compiled.values.parameters
-        parameters = dict(engine.compiled.flat(parameters))
-        for name in parameters:
-            if name not in known:
-                raise InputError(f"set: {name!r} is no parameter. {nearest(name, known)}")
-            if name == engine.spec.layout.by:
-                raise InputError(f"set: the result is summed by {name!r}, which cannot change")
-        timeline, seeding = engine.inputs.timeline, engine.compiled.equations.init_parameters
-        if self.time == timeline.start and (late := sorted(parameters.keys() & seeding)):
-            warn(f"set: init has been drawn already, with the model's own {listed(late)}")
-        for name, value in parameters.items():
-            if isinstance(value, Schedule):
-                parameters[name] = from_now_on(value, name, timeline, self.time)
-        compiled = with_parameters(engine.compiled, parameters)
-        values = compiled.values.parameters
-        changes = {name: engine.inputs.for_core(values[name], name) for name in parameters}
-        engine.call(engine.core.set, compiled.by_position(changes))
-        engine.use(compiled)
+    def set(self, /, **values: Any) -> None:
+        """Change parameters from now on, or the present counts and continuous states.
+
+        Each becomes a number or a value for each node, and a parameter may become a `Schedule`. If
+        one is refused, nothing has changed. The log has the changes of counts under the name `set`.
+        """
+        engine = self._engine
+        name = engine.acting.name if isinstance(engine.acting, Callback) else None
+        set_values(engine, values, name or "set")
+        if values.keys() <= engine.compiled.values.parameters.keys():
+            return engine.note_act()
+        engine.note_act(-math.inf)
+        engine.flush_taps()
+
+    def schedule(self, events: Any) -> None:
+        """Add a table of events, as if the model had held them after its own rows.
+
+        They are applied at the end of their steps, of which the present one is the earliest, and
+        bans hold for them. If a row is refused, nothing has changed.
+        """
+        engine, (_, now) = self._engine, self._engine.core.step
+        old = engine.compiled
+        more = read_events(events, old.inputs.event_setting(), old.values.parameters, now)
+        new = with_more_events(old, more)
+        engine.call(engine.core.use_events, new.inputs.events.table)
+        engine.use(new)
         engine.note_act()
 
     def post(

@@ -20,7 +20,7 @@ from siminf_rs._fitting.options import check_solver, fit_on_error
 from siminf_rs._fitting.priors import read_priors
 from siminf_rs._fitting.stored import generations_tree
 from siminf_rs._inputs.options import SolverKeywords, SolverOptions, takes_solver_keywords
-from siminf_rs._model.lints import warn_of_solver
+from siminf_rs._model.lints import warn_of_run
 from siminf_rs._plots import fits as plots
 from siminf_rs._running.progress import Progress
 from siminf_rs._running.spec import read_run, read_threads
@@ -277,7 +277,7 @@ def abc(
         schedule = replace(schedule.with_plan(MAX_GENERATIONS, None), stops_early=True)
     else:
         schedule = schedule.with_plan(generations, tolerances)
-    warn_of_solver(compiled, solver.solver)
+    warn_of_run(compiled, solver.solver)
     with fit_on_error(fit := ABCResult(problem, schedule)):
         return fit.extend(threads=threads, progress=progress, client=client)
 

@@ -24,7 +24,7 @@ from siminf_rs._inputs.options import SolverOptions
 from siminf_rs._inputs.strata import NamedValues
 from siminf_rs._model.assembly import change
 from siminf_rs._model.compiled import CompiledModel, check_seasons
-from siminf_rs._model.lints import warn_of_solver
+from siminf_rs._model.lints import warn_of_run
 from siminf_rs._results.data import ResultLayout
 from siminf_rs._running.outcome import make_error
 from siminf_rs._running.spec import RunSpec, read_run
@@ -193,7 +193,7 @@ def read_likelihood(
     observed = read_data(table, lines, compiled)
     likelihood = Likelihood(model, observed, lines, function, count, options)
     likelihood.check()
-    warn_of_solver(compiled, options.solver)
+    warn_of_run(compiled, options.solver)
     warn_of_unnamed_nodes(table, observed, compiled)
     warn_of_sparse_counts(observed, lines, compiled)
     warn_of_long_data(table, observed, compiled)

@@ -1,5 +1,6 @@
 """Single events and bans, and their passage to the core."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ from siminf_rs._common.arguments import finite_number, whole_number
 from siminf_rs._common.wording import listed, nearest, shown
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.by_level import flat_name
+from siminf_rs._inputs.event_amounts import AMOUNTS
 from siminf_rs._inputs.event_matrices import MAX_COLUMNS, Matrix
 from siminf_rs._inputs.events import EVENT_NAMES, Events
 from siminf_rs._inputs.nodes import Nodes
@@ -27,8 +29,10 @@ class Event:
         event: `"exit"` (0), `"enter"` (1), `"intTrans"` (2) or `"extTrans"` (3).
         node: The node's id. A `Rule` leaves it out, and so may a model with one node.
         dest: For `extTrans`, the id of the node that the individuals go to.
-        n: How many individuals.
-        proportion: If `n` is 0 or left out, the chance that each selected individual is taken.
+        n: How many individuals: a number or a global parameter's name. In a `Rule` it may be any
+            expression, which is read as the rule acts.
+        proportion: If `n` is 0 or left out, the chance that each selected individual is taken. It
+            takes the same forms.
         select: A column of `E`: its name, or its number from 1.
         shift: A column of `N`, likewise. `intTrans` needs one.
     """
@@ -38,8 +42,8 @@ class Event:
     event: str
     node: int | str | None
     dest: int | str | None
-    n: int
-    proportion: float
+    n: int | str
+    proportion: float | str
     select: int | str
     shift: int | str | None
 
@@ -48,8 +52,8 @@ class Event:
         event: str | int,
         node: int | str | None = None,
         dest: int | str | None = None,
-        n: int | None = None,
-        proportion: float | None = None,
+        n: int | str | None = None,
+        proportion: float | str | None = None,
         select: int | str | None = None,
         shift: int | str | None = None,
     ) -> None:
@@ -60,17 +64,19 @@ class Event:
             raise InputError("an Event needs select, the column of E that says who is drawn")
         if event == "extTrans" and dest is None:
             raise InputError("an extTrans Event needs dest, the node that the individuals go to")
-        share = 0.0 if proportion is None else finite_number(proportion, "an Event's proportion")
-        if not 0 <= share <= 1:
-            raise InputError(f"an Event's proportion must lie in 0..1, and is {share:g}")
+        count, share = _read_amount(n, proportion)
         put = object.__setattr__
         put(self, "event", event)
         put(self, "node", None if node is None else _id(node, "node"))
         put(self, "dest", _id(dest, "dest") if event == "extTrans" else None)
-        put(self, "n", 0 if n is None else whole_number(n, "an Event's n", 0, MAX_INDIVIDUALS))
+        put(self, "n", count)
         put(self, "proportion", share)
-        put(self, "select", _column(select, "an Event's select", 1))
-        put(self, "shift", None if shift is None else _column(shift, "an Event's shift", 0) or None)
+        put(self, "select", read_column(select, "an Event's select", 1))
+        put(
+            self,
+            "shift",
+            None if shift is None else read_column(shift, "an Event's shift", 0) or None,
+        )
         if event == "intTrans" and self.shift is None:
             raise InputError("an intTrans Event needs shift, the column of N that says where to")
 
@@ -79,6 +85,26 @@ class Event:
         cells = {key: getattr(self, key) for key in ("node", "dest", size, "select", "shift")}
         given = (f"{key}={value!r}" for key, value in cells.items() if value is not None)
         return f"Event({self.event!r}, {', '.join(given)})"
+
+
+def _read_amount(n: object, proportion: object) -> tuple[int | str, float | str]:
+    count: int | str = str(n) if isinstance(n, str) else 0
+    share: float | str = str(proportion) if isinstance(proportion, str) else 0.0
+    if not isinstance(n, str | None):
+        count = whole_number(n, "an Event's n", 0, MAX_INDIVIDUALS)
+    if not isinstance(proportion, str | None):
+        share = finite_number(proportion, "an Event's proportion")
+        if not 0 <= share <= 1:
+            raise InputError(f"an Event's proportion must lie in 0..1, and is {share:g}")
+    if count != 0 and share != 0 and str in (type(count), type(share)):
+        raise InputError(f"an Event has n={count!r} and proportion={share!r}: give only one")
+    return count, share
+
+
+def written_amount(event: "Event | Block") -> tuple[str, str] | None:
+    """The text that says how many an event is about, if any, and the column in which it stands."""
+    texts = ((getattr(event, column, 0), column) for column in AMOUNTS)
+    return next(((text, column) for text, column in texts if isinstance(text, str)), None)
 
 
 @dataclass(frozen=True, init=False)
@@ -121,42 +147,71 @@ def _id(value: Any, what: str) -> int | str:
     raise InputError(f"an Event's {what} must be the id of one node, not {shown(value)}")
 
 
-def _column(value: object, what: str, lowest: int) -> int | str:
+def read_column(value: object, what: str, lowest: int) -> int | str:
+    """The name or the number of a column of `E` or `N`."""
     return str(value) if isinstance(value, str) else whole_number(value, what, lowest, MAX_COLUMNS)
 
 
 class EventSpecs:
     """Checks events against one model. Many differ only in their node, and share the rest."""
 
-    def __init__(self, nodes: Nodes, E: Matrix, N: Matrix, events: Events) -> None:
+    def __init__(
+        self, nodes: Nodes, E: Matrix, N: Matrix, events: Events, parameters: Collection[str]
+    ) -> None:
         self._nodes, self._E, self._N, self._table = nodes, E, N, events.table
+        self._parameters = parameters
         self._kept: dict[tuple[object, ...], _core.EventSpec] = {}
 
     def locate(self, event: Event, what: str) -> tuple[_core.EventSpec, int]:
         """The event for the core, and the position of its node."""
-        spec = self.spec(event, what)
-        if event.node is None and len(self._nodes) > 1:
-            raise InputError(f"{what}: {event!r} needs a node")
-        return spec, 0 if event.node is None else self._nodes.position(event.node, what)
-
-    def spec(self, event: Event, what: str) -> _core.EventSpec:
-        """All of the event but its node."""
         key = (event.event, event.dest, event.n, event.proportion, event.select, event.shift)
         if key not in self._kept:
             if len(self._kept) >= _MAX_KEPT:
                 self._kept.clear()
-            self._kept[key] = self._read(event, what)
-        return self._kept[key]
+            self._kept[key] = self.spec(event, what, self._named(event, what))
+        spec = self._kept[key]
+        if event.node is None and len(self._nodes) > 1:
+            raise InputError(f"{what}: {event!r} needs a node")
+        return spec, 0 if event.node is None else self._nodes.position(event.node, what)
 
-    def _read(self, event: Event, what: str) -> _core.EventSpec:
+    def _named(self, event: Event, what: str) -> tuple[int, str] | None:
+        if (written := written_amount(event)) is None:
+            return None
+        (text, column), known = written, list(self._parameters)
+        if (name := flat_name(text)) not in known:
+            raise InputError(
+                f"{what}: {event!r}: {column} is no global parameter, and only a Rule takes an "
+                f"expression. {nearest(text, known)}"
+            )
+        return known.index(name), column
+
+    def spec(
+        self, event: Event, what: str, named: tuple[int, str] | None = None
+    ) -> _core.EventSpec:
+        """All of the event but its node. An amount in text is left out, unless it is `named`."""
         dest = None if event.dest is None else self._nodes.position(event.dest, what, "dest")
+        n, share = event.n, event.proportion
+        numbers = (0, 0.0) if isinstance(n, str) or isinstance(share, str) else (n, share)
         try:
-            select = _number(event.select, self._E, "select", "E")
-            shift = 0 if event.event == "exit" else _number(event.shift, self._N, "shift", "N")
-            key = {"event": EVENT_NAMES.index(event.event), "select": select, "shift": shift}
-            return _core.EventSpec(self._table, key, event.n, event.proportion, dest)
+            key = self._key(event.event, event.select, event.shift)
+            return _core.EventSpec(self._table, key, numbers, named, dest)
         except InputError as error:
             raise InputError(f"{what}: {event!r}: {error}") from None
+
+    def transfer(self, select: int | str, shift: int | str | None, what: str) -> _core.EventSpec:
+        """An `extTrans` that says only whom it takes, and as what they arrive."""
+        try:
+            key = self._key("extTrans", select, shift)
+            return _core.EventSpec(self._table, key, (0, 0.0), None, None)
+        except InputError as error:
+            raise InputError(f"{what}: {error}") from None
+
+    def _key(self, event: str, select: int | str, shift: int | str | None) -> dict[str, int]:
+        return {
+            "event": EVENT_NAMES.index(event),
+            "select": _number(select, self._E, "select", "E"),
+            "shift": 0 if event == "exit" else _number(shift, self._N, "shift", "N"),
+        }
 
 
 def _number(column: int | str | None, matrix: Matrix, key: str, what: str) -> int:

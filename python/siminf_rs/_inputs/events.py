@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,12 +14,14 @@ from siminf_rs import _core
 from siminf_rs._common.lazy import pd
 from siminf_rs._common.wording import counted, warn
 from siminf_rs._errors import InputError
+from siminf_rs._inputs.event_amounts import read_amounts, with_names
 from siminf_rs._inputs.event_matrices import Matrix
 from siminf_rs._inputs.nodes import Nodes
 from siminf_rs._inputs.options import Enter
 from siminf_rs._inputs.timeline import Timeline, plain_times
 from siminf_rs._tables import Table, as_table
 
+COLUMNS = ("event", "time", "node", "dest", "n", "proportion", "select", "shift")
 EVENT_NAMES = ("exit", "enter", "intTrans", "extTrans")
 EXIT, ENTER, INT_TRANS, EXT_TRANS = range(4)
 
@@ -27,12 +31,14 @@ class Events:
     """The core's table, and what the user's columns were written in.
 
     When `tspan`, `E` or `N` is replaced, dates and names keep their meaning, as numbers do theirs.
+    A later `tspan` is as a rule for `after=`, so only a run `warns_of_early` rows that it brings.
     """
 
     table: _core.EventTable
     dated: bool = False
     selects_named: bool = False
     shifts_named: bool = False
+    warns_of_early: bool = False
 
     def __len__(self) -> int:
         return len(self.table)
@@ -57,14 +63,21 @@ class EventSetting(NamedTuple):
         return self.compartments, self.E, self.N, self.enter, grid
 
 
-def read_events(source: object, setting: EventSetting) -> Events:
-    """Check a table of events, and hand it to the core."""
+def read_events(
+    source: object, setting: EventSetting, parameters: Collection[str], now: float = -math.inf
+) -> Events:
+    """Check a table of events, of which none may come before `now`, and hand it to the core."""
     compartments, nodes, timeline, E, N, enter = setting
     matrices = _core.EventMatrices(compartments, E.values, N.values.astype(np.int32), enter)
     table = as_table({} if source is None else source, "events")
     if len(table) >= 2**32:
         raise InputError(f"events has {len(table):,} rows, and the limit is 2^32 - 1")
-    columns, times = (None, np.empty(0)) if len(table) == 0 else _read_columns(table, setting)
+    columns, times = (
+        _read_columns(table, setting, parameters) if len(table) else (None, np.empty(0))
+    )
+    if columns is not None and (is_past := columns["time"] < now - timeline.slack).any():
+        cause = f"this is in the past: the present step is {timeline.spell(now)}"
+        raise table.error(is_past, table.find("time"), cause)
     try:
         held = _core.EventTable(columns, matrices, len(nodes), timeline.start, timeline.dt)
     except _core.BadRows as error:
@@ -75,11 +88,6 @@ def read_events(source: object, setting: EventSetting) -> Events:
         raise table.error(rows, table.find(column), cause) from None
     if columns is None:
         return Events(held)
-    if held.early:
-        warn(
-            f"events: {counted(held.early, 'row')} before the start of tspan, "
-            f"{timeline.spell(timeline.start)}, will be applied in the first step"
-        )
 
     def is_named(column: str, matrix: Matrix) -> bool:
         header = table.find(column)
@@ -88,11 +96,21 @@ def read_events(source: object, setting: EventSetting) -> Events:
     return Events(held, times.dtype.kind == "M", is_named("select", E), is_named("shift", N))
 
 
+def warn_of_early(events: Events, timeline: Timeline) -> None:
+    if events.table.early:
+        warn(
+            f"events: {counted(events.table.early, 'row')} before the start of tspan, "
+            f"{timeline.spell(timeline.start)}, will be applied in the first step, unless the run "
+            "goes on from an earlier one with after="
+        )
+
+
 def event_frame(events: Events, setting: EventSetting, rows: Any = slice(None)) -> pd.DataFrame:
     """The events, or some `rows` of them, as the user would write them."""
     _, nodes, timeline, E, N, _ = setting
     held: Any = events.table.columns()
-    columns = {name: values[rows] for name, values in held.items()}
+    held |= with_names(held)
+    columns = {name: held[name][rows] for name in COLUMNS}
     stays = columns["event"] != EXT_TRANS
     time, select, shift = columns["time"], columns["select"], columns["shift"]
     frame = {
@@ -132,7 +150,9 @@ def _categories(codes: NDArray[Any], names: Any) -> Any:
     return pd.Categorical.from_codes(codes.astype(np.int32), pd.Index(names))
 
 
-def _read_columns(table: Table, setting: EventSetting) -> tuple[_core._EventColumns, NDArray[Any]]:
+def _read_columns(
+    table: Table, setting: EventSetting, parameters: Collection[str]
+) -> tuple[_core._EventColumns, NDArray[Any]]:
     """The columns, and the times as they were given."""
     _, nodes, timeline, E, N, _ = setting
     kind, time, node, select = map(table.require, ("event", "time", "node", "select"))
@@ -155,7 +175,7 @@ def _read_columns(table: Table, setting: EventSetting) -> tuple[_core._EventColu
     shifts = none
     if (shift := table.optional("shift")) is not None:
         shifts = table.emptied(shift, event == EXIT).choice(shift, N.numbers(), default=0)
-    n, proportion = _read_sizes(table)
+    n, proportion, names, named = read_amounts(table, parameters)
     columns: _core._EventColumns = {
         "event": event.astype(np.uint8),
         "time": numbers,
@@ -169,24 +189,7 @@ def _read_columns(table: Table, setting: EventSetting) -> tuple[_core._EventColu
         "proportion": proportion,
         "select": table.choice(select, E.numbers()),
         "shift": shifts,
+        "names": names,
+        "named": named,
     }
     return columns, times
-
-
-def _read_sizes(table: Table) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
-    n, proportion = table.optional("n"), table.optional("proportion")
-    if proportion is None:
-        if n is None:
-            raise InputError("events needs a column 'n' or 'proportion', to say how many")
-        return table.counts(n), np.zeros(len(table))
-    if n is None:
-        return np.zeros(len(table), np.int32), table.numbers(proportion)
-    if (no_count := table.missing(n)).any():
-        # A 0 beside an empty n is a filler, not a wish that nothing should happen.
-        unsized = no_count & (table.numbers(proportion, default=0) == 0)
-        if unsized.any():
-            raise table.error(unsized, n, "a value is missing, and there is no proportion either")
-    counts, no_share = table.counts(n, default=0), table.missing(proportion)
-    if (idle := no_share & (counts == 0)).any() and not no_share.all():
-        warn(str(table.error(idle, proportion, f"{n!r} is 0 too, so nothing happens")))
-    return counts, table.numbers(proportion, default=0)

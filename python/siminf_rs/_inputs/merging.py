@@ -15,9 +15,10 @@ from siminf_rs import _core
 from siminf_rs._common.arguments import frozen, texts
 from siminf_rs._common.wording import listed, shown
 from siminf_rs._errors import InputError
-from siminf_rs._inputs.event_specs import Block, EventSpecs
+from siminf_rs._inputs.event_specs import Block, EventSpecs, written_amount
 from siminf_rs._inputs.events import EVENT_NAMES
 from siminf_rs._inputs.headers import match_value_tables
+from siminf_rs._inputs.migration import Migration
 from siminf_rs._inputs.nodes import Nodes, counts_table, read_nodes
 from siminf_rs._inputs.processes import Process, Rule, Source, has_setup, own_process, sources_of
 from siminf_rs._inputs.strata import Strata
@@ -68,9 +69,18 @@ class Processes:
         return tuple(source for m in self.members for source in sources_of(m.process))
 
     @cached_property
+    def migrations(self) -> tuple[Migration, ...]:
+        return tuple(m.process for m in self.members if isinstance(m.process, Migration))
+
+    @cached_property
     def counters(self) -> tuple[str, ...]:
-        """The names of the rules, then of the sources."""
-        return (*(rule.name for rule in self.rules), *(source.name for source in self.sources))
+        """The names of the rules, then of the sources, then of the migrations."""
+        counted: tuple[Rule | Source | Migration, ...] = (
+            *self.rules,
+            *self.sources,
+            *self.migrations,
+        )
+        return tuple(own.name for own in counted)
 
     @cached_property
     def in_python(self) -> tuple[str, ...]:
@@ -82,8 +92,15 @@ class Processes:
         return [name for member in self.members for name in member.compartments(strata)]
 
     def outline(self, text: ModelText) -> _core.Outline:
-        """What a model's whole `text` and these rules ask for."""
-        return _core.Outline(text, [(rule.name, rule.when) for rule in self.rules])
+        """What a model's whole `text` and these processes ask for."""
+        of_nodes = [(f"rule '{rule.name}'", rule.when) for rule in self.rules]
+        for rule in self.rules:
+            if written := written_amount(rule.event):
+                of_nodes.append((f"rule '{rule.name}', {written[1]}", written[0]))
+        for line, _, nodes, n in text.picks:
+            of_nodes += (f"init[{line}], nodes", nodes), (f"init[{line}], n", n)
+        of_edges = [(f"migration '{own.name}'", own.rate) for own in self.migrations]
+        return _core.Outline(text, of_nodes, of_edges)
 
 
 def core_rules(processes: Processes, event_specs: EventSpecs) -> list["_core._Rule"]:
@@ -95,7 +112,13 @@ def core_rules(processes: Processes, event_specs: EventSpecs) -> list["_core._Ru
         return event_specs.spec(rule.event, f"rule {rule.name!r}")
 
     return [
-        (rule.when, effect(rule), rule.delay, math.inf if rule.cooldown is None else rule.cooldown)
+        (
+            rule.when,
+            effect(rule),
+            written_amount(rule.event),
+            rule.delay,
+            math.inf if rule.cooldown is None else rule.cooldown,
+        )
         for rule in processes.rules
     ]
 

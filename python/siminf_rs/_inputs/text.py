@@ -8,6 +8,7 @@ from siminf_rs import _core
 from siminf_rs._common.arguments import NUMBER, texts
 from siminf_rs._common.wording import shown
 from siminf_rs._errors import InputError
+from siminf_rs._inputs.seeding import Seed, as_line, read_init
 from siminf_rs._inputs.strata import Levels, read_strata, spelled
 
 
@@ -21,7 +22,7 @@ class ModelText:
     transitions: tuple[str, ...]
     compartments: tuple[str, ...]
     post_step: tuple[tuple[str, str], ...]
-    init: tuple[str, ...]
+    init: tuple[str | Seed, ...]
     strata: Levels = ()
     subscripted: tuple[str, ...] = ()
 
@@ -29,6 +30,16 @@ class ModelText:
     def levels(self) -> list[tuple[str, list[str]]]:
         """The strata as the core takes them."""
         return spelled(self.strata)
+
+    @property
+    def init_lines(self) -> list[str]:
+        return list(map(as_line, self.init))
+
+    @property
+    def picks(self) -> list[tuple[int, str, str, str]]:
+        """For each `Seed`: its line, its move, and how many nodes and individuals it takes."""
+        seeds = ((line, seed) for line, seed in enumerate(self.init) if isinstance(seed, Seed))
+        return [(line, seed.move, str(seed.nodes), str(seed.n)) for line, seed in seeds]
 
 
 def read_text(
@@ -39,10 +50,10 @@ def read_text(
         texts(transitions, "transitions"),
         texts(compartments, "compartments"),
         () if post_step is None else named_expressions(post_step, "post_step"),
-        () if init is None else texts(init, "init"),
+        read_init(init),
         read_strata(strata),
     )
-    lines = [*text.transitions, *text.init, *(body for _, body in text.post_step)]
+    lines = [*text.transitions, *text.init_lines, *(body for _, body in text.post_step)]
     _core.check_text_sizes(len(text.compartments), len(lines), sum(map(len, lines)))
     return text
 

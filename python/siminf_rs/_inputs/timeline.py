@@ -29,6 +29,7 @@ class Timeline:
         dt: The length of a step.
         origin: With dates, the day that is `t = 0`.
         zone: The time zone that the dates had, only to warn of events in another.
+        earlier_end: In a run that goes on from another, when that one ended.
     """
 
     tspan: Floats
@@ -36,10 +37,11 @@ class Timeline:
     dt: float
     origin: np.datetime64 | None
     zone: str | None = None
+    earlier_end: float | None = None
 
     @cached_property
     def start(self) -> float:
-        return float(self.tspan[0])
+        return float(self.tspan[0]) if self.earlier_end is None else self.earlier_end
 
     @cached_property
     def slack(self) -> float:

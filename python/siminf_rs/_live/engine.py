@@ -10,13 +10,14 @@ import numpy as np
 
 from siminf_rs import _core
 from siminf_rs._common import seeds
+from siminf_rs._common.wording import without_warnings
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.processes import Process, sources_of
 from siminf_rs._live.callbacks import Callback, CallbackTable
 from siminf_rs._live.copying import CopyMemo, own_processes, rebind
 from siminf_rs._live.exogenous import ExogenousSources
 from siminf_rs._live.taps import Tap, Taps
-from siminf_rs._model.compiled import CompiledModel
+from siminf_rs._model.compiled import CompiledModel, with_parameters
 from siminf_rs._results.log import Entries, Log
 from siminf_rs._running.outcome import make_error
 from siminf_rs._running.spec import RunSpec
@@ -30,7 +31,7 @@ class Engine:
     """One replicate of a `RunSpec`. `sim` is the `Simulation` that its callbacks are given.
 
     Attributes:
-        compiled: The model, with the parameters that the run has now. Its `inputs` never change.
+        compiled: The model, with the parameters and the events that the run has now.
         acting: The call, tap or process whose Python code is running, if any.
         seeding: What `init` did, for taps that are attached at the start.
     """
@@ -45,7 +46,7 @@ class Engine:
     ) -> None:
         self.inputs = inputs = compiled.inputs
         self.compiled, self.spec, self.replicate, self.core = compiled, spec, replicate, core
-        self.event_specs = inputs.event_specs()
+        self.event_specs = inputs.event_specs(compiled.values)
         self.callbacks = CallbackTable(core, inputs.timeline, len(inputs.nodes), names)
         self.taps = Taps(core, names, spec.options["log"])
         self.processes = tuple(m.snapshot or m.process for m in inputs.processes.members)
@@ -60,8 +61,13 @@ class Engine:
     @classmethod
     def start(cls, compiled: CompiledModel, spec: RunSpec, replicate: int) -> "Engine":
         """At the start of the run, with `set_up` yet to be called."""
+        sweep = spec.sweep(compiled).items()
+        if own := {name: rows[replicate * len(rows) // spec.replicates] for name, rows in sweep}:
+            values = {name: row if len(row) > 1 else float(row[0]) for name, row in own.items()}
+            with without_warnings():
+                compiled = with_parameters(compiled, values)
         try:
-            core = _core.Simulation(compiled.core, spec.settings(), replicate)
+            core = _core.Simulation(compiled.core, spec.settings(), replicate, spec.start)
         except _core.Fault as fault:
             raise make_error(fault, compiled.inputs, spec.layout) from None
         engine = cls(compiled, spec, replicate, core, [])
@@ -159,8 +165,8 @@ class Engine:
             callbacks.count_cascade(acting.title, handle, 1)
 
     def use(self, compiled: CompiledModel) -> None:
-        """Note that the parameters have changed."""
-        self.compiled, self._sources = compiled, None
+        """Note that the parameters or the events have changed."""
+        self.compiled, self.inputs, self._sources = compiled, compiled.inputs, None
 
     def call(self, method: Callable[..., Any], *arguments: Any) -> Any:
         """Call the core, and put its errors in the user's terms."""

@@ -10,7 +10,7 @@ from siminf_rs._errors import InputError
 from siminf_rs._inputs.by_level import still_subscripted, subscripts_of
 from siminf_rs._inputs.edges import Edges, read_edges
 from siminf_rs._inputs.event_matrices import Matrix, carried, read_for_processes
-from siminf_rs._inputs.events import Events, EventSetting, read_events
+from siminf_rs._inputs.events import Events, EventSetting, read_events, warn_of_early
 from siminf_rs._inputs.headers import match_value_tables, warn_of_misspellings, warn_of_stray_levels
 from siminf_rs._inputs.merging import Merger, Processes
 from siminf_rs._inputs.nodes import Nodes, read_nodes
@@ -124,7 +124,7 @@ def _assemble(
     theirs = processes.compartments(strata)
     E, N = (_matrix(before, given, what, compartments, theirs, strata) for what in "EN")
     setting = EventSetting(compartments, nodes, timeline, E, N, options.enter)
-    events = _events(before, given, setting)
+    events = _events(before, given, setting, values)
     inputs = Inputs(text, outline, options, timeline, nodes, E, N, events, edges, checks, processes)
     check_seasons(inputs, values, {})
     compiled = build(inputs, values, old)
@@ -269,9 +269,17 @@ def _matrix(
     return carried(getattr(before, what), what, before.compartments, names)
 
 
-def _events(before: Inputs | None, given: Arguments, setting: EventSetting) -> Events:
+def _events(
+    before: Inputs | None, given: Arguments, setting: EventSetting, values: Values
+) -> Events:
     if before is None or "events" in given:
-        return read_events(given["events"], setting)
-    if setting.is_like(before.event_setting()):
+        source, is_put_off = given["events"], False
+    elif setting.is_like(before.event_setting()):
         return before.events
-    return read_events(before.event_frame() if len(before.events) else None, setting)
+    else:
+        source = before.event_frame() if len(before.events) else None
+        is_put_off = "tspan" in given or before.events.warns_of_early
+    events = read_events(source, setting, values.parameters)
+    if not is_put_off:
+        warn_of_early(events, setting.timeline)
+    return replace(events, warns_of_early=is_put_off)

@@ -69,7 +69,7 @@ class BuiltInChecks:
         # Each end as (row of the sweep, step, node), and of length 1 where it does not vary.
         ends = {k: np.reshape(v, (1, 1, -1)) for k, v in values.items() if not isinstance(v, tuple)}
         ends |= dict(zip(schedules, np.transpose(combinations)[:, None, :, None], strict=True))
-        ends |= {name: rows[:, None, None] for name, rows in sweep.items()}
+        ends |= {name: rows.reshape(len(rows), 1, -1) for name, rows in sweep.items()}
         days = np.broadcast_arrays(*(ends[name] for name in self.season_ends))
         following = [*days[1:], days[0]]
         outside = sum((day < 0) | (day > YEAR) for day in days)

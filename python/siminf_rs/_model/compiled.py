@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -20,6 +21,7 @@ from siminf_rs._inputs.events import Events, EventSetting, event_frame
 from siminf_rs._inputs.merging import Processes, core_rules
 from siminf_rs._inputs.nodes import Nodes
 from siminf_rs._inputs.options import ModelOptions
+from siminf_rs._inputs.schedule import Schedule
 from siminf_rs._inputs.strata import Strata
 from siminf_rs._inputs.text import ModelText
 from siminf_rs._inputs.timeline import Timeline
@@ -64,9 +66,9 @@ class Inputs:
     def for_core(self, value: Parameter, name: str) -> CoreValue:
         return for_core(value, name, self.timeline, self.nodes)
 
-    def event_specs(self) -> EventSpecs:
+    def event_specs(self, values: Values) -> EventSpecs:
         """What checks single events against this model."""
-        return EventSpecs(self.nodes, self.E, self.N, self.events)
+        return EventSpecs(self.nodes, self.E, self.N, self.events, values.parameters.keys())
 
     def event_setting(self) -> EventSetting:
         names, enter = self.compartments, self.options.enter
@@ -74,6 +76,15 @@ class Inputs:
 
     def event_frame(self, rows: Any = slice(None)) -> pd.DataFrame:
         return event_frame(self.events, self.event_setting(), rows)
+
+    @contextmanager
+    def describing_shares(self) -> Iterator[None]:
+        """Say where the shares stand that the core refuses."""
+        try:
+            yield
+        except _core.BadRows as error:
+            rows, _, cause = error.args
+            raise InputError(f"{self.describe_shares(rows.tolist())}: {cause}") from None
 
     def describe_shares(self, rows: Sequence[int]) -> str:
         """Where some transfers stand that leave one node at one time, for a message."""
@@ -116,7 +127,8 @@ def build(inputs: Inputs, values: Values, old: CompiledModel | None = None) -> C
     definition, timeline = _definition(inputs, values), inputs.timeline
     is_same = old is not None and definition == _definition(old.inputs, old.values)
     equations = old.equations if old and is_same else _core.Equations(**definition)
-    try:
+    specs, processes = inputs.event_specs(values), inputs.processes
+    with inputs.describing_shares():
         core = _core.Model(
             equations,
             u0=inputs.nodes.u0,
@@ -127,13 +139,34 @@ def build(inputs: Inputs, values: Values, old: CompiledModel | None = None) -> C
             events=inputs.events.table,
             tspan=timeline.tspan,
             options=inputs.options,
-            rules=core_rules(inputs.processes, inputs.event_specs()),
-            sources=[(source.transition, source.where) for source in inputs.processes.sources],
+            rules=core_rules(processes, specs),
+            sources=[(source.transition, source.where) for source in processes.sources],
+            migrations=[
+                (specs.transfer(own.select, own.shift, f"migration {own.name!r}"), own.rate)
+                for own in processes.migrations
+            ],
         )
-    except _core.BadRows as error:
-        rows, _, cause = error.args
-        raise InputError(f"{inputs.describe_shares(rows.tolist())}: {cause}") from None
     return CompiledModel(inputs, values, equations, core)
+
+
+def with_more_events(old: CompiledModel, more: Events) -> CompiledModel:
+    """A model that holds further rows after its own."""
+    own = old.inputs.events
+    events = replace(own, table=own.table.joined(more.table)) if len(own) else more
+    inputs = replace(old.inputs, events=events)
+    with inputs.describing_shares():
+        return replace(old, inputs=inputs, core=old.core.with_events(events.table))
+
+
+def continued(old: CompiledModel, earlier_end: float) -> CompiledModel:
+    """A model that starts where an earlier run ended, without `init` or the events before that."""
+    inputs = replace(old.inputs, timeline=replace(old.inputs.timeline, earlier_end=earlier_end))
+    for name, value in old.values.parameters.items():
+        if isinstance(value, Schedule):
+            inputs.for_core(value, name)
+    core = old.core.continued(earlier_end)
+    inputs = replace(inputs, events=replace(inputs.events, table=core.events))
+    return replace(old, inputs=inputs, core=core)
 
 
 def with_processes(merged: CompiledModel, processes: Processes) -> CompiledModel:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from siminf_rs import _core
 from siminf_rs._common.wording import warn
+from siminf_rs._inputs.events import warn_of_early
 from siminf_rs._model.compiled import CompiledModel
 
 
@@ -15,8 +16,10 @@ def lint(compiled: CompiledModel, old: CompiledModel | None = None) -> None:
             warn(message)
 
 
-def warn_of_solver(compiled: CompiledModel, solver: str) -> None:
-    """Warn if an exact solver is to run a contact network that it is not exact for."""
+def warn_of_run(compiled: CompiledModel, solver: str) -> None:
+    """Warn of early events, and of a contact network that an exact solver is not exact for."""
+    if compiled.inputs.events.warns_of_early:
+        warn_of_early(compiled.inputs.events, compiled.inputs.timeline)
     if solver in ("ssa", "aem") and compiled.core.is_contact_network():
         warn(
             f'each node holds one individual, and solver="{solver}" holds neighbors(...) through '

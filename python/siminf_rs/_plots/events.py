@@ -38,8 +38,8 @@ def plot_events(inputs: Inputs, width: float | None, ax: "Axes | None") -> "Axes
     edges = timeline.as_given(timeline.start + timeline.dt * (first + offsets))
     # A last bin that is cut short is drawn apart, or it would look like a collapse.
     full, rest = divmod(span, size)
-    # How many a proportion takes is known only in a run.
-    is_sized = not (columns["proportion"][columns["n"] == 0] > 0).any()
+    # How many a proportion or a parameter takes is known only in a run.
+    is_sized = not (columns["proportion"][columns["n"] == 0] > 0).any() and not columns["names"]
 
     ax = axes_for(ax)
     for code, name in enumerate(EVENT_NAMES):

@@ -219,7 +219,8 @@ def _draw_lines(
 
 
 def _varies(data: Recording) -> bool:
-    return any(np.ptp(values) > 0 for values in data.layout.sweep.values())
+    swept = (*data.layout.sweep.values(), *data.layout.node_sweep.values())
+    return any(np.ptp(values, axis=0).any() for values in swept)
 
 
 def _scenarios(data: Recording) -> dict[str, Any]:

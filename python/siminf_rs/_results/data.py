@@ -1,6 +1,6 @@
 """The plain data of which a result consists."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -20,6 +20,23 @@ NamedArray: TypeAlias = tuple[list[str], NDArray[Any]]
 
 
 @dataclass(frozen=True, eq=False, slots=True)
+class Extent:
+    """What the model had, recorded or not. By it `after=` tells what is lacking from what is new.
+
+    Attributes:
+        nodes: All the ids.
+        states: The names of the continuous states.
+        rules: Those of the rules.
+        unswept: For each swept name, a fingerprint of the model's own value.
+    """
+
+    nodes: NDArray[Any]
+    states: tuple[str, ...]
+    rules: tuple[str, ...]
+    unswept: dict[str, str]
+
+
+@dataclass(frozen=True, eq=False, slots=True)
 class ResultLayout:
     """What the axes of a run's arrays stand for.
 
@@ -34,6 +51,9 @@ class ResultLayout:
         compartments: All of the model's, recorded or not.
         variables: The expressions of the model's variables, and of `pi` if the name is free.
         strata: The model's, and the names that take their subscripts.
+        node_sweep: The parameters that were swept with a value for each of the model's nodes, as
+            (row, node). Each row stands for as many replicates in succession.
+        extent: `None` in a file of the first release.
     """
 
     seed: int
@@ -46,6 +66,8 @@ class ResultLayout:
     compartments: tuple[str, ...]
     variables: dict[str, str]
     strata: Strata = NO_STRATA
+    node_sweep: dict[str, Floats] = field(default_factory=dict)
+    extent: Extent | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +83,10 @@ class Recording:
     # As (replicate, type of event), if bans have skipped any.
     skipped: NDArray[np.int64] | None = None
     log: Log | None = None
+    # For each replicate, the time of the step after which `until` held, or NaN.
+    stopped: Floats | None = None
+    # As (replicate, quantity, node): see `Quantity` in `variation.rs`.
+    state: Floats | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from siminf_rs._common.arguments import with_own_columns
 from siminf_rs._common.frames import Coded, make_frame
 from siminf_rs._common.lazy import pd
 from siminf_rs._errors import InputError
@@ -20,6 +21,14 @@ def to_pandas(data: Recording) -> "pd.DataFrame":
     return make_frame(
         columns, "use the arrays or to_xarray(), or keep less with record=, nodes= or by="
     )
+
+
+def parameter_frame(data: Recording) -> "pd.DataFrame":
+    """A row for each replicate. A value for each node is an array in one cell."""
+    count, swept = data.shape[0], dict[str, Any](data.layout.sweep)
+    for name, rows in data.layout.node_sweep.items():
+        swept[name] = pd.Series(list(rows), dtype=object).to_numpy().repeat(count // len(rows))
+    return pd.DataFrame(with_own_columns({"replicate": range(count)}, swept, {}))
 
 
 def shortfall_frame(data: Recording) -> "pd.DataFrame":

@@ -13,7 +13,7 @@ from siminf_rs._common.frames import Coded, make_frame
 from siminf_rs._common.lazy import pd
 from siminf_rs._inputs.timeline import Timeline
 
-KINDS = ("stochastic", "scheduled", "posted", "rule", "exogenous", "init")
+KINDS = ("stochastic", "scheduled", "posted", "rule", "exogenous", "init", "migration")
 # `kind`, `name`, `node`, `dest`, `source` and `target` are positions; -1 is no compartment.
 COLUMNS = {
     "replicate": "int64",

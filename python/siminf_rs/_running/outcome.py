@@ -21,7 +21,8 @@ def make_recording(output: _core._Output, inputs: Inputs, layout: ResultLayout) 
         shortfalls = {**shortfalls, "node": inputs.nodes.ids[shortfalls["node"]]}
     u, v, firings, expressions = output["u"], output["v"], output["firings"], output["expressions"]
     log = None if output["log"] is None else Log(output["log"], inputs.nodes.ids)
-    return Recording(layout, u, v, firings, expressions, shortfalls, output["skipped"], log)
+    skipped, stopped, state = output["skipped"], output["stopped"], output["state"]
+    return Recording(layout, u, v, firings, expressions, shortfalls, skipped, log, stopped, state)
 
 
 def make_error(fault: _core.Fault, inputs: Inputs, layout: ResultLayout) -> SimulationError:

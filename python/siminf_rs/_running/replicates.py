@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from siminf_rs import _core
-from siminf_rs._inputs.events import EVENT_NAMES
 from siminf_rs._model.compiled import CompiledModel
 from siminf_rs._results.log import GrowingLog, joined
 from siminf_rs._running.outcome import make_error
 from siminf_rs._running.spec import RunSpec
+from siminf_rs._running.variations import Variation
 
 Report = Callable[[float], None]
 ARRAYS = ("u", "v", "firings", "expressions")
+_BY_REPLICATE = ("skipped", "stopped", "state")
 
 
 def run_replicates(
@@ -23,10 +24,10 @@ def run_replicates(
 
     Each is the same whichever others run with it. `report` gets the share that is done.
     """
-    sweep = {name: values[first : first + count] for name, values in spec.layout.sweep.items()}
-    by_position = compiled.by_position(compiled.for_all_levels(sweep))
+    swept = compiled.by_position(spec.sweep(compiled)).items()
+    varied = [Variation("parameter", k, rows, spec.replicates // len(rows)) for k, rows in swept]
     try:
-        return _core.run(compiled.core, spec.settings(), first, count, by_position, report)
+        return _core.run(compiled.core, spec.settings(), first, count, varied + spec.start, report)
     except _core.Fault as fault:
         raise make_error(fault, compiled.inputs, spec.layout) from None
 
@@ -44,10 +45,11 @@ def join_outputs(outputs: Iterable["_core._Output"], count: int) -> "_core._Outp
         whole = whole or _blank(output, count)
         for key in ARRAYS:
             whole[key][1][done : done + size] = output[key][1]
-        if output["skipped"] is not None:
-            if whole["skipped"] is None:
-                whole["skipped"] = np.zeros((count, len(EVENT_NAMES)), np.int64)
-            whole["skipped"][done : done + size] = output["skipped"]
+        for key in _BY_REPLICATE:
+            if (values := output[key]) is not None:
+                if whole[key] is None:
+                    whole[key] = np.zeros((count, *values.shape[1:]), values.dtype)
+                whole[key][done : done + size] = values
         if output["shortfalls"] is not None:
             shortfalls.append(output["shortfalls"])
         if output["log"] is not None:
@@ -62,7 +64,7 @@ def join_outputs(outputs: Iterable["_core._Output"], count: int) -> "_core._Outp
 
 
 def _blank(like: Any, count: int) -> dict[str, Any]:
-    whole: dict[str, Any] = dict.fromkeys(("shortfalls", "skipped", "log"))
+    whole: dict[str, Any] = dict.fromkeys(("shortfalls", "log", *_BY_REPLICATE))
     for key in ARRAYS:
         names, values = like[key]
         whole[key] = names, np.empty((count, *values.shape[1:]), values.dtype)

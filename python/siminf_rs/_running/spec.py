@@ -13,15 +13,16 @@ from siminf_rs import _core
 from siminf_rs._common.arguments import Floats, frozen, read_seed, texts, whole_number
 from siminf_rs._common.wording import nearest, shown
 from siminf_rs._errors import InputError
-from siminf_rs._inputs.headers import match_sweep
 from siminf_rs._inputs.nodes import Nodes
 from siminf_rs._inputs.options import DEFAULT_SOLVER, SolverOptions
 from siminf_rs._inputs.strata import Strata
 from siminf_rs._inputs.text import named_expressions
 from siminf_rs._inputs.timeline import plain_times
-from siminf_rs._inputs.values import Label, finite_numbers
+from siminf_rs._inputs.values import Label
 from siminf_rs._model.compiled import CompiledModel, check_seasons
-from siminf_rs._results.data import ResultLayout
+from siminf_rs._results.data import Extent, ResultLayout
+from siminf_rs._running.continuing import Ending, Matching
+from siminf_rs._running.variations import Start, Variation, fingerprints, read_sweep, read_u0
 
 MAX_REPLICATES = 2**31 - 1
 MAX_IN_SWEEP = 10**8
@@ -37,14 +38,23 @@ class RunSpec:
         options: The keywords of the core's `Settings`, all plain data.
         replicates: How many there are in all.
         layout: What the result needs besides the core's arrays.
+        start: What the replicates start from, where that is not the model's own.
     """
 
     options: dict[str, Any]
     replicates: int
     layout: ResultLayout
+    start: list[Variation]
 
     def settings(self) -> _core.Settings:
         return _core.Settings(**self.options)
+
+    def sweep(self, compiled: CompiledModel) -> dict[str, Floats]:
+        """Each swept parameter by its flat name, as (row, node). One column serves all nodes."""
+        swept = self.layout.sweep | self.layout.node_sweep
+        places = compiled.for_all_levels({name: float(k) for k, name in enumerate(swept)})
+        rows = [own.reshape(len(own), -1) for own in swept.values()]
+        return {name: rows[int(place)] for name, place in places.items()}
 
 
 def read_run(
@@ -58,15 +68,26 @@ def read_run(
     nodes: object = None,
     by: object = None,
     log: object = False,
+    *,
+    until: object = None,
+    keep_state: object = False,
+    u0: object = None,
+    ending: Ending | None = None,
 ) -> RunSpec:
-    """Check the arguments of `Model.run`."""
+    """Check the arguments of `Model.run`. After an `ending`, the model starts there already."""
     inputs = compiled.inputs
-    if not isinstance(log, bool | np.bool_):
-        raise InputError(f"log must be True or False, not {shown(log)}")
+    if not isinstance(until, str | None):
+        raise InputError(
+            f"until must be a condition such as 'total(I) == 0', not {shown(until)}. The last time "
+            "is that of tspan"
+        )
     count = 1 if replicates is None else whole_number(replicates, "replicates", 1, MAX_REPLICATES)
-    sweep: dict[str, Floats] = {}
-    if parameters is not None:
-        sweep, count = _read_sweep(compiled, parameters, count)
+    sweep, start, rows = _read_rows(compiled, parameters, u0, ending)
+    count *= rows
+    if (sweep or start) and count > MAX_IN_SWEEP:
+        raise InputError(f"a sweep has at most {MAX_IN_SWEEP:,} replicates, not {count:,}")
+    if isinstance(by, str) and by != "total" and by in sweep:
+        raise InputError(f"the result is summed by {by!r}, which cannot differ between replicates")
     recorded = None if record is None else _read_record(record)
     kept = None if nodes is None else _read_kept(nodes, inputs.nodes)
     groups = None if by is None else _read_groups(compiled, by)
@@ -75,69 +96,86 @@ def read_run(
         "seed": inputs.timeline.stream_seed(seed),
         "threads": read_threads(threads),
         "solver": solver,
-        "log": bool(log),
+        "log": _read_flag(log, "log"),
         "record": recorded,
         "nodes": kept,
         "groups": None if groups is None else (groups.codes, len(groups.names)),
+        "until": until,
+        "keeps_state": _read_flag(keep_state, "keep_state"),
     }
     ids, strata = inputs.nodes.ids, inputs.strata
     if strata and recorded:
         recorded, strata = _flat_record(recorded, compiled)
+    rules = tuple(rule.name for rule in inputs.processes.rules)
     layout = ResultLayout(
         seed=seed,
         timeline=inputs.timeline,
         nodes=groups.names if groups else ids if kept is None else frozen(ids[kept]),
         by=None if by is None else str(by),
-        has_replicates=replicates is not None or parameters is not None,
+        has_replicates=any(own is not None for own in (replicates, parameters, u0))
+        or (ending is not None and ending.layout.has_replicates),
         sweep=sweep and _written_out(sweep, count, compiled, options),
         record=recorded,
         compartments=inputs.compartments,
         variables=compiled.equations.variables,
         strata=strata,
+        node_sweep={name: rows for name, rows in sweep.items() if rows.ndim == 2},
+        extent=Extent(ids, tuple(compiled.values.states), rules, fingerprints(compiled, sweep)),
     )
-    return RunSpec(options, count, layout)
+    varied = (Variation(*key, rows, count // len(rows)) for key, rows in start.items())
+    return RunSpec(options, count, layout, list(varied))
 
 
 def read_threads(threads: object) -> int | None:
     return None if threads is None else whole_number(threads, "threads", 1, _core.MAX_THREADS)
 
 
-def _read_sweep(
-    compiled: CompiledModel, parameters: object, repeats: int
-) -> tuple[dict[str, Floats], int]:
-    table = match_sweep(parameters, [*compiled.values.names(), *compiled.inputs.strata.values])
-    if len(table) == 0 or not table.names:
-        raise InputError("parameters is empty: give a column a parameter and a row a replicate")
-    count = len(table) * repeats
-    if count > MAX_IN_SWEEP:
-        raise InputError(f"a sweep has at most {MAX_IN_SWEEP:,} replicates, not {count:,}")
-    known, checks = compiled.values.gdata(), compiled.inputs.checks
-    sweep = {}
-    for name in compiled.for_all_levels(dict.fromkeys(table.names)):
-        if name not in known:
-            if name in compiled.values.parameters:
-                advice = f"It has a value a node: model.replace({name}=<number>) makes it global"
-            elif name in compiled.values.names():
-                advice = f"Vary it with model.replace({name}=...)"
-            else:
-                advice = nearest(name, known)
-            raise InputError(f"parameters: {name!r} is no global parameter of the model. {advice}")
-    for name in table.names:
-        sweep[name] = finite_numbers(table, name)
-        checks.check_rate(name, sweep[name], None)
+def _read_rows(
+    compiled: CompiledModel, parameters: object, u0: object, ending: Ending | None
+) -> tuple[dict[str, Floats], Start, int]:
+    """The sweep and the start, and how many rows they have. Those of one row serve all."""
+    sweep = {} if parameters is None else read_sweep(compiled, parameters)
+    start = {} if u0 is None else read_u0(compiled, u0)
+    sizes = {
+        what: len(next(iter(own.values())))
+        for what, own in (("parameters", sweep), ("u0", start))
+        if own
+    }
+    if ending is not None:
+        if u0 is not None:
+            raise InputError("after and u0 both say where the replicates start: give one of them")
+        matching, sizes["after"] = Matching(compiled, ending), ending.replicates
+        start = matching.start()
+        sweep = matching.sweep(set(compiled.for_all_levels(dict.fromkeys(sweep, 0.0)))) | sweep
+    if len(set(sizes.values()) - {1}) > 1:
+        said = " and ".join(f"{what} has {size:,}" for what, size in sizes.items())
+        raise InputError(
+            f"{said} rows or replicates, which go together one by one. Give as many of each, or "
+            "only one of either. For each scenario after each start, make a run for each scenario"
+        )
+    checks = compiled.inputs.checks
+    for name, rows in sweep.items():
+        checks.check_rate(name, rows.reshape(len(rows), -1).min(axis=1), None)
     if not sweep.keys().isdisjoint(checks.season_ends):
         check_seasons(compiled.inputs, compiled.values, sweep)
-    return sweep, count
+    return sweep, start, max(sizes.values(), default=1)
 
 
 def _written_out(
     sweep: dict[str, Floats], count: int, compiled: CompiledModel, options: dict[str, Any]
 ) -> dict[str, Floats]:
-    """Each row's values for each of its replicates."""
+    """Each row's numbers for each of its replicates."""
+    sweep = {name: rows for name, rows in sweep.items() if rows.ndim == 1}
     if count * len(sweep) > _LARGE_SWEEP:
         _core.check_result(compiled.core, _core.Settings(**options), count)
         _core.check_fits(8.0 * count * len(sweep), "the sweep", "ask for fewer rows or replicates")
     return {name: frozen(np.repeat(rows, count // len(rows))) for name, rows in sweep.items()}
+
+
+def _read_flag(value: object, what: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{what} must be True or False, not {shown(value)}")
+    return bool(value)
 
 
 def _read_record(record: object) -> tuple[tuple[str, str], ...]:

@@ -1,7 +1,7 @@
 """A model as a tree: the inputs that it was given, and nothing that the core made of them."""
 
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 from siminf_rs._common.wording import listed, shown
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.edges import Edges, read_edges
+from siminf_rs._inputs.event_amounts import AMOUNTS, with_names
 from siminf_rs._inputs.event_matrices import Matrix
 from siminf_rs._inputs.events import EVENT_NAMES, Events
 from siminf_rs._inputs.options import ModelOptions, Options
 from siminf_rs._inputs.schedule import Schedule, rows_of
 from siminf_rs._inputs.schedule_tables import Rows
+from siminf_rs._inputs.seeding import Seed
 from siminf_rs._inputs.strata import Strata, read_strata
 from siminf_rs._inputs.timeline import Timeline, plain_times
 from siminf_rs._inputs.values import Parameter, Values
@@ -56,7 +58,7 @@ def model_tree(compiled: CompiledModel, has_started: bool = False) -> Tree:
         "compartments": text.compartments,
         "strata": levels_tree(text.strata),
         "subscripted": text.subscripted or None,
-        "init": text.init,
+        "init": [line if isinstance(line, str) else asdict(line) for line in text.init],
         "post_step": named(text.post_step),
         "tspan": inputs.timeline.times,
         **inputs.options.saved(),
@@ -100,7 +102,7 @@ def read_model(section: Section) -> CompiledModel:
         "compartments": written,
         "strata": strata,
         "subscripted": saved["subscripted"].texts() if "subscripted" in saved else (),
-        "init": saved["init"].texts(),
+        "init": list(map(_read_init, saved["init"].items())),
         "post_step": saved["post_step"].named_texts(),
         "tspan": saved["tspan"].array(*TIMES),
         **saved_options(saved, ModelOptions),
@@ -151,6 +153,16 @@ def check_dates(section: Section, numbers: NDArray[Any], timeline: Timeline) -> 
         first, last = numbers.min(initial=0) + day_zero, numbers.max(initial=0) + day_zero
         if not -MAX_DAYS <= first <= last <= MAX_DAYS:
             raise section.error("a time is beyond the range of dates")
+
+
+def _read_init(section: Section) -> str | Seed:
+    if not section.has_parts:
+        return section.text()
+    saved = section.fields("move", "nodes", "n", optional=["weight"])
+    move, weight = saved["move"].text(), saved["weight"].text() if "weight" in saved else None
+    nodes, n = (saved[key].whole_or_text() for key in ("nodes", "n"))
+    with section.error_context():
+        return Seed(move, nodes, n, weight)
 
 
 def _parameter_tree(value: Parameter) -> Any:
@@ -250,7 +262,12 @@ def _read_matrix(section: Section, compartments: int) -> Matrix:
 def _events_tree(events: Events) -> Tree | None:
     if len(events) == 0:
         return None
-    return {**events.table.columns(), **{flag: getattr(events, flag) for flag in _EVENT_FLAGS}}
+    tree: dict[str, Any] = {
+        **events.table.columns(),
+        **{flag: getattr(events, flag) for flag in _EVENT_FLAGS},
+    }
+    names = [{"name": name, "column": column} for name, column in tree["names"]]
+    return tree | {"names": names or None, "named": tree["named"] if names else None}
 
 
 def _read_events(
@@ -259,11 +276,22 @@ def _read_events(
     """The table, and what its columns were written in."""
     if section is None:
         return None, {}
-    saved = section.fields("event", "node", "dest", *_EVENT_NUMBERS, *_EVENT_FLAGS)
+    saved = section.fields(
+        "event", "node", "dest", *_EVENT_NUMBERS, *_EVENT_FLAGS, optional=["names", "named"]
+    )
     columns = {"event": saved["event"].positions("uint8", len(EVENT_NAMES))}
     rows = len(columns["event"])
     columns |= {name: saved[name].positions("uint32", nodes, rows) for name in ("node", "dest")}
     columns |= {k: saved[k].array(dtype, shape=(rows,)) for k, dtype in _EVENT_NUMBERS.items()}
+    if "names" in saved and "named" in saved:
+        items = [item.fields("name", "column") for item in saved["names"].items()]
+        names = [(item["name"].text(), item["column"].text()) for item in items]
+        if not all(name.isidentifier() and column in AMOUNTS for name, column in names):
+            raise saved["names"].error("expected parameters, each in 'n' or 'proportion'")
+        places = saved["named"].positions("uint32", len(names) + 1, rows)
+        columns |= with_names({**columns, "names": names, "named": places})
+    elif "names" in saved or "named" in saved:
+        raise section.error("expected both or neither of 'names' and 'named'")
     flags = {flag: saved[flag].flag() for flag in _EVENT_FLAGS}
     for column, matrix in (("select", E), ("shift", N)):
         if flags[f"{column}s_named"] and not matrix.names and columns[column].any():

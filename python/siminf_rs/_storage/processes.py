@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from siminf_rs._errors import InputError
-from siminf_rs._inputs.event_specs import MAX_INDIVIDUALS, Block, Event
+from siminf_rs._inputs.event_specs import Block, Event
 from siminf_rs._inputs.merging import Member, Processes, title_of
+from siminf_rs._inputs.migration import Migration
 from siminf_rs._inputs.processes import (
     MAX_CASES,
     Exogenous,
@@ -47,6 +48,7 @@ def _member_tree(member: Member) -> Tree:
         "values": member.values,
         "rule": _rule_tree(process) if isinstance(process, Rule) else None,
         "exogenous": _exogenous_tree(process),
+        "migration": {**asdict(process), "name": None} if isinstance(process, Migration) else None,
     }
 
 
@@ -82,7 +84,11 @@ def read_processes(section: Section, merged: CompiledModel) -> Processes:
 
 def _read_member(section: Section, position: int, merged: CompiledModel) -> Member:
     saved = section.fields(
-        "transitions", "compartments", "post_step", "values", optional=["name", "rule", "exogenous"]
+        "transitions",
+        "compartments",
+        "post_step",
+        "values",
+        optional=["name", "rule", "exogenous", "migration"],
     )
     name = saved["name"].text() if "name" in saved else None
     updates, values = dict(merged.inputs.text.post_step), saved["values"].names()
@@ -98,6 +104,8 @@ def _read_member(section: Section, position: int, merged: CompiledModel) -> Memb
         process: Process = _read_rule(saved["rule"], name or "")
     elif "exogenous" in saved:
         process = _read_exogenous(saved["exogenous"])
+    elif "migration" in saved:
+        process = _read_migration(saved["migration"], name or "")
     else:
         with section.error_context():
             process = _plain_process(name, text, values, merged)
@@ -140,9 +148,11 @@ def _read_rule(section: Section, name: str) -> Rule:
     else:
         required = ("event", "n", "proportion", "select")
         cells = saved["event"].fields(*required, optional=["dest", "shift"])
-        given = {key: _id(cells[key]) for key in ("dest", "select", "shift") if key in cells}
-        given["n"] = cells["n"].whole(0, MAX_INDIVIDUALS)
-        given["proportion"] = cells["proportion"].number()
+        given = {
+            k: cells[k].whole_or_text() for k in ("dest", "n", "select", "shift") if k in cells
+        }
+        share = cells["proportion"]
+        given["proportion"] = share.number() if share.is_number else share.text()
     effect = Block if "block" in saved else Event
     event, when, delay = cells["event"].text(), saved["when"].text(), saved["delay"].number()
     cooldown = saved["cooldown"].number() if "cooldown" in saved else None
@@ -150,8 +160,12 @@ def _read_rule(section: Section, name: str) -> Rule:
         return Rule(name, when, effect(event, **given), delay, cooldown)
 
 
-def _id(section: Section) -> Any:
-    return section.whole(-(2**63), 2**63 - 1) if section.is_number else section.text()
+def _read_migration(section: Section, name: str) -> Migration:
+    saved = section.fields("select", "rate", optional=["shift"])
+    select, rate = saved["select"].whole_or_text(), saved["rate"].text()
+    shift = saved["shift"].whole_or_text() if "shift" in saved else None
+    with section.error_context():
+        return Migration(name, select, rate, shift)
 
 
 def _read_exogenous(section: Section) -> Exogenous:

@@ -1,5 +1,6 @@
 """A result as a tree: its arrays, and what their axes stand for."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from siminf_rs._common.arguments import frozen
 from siminf_rs._inputs.events import EVENT_NAMES
 from siminf_rs._inputs.strata import NO_STRATA
 from siminf_rs._inputs.timeline import read_timeline
-from siminf_rs._results.data import NamedArray, Recording, ResultLayout
+from siminf_rs._results.data import Extent, NamedArray, Recording, ResultLayout
 from siminf_rs._results.log import Log
 from siminf_rs._storage.log import read_entries
 from siminf_rs._storage.model import TIMES, check_dates
@@ -26,7 +27,18 @@ _REQUIRED = (
     *("seed", "tspan", "dt", "nodes", "has_replicates", "parameters", "compartments", "variables"),
     *_BLOCKS,
 )
-_OPTIONAL = ("by", "record", "shortfalls", "skipped", "log", "strata")
+_OPTIONAL = (
+    "by",
+    "record",
+    "shortfalls",
+    "skipped",
+    "log",
+    "strata",
+    "model",
+    "node_parameters",
+    "stopped",
+    "state",
+)
 _SHORTFALLS = {
     "time": ("float64",),
     "row": ("int64",),
@@ -52,10 +64,61 @@ def result_tree(data: Recording) -> Tree:
         "variables": named(layout.variables.items()),
         "strata": strata_tree(layout.strata),
         **{key: {"names": names, "values": values} for key, (names, values) in blocks.items()},
+        "model": layout.extent and _extent_tree(layout.extent, layout.nodes),
+        "node_parameters": named(layout.node_sweep.items()) or None,
+        "stopped": data.stopped,
+        "state": data.state,
         "shortfalls": data.shortfalls,
         "skipped": data.skipped,
         "log": data.log and {"nodes": data.log.ids, "entries": data.log.entries},
     }
+
+
+def _extent_tree(extent: Extent, recorded: NDArray[Any]) -> Tree:
+    return {
+        "nodes": None if extent.nodes is recorded else extent.nodes,
+        "states": extent.states,
+        "rules": extent.rules,
+        "unswept": named(extent.unswept.items()),
+    }
+
+
+def _read_extent(section: Section, recorded: NDArray[Any]) -> Extent:
+    saved = section.fields("states", "rules", "unswept", optional=["nodes"])
+    nodes = _read_nodes(saved["nodes"], "int64", "text") if "nodes" in saved else recorded
+    return Extent(
+        nodes, saved["states"].names(), saved["rules"].names(), saved["unswept"].named_texts()
+    )
+
+
+def _read_nodes(section: Section, *types: str) -> NDArray[Any]:
+    nodes = frozen(section.array(*types))
+    if len(nodes) == 0 or len(np.unique(nodes)) < len(nodes):
+        raise section.error("expected at least one node, and none twice")
+    return nodes
+
+
+def _read_study(saved: dict[str, Section], data: Recording) -> Recording:
+    """The result with what `after`, `until` and a sweep by node need or gave."""
+    layout, replicates = data.layout, data.shape[0]
+    extent = _read_extent(saved["model"], layout.nodes)
+    nodes, swept, stopped, state = len(extent.nodes), {}, None, None
+    for name, item in (
+        saved["node_parameters"].named() if "node_parameters" in saved else {}
+    ).items():
+        swept[name] = rows = frozen(item.array("float64", shape=(None, nodes)))
+        if len(rows) == 0 or replicates % len(rows):
+            raise item.error("the rows do not fit the replicates")
+    if "stopped" in saved:
+        stopped = saved["stopped"].array("float64", shape=(replicates,))
+        check_dates(saved["stopped"], stopped[~np.isnan(stopped)], layout.timeline)
+    if "state" in saved:
+        state = saved["state"].array("float64", shape=(replicates, None, nodes))
+        bans = state.shape[1] - len(layout.compartments + extent.states + 2 * extent.rules)
+        if bans not in (0, len(EVENT_NAMES)):
+            raise saved["state"].error("it does not fit the model's compartments, states and rules")
+    layout = replace(layout, extent=extent, node_sweep=swept)
+    return replace(data, layout=layout, stopped=stopped, state=state)
 
 
 def read_result(section: Section) -> Recording:
@@ -64,9 +127,7 @@ def read_result(section: Section) -> Recording:
     tspan, dt = saved["tspan"].array(*TIMES), saved["dt"].number()
     with section.error_context():
         timeline = read_timeline(tspan, dt)
-    nodes = frozen(saved["nodes"].array(*TIMES, "text"))
-    if len(nodes) == 0 or len(np.unique(nodes)) < len(nodes):
-        raise saved["nodes"].error("expected at least one node, and none twice")
+    nodes = _read_nodes(saved["nodes"], *TIMES, "text")
 
     blocks: dict[str, NamedArray] = {}
     shape: tuple[Any, ...] = (None, None, len(nodes))
@@ -103,11 +164,16 @@ def read_result(section: Section) -> Recording:
         skipped = saved["skipped"].array("int64", shape=(replicates, len(EVENT_NAMES)))
     if "log" in saved:
         log = _read_log(saved["log"], replicates, len(layout.compartments))
-    data = Recording(layout, shortfalls=shortfalls, skipped=skipped, log=log, **blocks)
+    u, v, firings, expressions = blocks.values()
+    data = Recording(layout, u, v, firings, expressions, shortfalls, skipped, log)
     held = [name for names, _ in blocks.values() for name in names]
     if not held or sorted(held) != sorted(set(data.names())):
         raise section.error("the names of the arrays are not those that were recorded, once each")
-    return data
+    if "model" not in saved and not saved.keys().isdisjoint(
+        ("node_parameters", "stopped", "state")
+    ):
+        raise section.error("the part 'model' is missing")
+    return _read_study(saved, data) if "model" in saved else data
 
 
 def _read_log(section: Section, replicates: int, compartments: int) -> Log:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from siminf_rs._common.wording import without_warnings
 from siminf_rs._inputs.options import SolverOptions
-from siminf_rs._model.compiled import CompiledModel
+from siminf_rs._model.compiled import CompiledModel, continued
 from siminf_rs._results.log import Entries
 from siminf_rs._running.spec import MAX_REPLICATES, RunSpec, read_run
 from siminf_rs._storage.log import read_entries
@@ -19,7 +20,7 @@ _REQUIRED = (
     *("model", "seed", "stream_seed", "replicate", "solver", "clip"),
     *("state", "digest", "names", "random_calls"),
 )
-_OPTIONAL = ("record", "nodes", "by", "rng", "log")
+_OPTIONAL = ("record", "nodes", "by", "rng", "log", "earlier_end", "until", "keep_state")
 _RNG = {"state": 2**128, "inc": 2**128, "has_uint32": 2, "uinteger": 2**32}
 
 
@@ -59,6 +60,9 @@ def simulation_tree(saved: SavedSimulation) -> Tree:
         "nodes": options["nodes"],
         "record": None if options["record"] is None else named(options["record"]),
         "by": layout.by,
+        "earlier_end": layout.timeline.earlier_end,
+        "until": options["until"],
+        "keep_state": options["keeps_state"] or None,
         "state": named(saved.snapshot.items()),
         "digest": digest(saved.snapshot),
         "names": saved.names,
@@ -80,7 +84,15 @@ def digest(snapshot: dict[str, NDArray[Any]]) -> str:
 def read_simulation(section: Section) -> SavedSimulation:
     """A saved simulation. The core checks the snapshot against the model as it resumes."""
     saved = section.fields(*_REQUIRED, optional=(*_OPTIONAL, *SolverOptions.unsaved()))
-    compiled = read_model(saved["model"])
+    if "earlier_end" in saved:
+        earlier_end = saved["earlier_end"].number()
+        # Its early events are not applied.
+        with without_warnings():
+            compiled = read_model(saved["model"])
+        with saved["earlier_end"].error_context():
+            compiled = continued(compiled, earlier_end)
+    else:
+        compiled = read_model(saved["model"])
     nodes, names = len(compiled.inputs.nodes), saved["names"].names()
     replicate = saved["replicate"].whole(0, MAX_REPLICATES - 1)
     snapshot = {k: v.array("int32", "int64", "float64") for k, v in saved["state"].named().items()}
@@ -109,6 +121,8 @@ def _read_spec(section: Section, saved: dict[str, Section], compiled: CompiledMo
         "seed": saved["seed"].whole(0, 2**64 - 1),
         "log": "log" in saved,
         "by": saved["by"].text() if "by" in saved else None,
+        "until": saved["until"].text() if "until" in saved else None,
+        "keep_state": "keep_state" in saved and saved["keep_state"].flag(),
     }
     solver = saved_options(saved, SolverOptions)
     solver["on_shortfall"] = "clip" if saved["clip"].flag() else "error"

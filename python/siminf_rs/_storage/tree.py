@@ -46,6 +46,10 @@ class Section:
     def is_number(self) -> bool:
         return type(self._value) in (int, float)
 
+    @property
+    def has_parts(self) -> bool:
+        return isinstance(self._value, dict)
+
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.place}: {cause}")
 
@@ -116,6 +120,9 @@ class Section:
 
     def whole(self, lowest: int, highest: int) -> int:
         return whole_number(self._of_type(int, "a whole number"), self.place, lowest, highest)
+
+    def whole_or_text(self) -> int | str:
+        return self.whole(-(2**63), 2**63 - 1) if self.is_number else self.text()
 
     def array(self, *types: str, shape: tuple[int | None, ...] = (None,)) -> NDArray[Any]:
         """An array, which can be read only once.

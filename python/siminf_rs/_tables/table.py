@@ -321,6 +321,13 @@ class Table:
             held = coded(np.where(rows, -1, held.codes), held.texts)
         return Table([column], [held], len(self), self.origin, self.notation)
 
+    def with_text(self, column: str, rows: Mask, text: str) -> "Table":
+        """The same table, with a text in some cells of one column."""
+        held, table = as_text(self.column(column)), self.without(())
+        changed = coded(np.where(rows, len(held.texts), held.codes), [*held.texts, text])
+        table._held[column] = table._as_written[column] = changed
+        return table
+
     def column(self, column: str) -> Column:
         """A column as it is held, unchecked."""
         if column not in self._held:

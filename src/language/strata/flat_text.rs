@@ -7,7 +7,7 @@ use super::render::{Lookup, Size};
 use super::stratum::Strata;
 use super::template::{Form, Role, Subscript, Template, combinations, for_each_combination};
 use crate::error::{Result, refuse};
-use crate::language::definition::{Definition, MAX_COMPARTMENTS};
+use crate::language::definition::{Definition, MAX_COMPARTMENTS, OuterText};
 use crate::language::parser::Dialect;
 use crate::language::scope::Reads;
 use crate::language::source::Line;
@@ -18,9 +18,10 @@ pub struct FlatText<'a> {
     pub compartments: Vec<String>,
     pub transitions: Vec<Line<'a>>,
     pub init: Vec<Line<'a>>,
+    /// For each of those, the line that was written.
+    pub init_origins: Vec<usize>,
     pub post_step: Vec<(String, Line<'a>)>,
-    /// Those of the rules.
-    pub conditions: Vec<Line<'a>>,
+    pub outer: Vec<Line<'a>>,
 }
 
 /// Each text of an argument, with what errors call it.
@@ -32,10 +33,6 @@ fn numbered<'a>(argument: &str, texts: &'a [String]) -> impl Iterator<Item = (St
 fn updates(definition: &Definition) -> impl Iterator<Item = (String, &str)> {
     let updates = definition.post_step.iter();
     updates.map(|(name, text)| (format!("post_step['{name}']"), &**text))
-}
-
-fn conditions(rules: &[(String, String)]) -> impl Iterator<Item = (String, &str)> {
-    (rules.iter()).map(|(name, text)| (format!("rule '{name}'"), &**text))
 }
 
 fn plain<'a>(texts: impl Iterator<Item = (String, &'a str)>) -> Vec<Line<'a>> {
@@ -81,11 +78,10 @@ fn subscript_tallies(transitions: &mut [Template]) {
 }
 
 impl<'a> FlatText<'a> {
-    /// `rules` are their names and conditions.
-    pub fn new(definition: &'a Definition, rules: &'a [(String, String)]) -> Result<Self> {
+    pub fn new(definition: &'a Definition, outer: &'a [OuterText]) -> Result<Self> {
         definition.check_limits()?;
         if !definition.strata.is_empty() {
-            return Templates::new(definition, rules)?.expand();
+            return Templates::new(definition, outer)?.expand(outer);
         }
         if let Some(name) = definition
             .compartments
@@ -101,7 +97,8 @@ impl<'a> FlatText<'a> {
             transitions: plain(numbered("transitions", &definition.transitions)),
             init: plain(numbered("init", &definition.init)),
             post_step: states.zip(plain(updates(definition))).collect(),
-            conditions: plain(conditions(rules)),
+            init_origins: (0..definition.init.len()).collect(),
+            outer: plain(outer.iter().map(|own| (own.context.clone(), &*own.text))),
         })
     }
 }
@@ -114,12 +111,12 @@ struct Templates<'a> {
     init: Vec<Template<'a>>,
     states: Vec<Template<'a>>,
     updates: Vec<Template<'a>>,
-    conditions: Vec<Template<'a>>,
+    outer: Vec<Template<'a>>,
     subscripted: Vec<Template<'a>>,
 }
 
 impl<'a> Templates<'a> {
-    fn new(definition: &'a Definition, rules: &'a [(String, String)]) -> Result<Self> {
+    fn new(definition: &'a Definition, outer: &'a [OuterText]) -> Result<Self> {
         let mut strata = Strata::new(&definition.strata)?;
         strata.parameters = definition.parameters.iter().cloned().collect();
         let cut = |texts: &mut dyn Iterator<Item = (String, &'a str)>, form| {
@@ -132,6 +129,10 @@ impl<'a> Templates<'a> {
         let subscripted = definition.subscripted.iter();
         let mut subscripted = subscripted.map(|name| ("the name of a value".into(), &**name));
         let expression = Form::Expression(Dialect::Node);
+        let outer = outer.iter().map(|own| {
+            let form = Form::Expression(own.reads.dialect());
+            Template::new(&strata, own.context.clone(), &own.text, form)
+        });
         Ok(Self {
             compartments: cut(
                 &mut numbered("compartments", &definition.compartments),
@@ -144,7 +145,7 @@ impl<'a> Templates<'a> {
             init: cut(&mut numbered("init", &definition.init), Form::Statement)?,
             states: cut(&mut keys, Form::Name(Role::Changed))?,
             updates: cut(&mut updates(definition), expression)?,
-            conditions: cut(&mut conditions(rules), expression)?,
+            outer: outer.collect::<Result<_>>()?,
             subscripted: cut(&mut subscripted, Form::Name(Role::Read))?,
             strata,
         })
@@ -186,7 +187,7 @@ impl<'a> Templates<'a> {
             &self.transitions,
             &self.init,
             &self.updates,
-            &self.conditions,
+            &self.outer,
             &self.subscripted,
         ];
         strata.infer(
@@ -196,7 +197,7 @@ impl<'a> Templates<'a> {
         strata.check_collisions()
     }
 
-    fn expand(mut self) -> Result<FlatText<'a>> {
+    fn expand(mut self, outer: &'a [OuterText]) -> Result<FlatText<'a>> {
         self.find_families()?;
         let (strata, lookup) = (&self.strata, Lookup::of(Reads::Node));
         let mut size = Size::default();
@@ -222,15 +223,22 @@ impl<'a> Templates<'a> {
         for (state, update) in self.states.iter().zip(&self.updates) {
             post_step.extend(strata.named_lines(state, update, lookup)?);
         }
-        let conditions = self.conditions.iter();
-        let conditions = conditions.map(|rule| strata.line(&rule.context, rule.text, lookup));
+        let outer = outer
+            .iter()
+            .map(|own| strata.line(&own.context, &own.text, Lookup::of(own.reads)));
+        let (mut init, mut init_origins) = (Vec::new(), Vec::new());
+        for (origin, template) in self.init.chunks(1).enumerate() {
+            init.extend(lines_of(template)?);
+            init_origins.resize(init.len(), origin);
+        }
         let compartments = lines_of(&self.compartments)?.into_iter();
         Ok(FlatText {
             compartments: compartments.map(|line| line.text.into()).collect(),
             transitions: lines_of(&self.transitions)?,
-            init: lines_of(&self.init)?,
+            init,
+            init_origins,
             post_step,
-            conditions: conditions.collect::<Result<_>>()?,
+            outer: outer.collect::<Result<_>>()?,
             strata: self.strata,
         })
     }

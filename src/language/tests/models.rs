@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::{assert_refused, definition, owned};
-use crate::language::{Attribute, Definition, Equations, Input, Outline, Reads, Term};
+use crate::language::{Attribute, Definition, Equations, Input, OuterText, Outline, Reads, Term};
 
 fn set(names: &[&str]) -> BTreeSet<String> {
     owned(names).into_iter().collect()
@@ -20,7 +20,12 @@ fn an_outline_sorts_the_names_by_their_parts() {
             "วัว <- kind == 'a -> b' or age in [1, 2]",
         ])
     };
-    let outline = Outline::new(&text, &[("cull".into(), "I > limit".into())]).unwrap();
+    let rule = |text: &str| OuterText {
+        context: "rule 'cull'".into(),
+        text: text.into(),
+        reads: Reads::Node,
+    };
+    let outline = Outline::new(&text, &[rule("I > limit")]).unwrap();
     assert_eq!(outline.defined, set(&["S", "I", "R", "t", "dt", "n", "วัว"]));
     assert_eq!(
         outline.free,
@@ -29,10 +34,7 @@ fn an_outline_sorts_the_names_by_their_parts() {
     assert_eq!(outline.predefined, set(&["pi"]));
     assert_eq!(outline.labels, set(&["area", "kind"]));
     assert_eq!(outline.edge_properties, set(&["w"]));
-    assert_refused(
-        Outline::new(&text, &[("cull".into(), "I >".into())]),
-        "rule 'cull': ",
-    );
+    assert_refused(Outline::new(&text, &[rule("I >")]), "rule 'cull': ");
 }
 
 #[test]

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use crate::error::Result;
+use crate::error::{Result, refuse};
 use crate::model::Model;
 use crate::runtime::RunControl;
 use crate::simulation::engine::Simulation;
 use crate::simulation::plan::{Plan, RunKind, Tiling, check_run};
 use crate::simulation::settings::Settings;
+use crate::simulation::variation::{Quantity, Variation, varied};
 
 impl Simulation {
     /// The replicate `replicate` of a model, at its start. What `init` did is in the log.
@@ -15,12 +16,20 @@ impl Simulation {
         model: Model,
         settings: Settings,
         replicate: u64,
+        start: &[Variation],
         control: &RunControl,
     ) -> Result<Self> {
+        if start
+            .iter()
+            .any(|variation| matches!(variation.of, Quantity::Parameter(_)))
+        {
+            refuse!("a live simulation takes its parameters from its model");
+        }
+        let model = varied(&model, start, &(replicate..replicate + 1))?;
         let mut simulation = Self::unstarted(model, settings, replicate)?;
         let logging = simulation.recorder.log().is_on();
         simulation.recorder.log_mut().set_on(true);
-        simulation.start(&[], control)?;
+        simulation.start(start, control)?;
         simulation.recorder.log_mut().set_on(logging);
         Ok(simulation)
     }

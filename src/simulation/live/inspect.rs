@@ -3,7 +3,9 @@
 use crate::error::{Error, Result, refuse};
 use crate::runtime::memory::check_room;
 use crate::simulation::engine::{STATE, Simulation};
+use crate::simulation::parts::Phase;
 use crate::simulation::record::{LogEntry, OutputValues};
+use crate::simulation::variation::Quantity;
 use crate::state::{Column, Columns};
 
 impl Simulation {
@@ -83,6 +85,22 @@ impl Simulation {
             }
         }
         Ok((cells, shape))
+    }
+
+    /// What another run can go on from, as (quantity, node).
+    pub fn carried(&self) -> Result<Vec<f64>> {
+        self.failure.check()?;
+        if self.clock().phase != Phase::Opening {
+            refuse!("after: the simulation stands within a step; advance it to the start of one");
+        }
+        let len = Quantity::of_state(&self.model, true).count() * self.model.nodes();
+        check_room(len, size_of::<f64>(), STATE)?;
+        let mut values = Vec::with_capacity(len);
+        values.extend(
+            self.state
+                .carried(&self.model, &self.plan, 0, self.clock().step),
+        );
+        Ok(values)
     }
 
     /// A copy of the rows that have been recorded.

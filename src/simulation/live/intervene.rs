@@ -3,12 +3,15 @@
 use std::mem::discriminant;
 use std::sync::Arc;
 
-use crate::error::Result;
-use crate::events::EventKind;
+use crate::error::{Result, refuse};
+use crate::events::{EventKind, EventTable, MAX_STEPS};
 use crate::model::{EventSpec, Model, Parameter};
 use crate::runtime::RunControl;
+use crate::runtime::memory::reserve;
 use crate::simulation::engine::Simulation;
+use crate::simulation::record::{LogEntry, LogOrigin};
 use crate::simulation::step;
+use crate::simulation::variation::{Quantity, Variation};
 
 impl Simulation {
     /// Applies an event now. If it fails, no count has changed and the simulation can go on.
@@ -21,7 +24,7 @@ impl Simulation {
     ) -> Result<()> {
         self.failure.check()?;
         self.check_node(node)?;
-        spec.check("event", self.model.nodes())?;
+        spec.check("event", &self.model)?;
         step::posted_event::apply(&mut self.view(control), spec, node, name)
     }
 
@@ -34,7 +37,11 @@ impl Simulation {
             .flatten()
             .try_for_each(|&node| self.check_node(node))?;
         let grid = self.model.grid();
-        let first_free = grid.step_at(elapsed.min(grid.elapsed(self.model.steps()))) as f64;
+        // It may outlast this run, and hold in one that goes on from it.
+        let first_free = match elapsed / grid.dt > 2.0 * MAX_STEPS {
+            true => f64::INFINITY,
+            false => grid.step_at(elapsed) as f64,
+        };
         let (state, plan, count) = (&mut self.state, &self.plan, self.model.nodes() as u32);
         match nodes {
             Some(nodes) => state.ban(plan, kind, 0, nodes.iter().copied(), first_free),
@@ -43,9 +50,77 @@ impl Simulation {
         Ok(())
     }
 
-    /// Changes parameters, by their index. The rates follow at once.
-    pub fn set(&mut self, values: Vec<(usize, Parameter)>) -> Result<()> {
+    /// Goes on with a table that holds the present one's events, and more that are yet to come.
+    pub fn use_events(&mut self, events: Arc<EventTable>) -> Result<()> {
         self.failure.check()?;
+        self.replan(
+            self.model.with_events(events)?,
+            Arc::clone(&self.plan.settings),
+        )
+    }
+
+    /// Changes parameters, by their index, and counts and continuous states, each to a value for each
+    /// node. The rates follow at once. The log has the changes of counts under the caller's `name`.
+    /// If it fails, nothing has changed.
+    pub fn set(
+        &mut self,
+        parameters: Vec<(usize, Parameter)>,
+        state: &[Variation],
+        name: Option<u32>,
+    ) -> Result<()> {
+        self.failure.check()?;
+        for Variation { of, values, .. } in state {
+            if !matches!(of, Quantity::Count(_) | Quantity::State(_))
+                || values.len() != self.model.nodes()
+            {
+                refuse!("set takes counts and continuous states, with a value for each node");
+            }
+            of.check(&self.model, values)?;
+        }
+        if let Some(log) = self.recorder.log_mut().sink() {
+            reserve(log, state.len() * self.model.nodes(), "the log")?;
+        }
+        if !parameters.is_empty() {
+            self.set_parameters(parameters)?;
+        }
+        state
+            .iter()
+            .for_each(|variation| self.set_state(variation, name));
+        Ok(())
+    }
+
+    fn set_state(&mut self, variation: &Variation, name: Option<u32>) {
+        let (column, elapsed) = (self.plan.column_of(variation.of), self.clock().elapsed);
+        for (node, &value) in (0..).zip(variation.values) {
+            let (tile, lane) = self.state.lanes_mut().find(0, node);
+            let gain = value - std::mem::replace(&mut tile.column_mut(column)[lane], value);
+            if gain == 0.0 {
+                continue;
+            }
+            tile.touch(lane);
+            if let (Quantity::Count(compartment), Some(log)) =
+                (variation.of, self.recorder.log_mut().sink())
+            {
+                let (kind, compartment) = (
+                    if gain > 0.0 {
+                        EventKind::Enter
+                    } else {
+                        EventKind::Exit
+                    },
+                    Some(compartment as u16),
+                );
+                log.push(LogEntry {
+                    source: compartment.filter(|_| gain < 0.0),
+                    target: compartment.filter(|_| gain > 0.0),
+                    n: gain.abs() as u64,
+                    ..LogEntry::at(elapsed, tile.lane_id(lane), LogOrigin::Posted(kind, name))
+                });
+            }
+        }
+        self.recorder.log_mut().expect_change();
+    }
+
+    fn set_parameters(&mut self, values: Vec<(usize, Parameter)>) -> Result<()> {
         let changed: Vec<_> = values.iter().map(|(index, _)| *index).collect();
         let model = self.model.with_parameters(values)?;
         let form = |model: &Model, index: usize| discriminant(&model.parameters[index]);

@@ -16,7 +16,7 @@ impl Simulation {
         }
         if let PostedAction::Event { spec, node, .. } = action {
             self.check_node(*node)?;
-            spec.check("post", self.model.nodes())?;
+            spec.check("post", &self.model)?;
         }
         Ok(())
     }

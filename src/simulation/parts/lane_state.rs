@@ -1,6 +1,7 @@
 //! The lanes of a simulation, with all that is derived from them or sized by them.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::schedule_cursor::ScheduleCursor;
 use crate::events::EventKind;
@@ -8,8 +9,8 @@ use crate::model::{Adjacency, Model, Parameter};
 use crate::random::{Purpose, Stream};
 use crate::runtime::simd::PACK;
 use crate::simulation::plan::{Plan, Tiling};
-use crate::simulation::settings::SweptParameter;
 use crate::simulation::sums::{Evaluator, FormulaContext, Published};
+use crate::simulation::variation::{Quantity, Variation};
 use crate::solver::{Halt, Network, NetworkCaches, Span};
 use crate::state::{LaneOrder, Lanes, Readers, Threads, Tile};
 
@@ -30,10 +31,10 @@ pub struct LaneState {
 
 /// Gives a tile's lanes the bits from which their draws derive under `seed`.
 fn salt_tile(plan: &Plan, tile: &mut Tile, seed: u64) {
-    let first = tile.number_of(0);
     for (word, &column) in plan.binding.salts.iter().flatten().enumerate() {
+        let numbers = tile.replicates();
         tile.fill(column, |replicate, node| {
-            let key = [first + replicate as u64, node as u64];
+            let key = [numbers[replicate], node as u64];
             f64::from_bits(Stream::new(seed, Purpose::Draws, &key).0[word])
         });
     }
@@ -55,8 +56,8 @@ pub fn reseed_tile(plan: &Plan, tile: &mut Tile, seed: u64) {
     plan.solver.restart(tile, seed);
 }
 
-fn allocate(model: &Model, plan: &Plan, replicates: Range<u64>, tiling: Tiling) -> Lanes {
-    let count = (replicates.end - replicates.start) as usize;
+fn allocate(model: &Model, plan: &Plan, replicates: Arc<[u64]>, tiling: Tiling) -> Lanes {
+    let count = replicates.len();
     let order = LaneOrder {
         nodes: model.nodes(),
         side_by_side: usize::from(tiling.side_by_side) * (count - count % PACK),
@@ -68,7 +69,7 @@ impl LaneState {
     /// Lanes whose columns are all zero.
     pub fn new(model: &Model, plan: &Plan, replicates: Range<u64>, tiling: Tiling) -> Self {
         Self {
-            lanes: allocate(model, plan, replicates, tiling),
+            lanes: allocate(model, plan, replicates.collect(), tiling),
             published: Default::default(),
             caches: NetworkCaches::default(),
             cursors: Vec::new(),
@@ -220,15 +221,58 @@ impl LaneState {
         }
     }
 
-    /// Fills the columns of a sweep whose values start with the replicate `first`.
-    pub fn fill_sweep(&mut self, plan: &Plan, sweep: &[SweptParameter], first: u64) {
-        let skipped = (self.lanes.replicates.start - first) as usize;
-        for swept in sweep {
-            let column = plan.binding.parameters[swept.index].expect("a swept one has a column");
+    /// Fills in what differs between the replicates.
+    pub fn fill_variations(&mut self, model: &Model, plan: &Plan, variations: &[Variation]) {
+        let (grid, mut rows) = (model.grid(), Vec::new());
+        for variation in variations {
+            rows.clear();
+            rows.extend(
+                self.lanes
+                    .replicates
+                    .iter()
+                    .map(|&replicate| variation.row(replicate)),
+            );
+            let (column, by_node) = (
+                plan.column_of(variation.of),
+                usize::from(variation.width > 1),
+            );
             for tile in &mut self.lanes.tiles {
-                tile.fill(column, |replicate, _| swept.values[skipped + replicate]);
+                tile.fill(column, |replicate, node| {
+                    variation.values[rows[replicate] + node * by_node]
+                });
+                if variation.of.is_time() {
+                    // No rule acts and no ban ends within a step.
+                    let cells = tile.column_mut(column).iter_mut();
+                    cells.for_each(|time| *time = grid.in_steps(*time).ceil());
+                }
             }
+            self.has_bans |= matches!(variation.of, Quantity::Ban(_));
         }
+    }
+
+    /// What a run can go on from in one replicate, a quantity after another, once `steps` are complete.
+    pub fn carried<'a>(
+        &'a self,
+        model: &Model,
+        plan: &'a Plan,
+        replicate: usize,
+        steps: i64,
+    ) -> impl Iterator<Item = f64> + use<'a> {
+        let (dt, nodes, locate) = (
+            model.grid().dt,
+            0..model.nodes() as u32,
+            self.lanes.locator(replicate),
+        );
+        Quantity::of_state(model, plan.bans.len > 0).flat_map(move |quantity| {
+            let column = plan.column_of(quantity);
+            nodes.clone().map(locate).map(move |(tile, lane)| {
+                let value = self.lanes.tiles[tile].column(column)[lane];
+                match quantity.is_time() {
+                    true => (value - steps as f64).max(0.0) * dt,
+                    false => value,
+                }
+            })
+        })
     }
 
     /// Gives every lane the stream that it has at the start of a run with `seed`.
@@ -241,7 +285,13 @@ impl LaneState {
     /// Takes the layout of another plan, with all columns zero, and returns the old lanes.
     pub fn lay_out(&mut self, model: &Model, plan: &Plan, tiling: Tiling) -> Lanes {
         let lanes = allocate(model, plan, self.lanes.replicates.clone(), tiling);
+        self.use_lanes(lanes)
+    }
+
+    /// Goes on with other lanes, and returns the old ones.
+    pub fn use_lanes(&mut self, lanes: Lanes) -> Lanes {
         self.caches = NetworkCaches::default();
+        self.cursors.clear();
         std::mem::replace(&mut self.lanes, lanes)
     }
 
@@ -258,7 +308,7 @@ impl LaneState {
 
     /// Gives a lone replicate another number, and keeps its state.
     pub fn renumber(&mut self, replicate: u64, model: &Model, plan: &Plan, tiling: Tiling) {
-        let lanes = allocate(model, plan, replicate..replicate + 1, tiling);
+        let lanes = allocate(model, plan, Arc::new([replicate]), tiling);
         let old = std::mem::replace(&mut self.lanes, lanes);
         self.copy_state(plan, plan, &old);
         self.fill_constants(model, plan);

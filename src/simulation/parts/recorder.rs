@@ -23,6 +23,11 @@ impl Recorder {
         }
     }
 
+    /// Writes the rows of other lanes from now on.
+    pub fn follow(&mut self, plan: &Plan, lanes: &Lanes) {
+        self.rows = RowWriter::new(self.rows.shared_output(), &plan.recording, lanes);
+    }
+
     pub fn output(&self) -> &Output {
         self.rows.output()
     }

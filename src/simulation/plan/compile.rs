@@ -3,16 +3,17 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::error::Result;
-use crate::events::EventKind;
-use crate::language::{Compiler, Input, Term, TermId};
+use crate::error::{Result, refuse};
+use crate::events::{EventKind, Measure};
+use crate::language::{Compiler, Input, Reads, Term, TermId};
 use crate::model::Model;
 use crate::runtime::FaultStage;
 use crate::runtime::memory::check_room;
 use crate::simulation::post::Handle;
 use crate::simulation::record::{Output, RecordPlan};
-use crate::simulation::settings::{Settings, SweptParameter};
-use crate::simulation::sums::{Formula, FormulaBuilder};
+use crate::simulation::settings::Settings;
+use crate::simulation::sums::{EdgeFormula, Formula, FormulaBuilder};
+use crate::simulation::variation::{Quantity, Variation};
 use crate::solver::{Dynamics, Method, NamedCondition, Network, drivers};
 use crate::state::{Binding, Column, Columns, Varies};
 
@@ -42,10 +43,19 @@ pub struct Plan {
     pub holders: Vec<Option<Handle>>,
     /// The uniform terms of the rates that change with time.
     pub timed_rates: Vec<TermId>,
-    /// The probability in each line of `init`.
+    /// The [terms](crate::language::Seeding::terms) of each line of `init` that is applied.
     pub seedings: Vec<Formula>,
     /// The rules' conditions.
     pub conditions: Formula,
+    /// For each rule whose amount is an expression, the column that tells where it acts, and that.
+    pub rule_amounts: Vec<Option<(Column, Formula)>>,
+    /// See [`Model::amounts`].
+    pub amounts: Vec<(usize, Measure)>,
+    /// The migrations' rates.
+    pub migrations: Vec<EdgeFormula>,
+    /// Each compartment that migrates, with the migrations that take from it and where each lands.
+    pub migrants: Vec<(usize, Vec<(usize, usize)>)>,
+    pub until: Option<Formula>,
     /// For each exogenous source, its condition if it has one.
     pub source_conditions: Vec<Option<Formula>>,
     pub post_step: Formula,
@@ -75,18 +85,25 @@ impl Plan {
     pub fn new(
         model: &Model,
         settings: Arc<Settings>,
-        sweep: &[SweptParameter],
+        variations: &[Variation],
         lanes: usize,
         kind: RunKind,
     ) -> Result<Self> {
-        Self::reading(model, settings, sweep, lanes, kind, &|_| Ok(Vec::new()))
+        Self::reading(
+            model,
+            settings,
+            variations,
+            lanes,
+            kind,
+            &|_| Ok(Vec::new()),
+        )
     }
 
     /// A plan that can also work out the terms of `reading`.
     pub fn reading(
         model: &Model,
         settings: Arc<Settings>,
-        sweep: &[SweptParameter],
+        variations: &[Variation],
         lanes: usize,
         kind: RunKind,
         reading: Reading,
@@ -97,8 +114,20 @@ impl Plan {
         let recorded = RecordPlan::terms(model, &settings, &mut compiler)?;
         let read = reading(&mut compiler)?;
         let rules = model.rules.iter().zip(&equations.definition.counters);
-        let conditions = rules.map(|(rule, name)| rule.condition(name, &mut compiler));
+        let conditions = rules
+            .clone()
+            .map(|(rule, name)| rule.condition(name, &mut compiler));
         let conditions = conditions.collect::<Result<Vec<_>>>()?;
+        let rule_amounts = rules.map(|(rule, name)| rule.amount(name, &mut compiler));
+        let rule_amounts = rule_amounts.collect::<Result<Vec<_>>>()?;
+        let migrations = model.migrations.iter().zip(model.names_of_migrations());
+        let migrations = migrations.map(|(migration, name)| migration.rate(name, &mut compiler));
+        let migrations = migrations.collect::<Result<Vec<_>>>()?;
+        let until = settings
+            .until
+            .as_deref()
+            .map(|text| until(text, model, &mut compiler));
+        let until = until.transpose()?;
         let chosen = model
             .sources
             .iter()
@@ -114,14 +143,16 @@ impl Plan {
         let halt_conditions = halt_conditions.collect::<Result<Vec<_>>>()?;
 
         let live = kind == RunKind::Live;
-        let swept = |parameter| sweep.iter().any(|swept| swept.index == parameter);
+        let varies = |quantity| variations.iter().any(|variation| variation.of == quantity);
+        let swept = |parameter| varies(Quantity::Parameter(parameter));
+        let starts_banned = (0..EventKind::ALL.len()).map(Quantity::Ban).any(varies);
         let mut binding = Binding::new(model, compiler.terms, swept);
         let short_cuts = !settings.plain_path;
         binding.short_cuts = short_cuts;
         let solver = settings
             .method
             .solver(model, &mut binding, lanes, &halt_conditions)?;
-        let banned_kinds = if live || model.has_banning_rules() {
+        let banned_kinds = if live || starts_banned || model.has_banning_rules() {
             EventKind::ALL.len()
         } else {
             0
@@ -180,11 +211,26 @@ impl Plan {
         let post_step = formulas.assigning(&updates);
         // The others are seldom run, or read columns whose changes are not marked.
         formulas.tracked = None;
-        let seedings = equations.init.iter().enumerate().map(|(index, line)| {
+        let seedings = model.seedings()?.iter().enumerate().map(|(index, line)| {
             formulas.stage = FaultStage::Seeding(index);
-            formulas.computing(&[line.transition.rate])
+            formulas.computing(&Vec::from_iter(line.terms()))
         });
         let seedings = seedings.collect();
+        let rule_amounts = rule_amounts.into_iter().enumerate().map(|(rule, root)| {
+            let (root, binding) = (root?, &mut formulas.binding);
+            let acting = binding.extend(|terms| terms.input(Input::Acting));
+            let acting = binding.column(acting)?;
+            formulas.stage = FaultStage::Rule(rule);
+            Some((acting, formulas.computing(&[root])))
+        });
+        let rule_amounts = rule_amounts.collect();
+        formulas.stage = FaultStage::Migration;
+        let migrations = migrations
+            .into_iter()
+            .map(|rate| EdgeFormula::new(rate, &mut formulas));
+        let migrations = migrations.collect();
+        formulas.stage = FaultStage::Until;
+        let until = until.map(|root| formulas.computing(&[root]));
         formulas.stage = FaultStage::Sources;
         let chosen = chosen
             .into_iter()
@@ -199,6 +245,11 @@ impl Plan {
             held,
             holders,
             conditions,
+            rule_amounts,
+            amounts: model.amounts()?,
+            migrations,
+            migrants: model.migrants(),
+            until,
             tracks_changes,
             drivers,
             source_conditions,
@@ -220,7 +271,23 @@ impl Plan {
     /// An empty result for `replicates`.
     pub fn output(&self, model: &Model, replicates: Range<u64>) -> Arc<Output> {
         let can_ban = self.bans.len > 0;
-        Arc::new(self.recording.output(model, replicates, can_ban))
+        Arc::new(
+            self.recording
+                .output(model, &self.settings, replicates, can_ban),
+        )
+    }
+
+    /// The column of a quantity that the run has one for.
+    pub fn column_of(&self, quantity: Quantity) -> Column {
+        match quantity {
+            Quantity::Parameter(index) => {
+                self.binding.parameters[index].expect("a swept one has a column")
+            }
+            Quantity::Count(index) => Column::count(index),
+            Quantity::State(index) => self.binding.layout.states.get(index),
+            Quantity::Timer(index) => self.rule_timers.get(index),
+            Quantity::Ban(index) => self.bans.get(index),
+        }
     }
 
     /// Whether the [`Self::held`] sums are to be taken before a firing at `elapsed`.
@@ -250,6 +317,7 @@ impl Plan {
     pub fn merges_steps(&self, model: &Model) -> bool {
         self.merges_substeps()
             && self.post_step.is_idle()
+            && self.until.is_none()
             && model.equations.definition.counters.is_empty()
     }
 
@@ -266,6 +334,18 @@ impl Plan {
         let shared = held.filter(|(_, holder)| holder.is_none() || beside.holders.contains(holder));
         kept.chain(shared.map(|(&column, _)| column))
     }
+}
+
+/// The term of the condition on which a replicate stops.
+fn until(text: &str, model: &Model, compiler: &mut Compiler) -> Result<TermId> {
+    let root = compiler.expression("until", text, Reads::Node)?;
+    if !model.is_shared(&compiler.terms, root) {
+        refuse!(
+            "until must be the same in all nodes, and '{text}' can differ between them. Sum over the \
+             nodes, as in total(I) == 0 or total(I > 5) > 0"
+        );
+    }
+    Ok(root)
 }
 
 /// Refuses a model for which there is no room to make a [`Plan`].

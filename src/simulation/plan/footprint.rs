@@ -9,6 +9,7 @@ use crate::model::{Model, Transfers};
 use crate::runtime::memory::check_fits;
 use crate::simulation::record::{LOG_BATCH, LogEntry};
 use crate::simulation::settings::Settings;
+use crate::simulation::sums::EDGES_AT_ONCE;
 use crate::solver::Dynamics;
 
 /// An entry on its way to the log: gathered and sorted, in lists that double.
@@ -35,6 +36,15 @@ impl Plan {
         }
         each += self.binding.node_schedules.len() * size_of::<u32>() * nodes;
         let mut shared = threads * 16 * groups;
+        if self.until.is_some() && replicates > 1 {
+            // Those that stop and those that go on are copied apart.
+            each += self.state_bytes(model, 1) as usize + 16;
+        }
+        if let Some(graph) = model.graph.as_ref().filter(|_| !self.migrations.is_empty()) {
+            // A thread holds the rates of all the edges of a node at once.
+            let widest = graph.neighbor.len().min(4 * (nodes + EDGES_AT_ONCE));
+            shared += graph.unsorted_bytes() + threads * widest * (48 + 40 * self.migrations.len());
+        }
         if let (Dynamics::Network(_), Some(graph)) = (&self.solver, &model.graph) {
             // The first is the queue of changed nodes.
             each += 12 * nodes + graph.neighbor.len() * self.tree_bytes_per_edge();
@@ -69,7 +79,9 @@ impl Plan {
     pub fn result_bytes(&self, model: &Model, replicates: usize) -> f64 {
         // The counts of skipped events are copied twice on their way out.
         let skipped = usize::from(self.bans.len > 0) * 3 * EventKind::ALL.len() * size_of::<u64>();
-        replicates as f64 * (self.recording.bytes(model) + skipped as f64)
+        let ending = 2 * usize::from(self.until.is_some())
+            + self.settings.kept_cells(model, self.bans.len > 0);
+        replicates as f64 * (self.recording.bytes(model) + (skipped + 8 * ending) as f64)
     }
 }
 

@@ -16,6 +16,7 @@ pub enum LogOrigin {
     Posted(EventKind, Option<u32>),
     /// A rule or an exogenous source, by its place among the equations' counters.
     Counter(u32),
+    Migration,
     /// A line of `init`.
     Seeding(u32),
 }

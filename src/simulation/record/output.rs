@@ -1,5 +1,6 @@
 //! What a run leaves behind. Threads write to different cells of it at once.
 
+use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicI32, AtomicI64, AtomicU64};
 use std::sync::{Mutex, OnceLock};
@@ -101,6 +102,24 @@ impl OutputArray {
         }
     }
 
+    /// Fills `places` with copies of the `width` places before them.
+    fn repeat(&self, places: Range<usize>, width: usize) {
+        let (names, len) = (self.names.len(), width * self.names.len());
+        macro_rules! copy {
+            ($cells:ident) => {{
+                let cells = &$cells[places.start * names - len..places.end * names];
+                for (cell, earlier) in cells[len..].iter().zip(cells[..len].iter().cycle()) {
+                    cell.store(earlier.load(Relaxed), Relaxed);
+                }
+            }};
+        }
+        match &self.cells {
+            AtomicCells::Narrow(cells) => copy!(cells),
+            AtomicCells::Wide(cells) => copy!(cells),
+            AtomicCells::Real(cells) => copy!(cells),
+        }
+    }
+
     /// A copy of the cells of the first `places` places.
     pub fn to_values(&self, places: usize) -> OutputValues {
         let len = places * self.names.len();
@@ -199,9 +218,49 @@ pub struct Output {
     pub skipped: Vec<AtomicU64>,
     /// Each replicate's entries are in order, but replicates are mixed until sorted.
     pub log: Mutex<Vec<LogEntry>>,
+    /// For each replicate, how many steps it ran if `until` stopped it, or 0. Empty without `until`.
+    pub(super) stopped: Vec<AtomicI64>,
+    /// The last state as (replicate, quantity, node), if it is kept.
+    pub state: Vec<AtomicU64>,
 }
 
 impl Output {
+    /// The first place of a replicate's row.
+    pub(super) fn place(&self, replicate: u64, row: usize) -> usize {
+        ((replicate - self.first_replicate) as usize * self.shape[1] + row) * self.shape[2]
+    }
+
+    /// Notes that a replicate has stopped with `step`, and repeats its row `last` to the end.
+    pub(in crate::simulation) fn stop(&self, replicate: u64, step: i64, last: usize) {
+        self.stopped[(replicate - self.first_replicate) as usize].store(step + 1, Relaxed);
+        let places = self.place(replicate, last + 1)..self.place(replicate + 1, 0);
+        self.arrays
+            .iter()
+            .for_each(|array| array.repeat(places.clone(), self.shape[2]));
+    }
+
+    /// For each replicate, the step with which `until` stopped it.
+    pub fn last_steps(&self) -> impl ExactSizeIterator<Item = Option<i64>> {
+        let steps = self.stopped.iter().map(|steps| steps.load(Relaxed));
+        steps.map(|steps| (steps > 0).then(|| steps - 1))
+    }
+
+    pub(in crate::simulation) fn keep_state(
+        &self,
+        replicate: u64,
+        values: impl Iterator<Item = f64>,
+    ) {
+        let first =
+            (replicate - self.first_replicate) as usize * (self.state.len() / self.shape[0]);
+        let mut cells = self.state[first..].iter();
+        values.for_each(|value| {
+            cells
+                .next()
+                .expect("there is room for it")
+                .store(value.to_bits(), Relaxed)
+        });
+    }
+
     pub(in crate::simulation) fn add_shortfall(&self, shortfall: Shortfall) {
         let mut shortfalls = self.shortfalls.lock().expect("pushing does not panic");
         if self.refusal.get().is_none() {

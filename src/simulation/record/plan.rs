@@ -8,6 +8,7 @@ use crate::error::{Result, refuse};
 use crate::events::EventKind;
 use crate::language::{Compiler, Input, Reads, Term, TermId, Terms};
 use crate::model::Model;
+use crate::runtime::memory::zeroed;
 use crate::simulation::settings::Settings;
 use crate::simulation::sums::{Formula, FormulaBuilder};
 use crate::state::{Column, Tile};
@@ -50,6 +51,8 @@ pub struct RecordPlan {
     /// Each node's place on that axis, or `width` if it has none. `None` if each keeps its own.
     pub(super) place_of: Option<Vec<u32>>,
     pub(super) summed: bool,
+    /// Whether a row follows from the state alone, whatever the time.
+    pub is_timeless: bool,
     /// The columns that count firings from one row to the next.
     tallies: Vec<Column>,
 }
@@ -104,6 +107,14 @@ impl RecordPlan {
     ) -> Result<Self> {
         let roots: Vec<_> = named.iter().map(|recorded| recorded.id).collect();
         let formula = formulas.computing(&roots);
+        let terms = &formulas.binding.terms;
+        let is_timed = |id: TermId| match terms[id] {
+            Term::Input(Input::Parameter(index)) => {
+                formulas.model.parameters[index].schedule().is_some()
+            }
+            term => matches!(term, Term::Input(Input::Time) | Term::Draw(..)),
+        };
+        let is_timeless = !terms.reachable(&roots, |_| false).into_iter().any(is_timed);
         let mut names: [Vec<String>; 4] = Default::default();
         let series = named.into_iter().zip(&formula.results).map(
             |(Recorded { name, kind, .. }, &column)| {
@@ -123,6 +134,7 @@ impl RecordPlan {
             names,
             width,
             place_of,
+            is_timeless,
             summed: settings.groups.is_some(),
             tallies: formulas.binding.tallies.iter().flatten().copied().collect(),
         })
@@ -141,7 +153,13 @@ impl RecordPlan {
     }
 
     /// An empty result. It counts skipped events only for a run that `can_ban`.
-    pub fn output(&self, model: &Model, replicates: Range<u64>, can_ban: bool) -> Output {
+    pub fn output(
+        &self,
+        model: &Model,
+        settings: &Settings,
+        replicates: Range<u64>,
+        can_ban: bool,
+    ) -> Output {
         let shape = [
             (replicates.end - replicates.start) as usize,
             model.rows.len(),
@@ -158,6 +176,8 @@ impl RecordPlan {
             refusal: Default::default(),
             skipped: bytemuck::zeroed_vec(counted * EventKind::ALL.len()),
             log: Mutex::default(),
+            stopped: zeroed(shape[0] * usize::from(settings.until.is_some())),
+            state: zeroed(shape[0] * settings.kept_cells(model, can_ban)),
         }
     }
 

@@ -29,16 +29,13 @@ impl Run {
 /// Writes one simulation's rows into an output that it may share with others.
 pub struct RowWriter {
     output: Arc<Output>,
-    /// The place at which the first row of the simulation's first replicate starts.
-    origin: usize,
     /// For each tile, the lanes that are kept.
     places: Vec<Vec<Run>>,
 }
 
 impl RowWriter {
     pub fn new(output: Arc<Output>, recording: &RecordPlan, lanes: &Lanes) -> Self {
-        let [_, rows, width] = output.shape;
-        let origin = (lanes.replicates.start - output.first_replicate) as usize * rows * width;
+        let width = output.shape[2];
         let places_in = |tile: &Tile| {
             let mut places: Vec<Run> = Vec::new();
             for segment in tile.segments().filter(|_| !recording.summed) {
@@ -49,9 +46,10 @@ impl RowWriter {
                         .map_or(node, |p| p[node] as usize)
                 };
                 for (replicate, lanes) in segment.replicates() {
+                    let origin = output.place(tile.number_of(replicate), 0);
                     let kept = lanes.zip(segment.nodes.clone().map(place_of));
                     for (lane, place) in kept.filter(|(_, place)| *place < width) {
-                        let place = origin + replicate * rows * width + place;
+                        let place = origin + place;
                         match places.last_mut() {
                             Some(run) if run.next() == (lane, place) => run.len += 1,
                             _ => places.push(Run {
@@ -67,7 +65,6 @@ impl RowWriter {
             places
         };
         Self {
-            origin,
             places: lanes.tiles.iter().map(places_in).collect(),
             output,
         }
@@ -75,6 +72,10 @@ impl RowWriter {
 
     pub fn output(&self) -> &Output {
         &self.output
+    }
+
+    pub fn shared_output(&self) -> Arc<Output> {
+        Arc::clone(&self.output)
     }
 
     /// Records the present state as `row`, and starts the tallies again.
@@ -86,7 +87,7 @@ impl RowWriter {
             summed,
             ..
         } = plan;
-        let [_, rows, width] = self.output.shape;
+        let width = self.output.shape[2];
         let array = |series: &Series| &self.output.arrays[series.kind as usize];
         if !summed {
             return evaluator.run(formula, |tile, _| self.record_tile(row, plan, tile));
@@ -109,7 +110,7 @@ impl RowWriter {
                 &mut workspace.sums,
             );
             for (replicate, sums) in workspace.sums.chunks(width.max(1)).enumerate() {
-                let first = self.origin + (replicate * rows + row) * width;
+                let first = self.output.place(lanes.replicates[replicate], row);
                 array(series).write(series.index, first, sums);
             }
         });

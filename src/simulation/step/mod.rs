@@ -6,10 +6,14 @@
 //!    between two spans.
 //! 2. [`exogenous`] sources infect, if there are any. The loop pauses for their numbers.
 //! 3. [`close`] does all the rest.
+//!
+//! [`ending`] comes once for each replicate, after its last step.
 
+pub(super) mod ending;
 pub(super) mod exogenous;
 pub(super) mod firing;
 pub(super) mod init;
+mod migration;
 mod post_step;
 pub(super) mod posted_event;
 mod recording;
@@ -32,6 +36,7 @@ use crate::error::Result;
 /// The phases that follow a step's transitions and exogenous sources, in their order.
 pub fn close(view: &mut StepView, first: FirstEvents) -> Result<()> {
     scheduled_events::apply(view, first)?;
+    migration::apply(view)?;
     rules::apply(view)?;
     post_step::apply(view)?;
     recording::apply(view)

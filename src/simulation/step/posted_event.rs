@@ -12,7 +12,13 @@ pub fn apply(view: &mut StepView, spec: &EventSpec, node: u32, name: Option<u32>
     let (lanes, threads) = view.state.lanes_and_threads();
     let log = view.log.sink().map(|entries| EventLog { entries, origin });
     let sample = &mut threads.workspace.sample;
-    let outcome = processor.apply_spec(spec, lanes.of_replicate(0), node, log, sample);
+    let outcome = processor.apply_spec(
+        (spec, spec.amount),
+        lanes.of_replicate(0),
+        node,
+        log,
+        sample,
+    );
     view.log.expect_change();
     let time = view.model.grid().time_at(processor.elapsed);
     outcome.map_err(|fault| Fault { time, ..*fault }.into())

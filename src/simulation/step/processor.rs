@@ -4,7 +4,7 @@ use std::sync::Mutex;
 
 use super::{side_by_side, single_events};
 use crate::error::Fault;
-use crate::events::{Action, Amount, Event, EventBatch, EventKind, EventSample, Overflow};
+use crate::events::{Action, Amount, Event, EventBatch, EventKind, EventSample, Measure, Overflow};
 use crate::model::{EventSpec, Model};
 use crate::runtime::{FaultRank, FaultStage, RunControl};
 use crate::simulation::plan::Plan;
@@ -59,7 +59,7 @@ pub type EventResult = Result<(), Box<Fault>>;
 
 impl EventProcessor<'_> {
     #[cold]
-    fn fault(&self, tile: &Tile, lane: usize, request: Request, cause: String) -> Box<Fault> {
+    pub fn fault(&self, tile: &Tile, lane: usize, request: Request, cause: String) -> Box<Fault> {
         Box::new(Fault {
             row: request.row,
             ..tile.fault(lane, self.model, self.step, cause)
@@ -107,6 +107,34 @@ impl EventProcessor<'_> {
         Err(self.fault(tile, lane, request, cause))
     }
 
+    /// The amount of a request in a lane, with the value of the parameter that it may name.
+    #[inline(always)]
+    pub fn amount(&self, tile: &Tile, lane: usize, request: Request) -> Result<Amount, Box<Fault>> {
+        match request.amount.name() {
+            None => Ok(request.amount),
+            Some(name) => self.named_amount(tile, lane, request, name),
+        }
+    }
+
+    #[inline(never)]
+    fn named_amount(
+        &self,
+        tile: &Tile,
+        lane: usize,
+        request: Request,
+        (index, measure): (usize, Measure),
+    ) -> Result<Amount, Box<Fault>> {
+        let index = request.row.map_or(index, |_| self.plan.amounts[index].0);
+        let value = match self.plan.binding.parameters[index] {
+            Some(column) => tile.column(column)[lane],
+            None => self.model.parameters[index].global_value(self.step, self.model.grid()),
+        };
+        measure.amount(value).map_err(|cause| {
+            let cause = format!("{} {cause}", self.model.describe_amount(index, measure));
+            self.fault(tile, lane, request, cause)
+        })
+    }
+
     /// Draws the individuals into `sample`, and takes them out of the lane.
     #[inline(always)]
     pub fn depart(
@@ -116,6 +144,10 @@ impl EventProcessor<'_> {
         request: Request,
         sample: &mut EventSample,
     ) -> EventResult {
+        let request = Request {
+            amount: self.amount(tile, lane, request)?,
+            ..request
+        };
         if let Some(streams) = &self.plan.binding.event_streams {
             streams.select(tile, lane, request.row, request.action, self.elapsed);
         }
@@ -325,7 +357,7 @@ impl EventProcessor<'_> {
     /// Applies an event that is not the table's. If it fails, no count has changed.
     pub fn apply_spec(
         &self,
-        spec: &EventSpec,
+        (spec, amount): (&EventSpec, Amount),
         mut lanes: ReplicateLanes,
         node: u32,
         log: Option<EventLog>,
@@ -333,7 +365,7 @@ impl EventProcessor<'_> {
     ) -> EventResult {
         let request = Request {
             action: &spec.action,
-            amount: spec.amount,
+            amount,
             row: None,
         };
         let dest = spec.dest_from(node);

@@ -7,11 +7,10 @@ use std::sync::Mutex;
 use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
 
-use super::processor::EventLog;
+use super::processor::{EventLog, EventResult};
 use super::view::StepView;
 use crate::error::{Fault, Result};
-use crate::events::Grid;
-use crate::model::Effect;
+use crate::model::{Effect, EventSpec};
 use crate::runtime::memory::reserve;
 use crate::runtime::simd::{PACK, level};
 use crate::runtime::{FaultRank, FaultStage};
@@ -31,12 +30,8 @@ pub fn apply(view: &mut StepView) -> Result<()> {
         return Ok(());
     }
     let activations = read_conditions(view)?;
-    act(view, activations)
-}
-
-fn in_steps(grid: Grid, length: f64) -> f64 {
-    grid.whole_steps(length)
-        .map_or(length / grid.dt, |n| n as f64)
+    let mut by_rule = activations.chunk_by(|a, b| a.rule == b.rule);
+    by_rule.try_for_each(|own| act(view, own))
 }
 
 /// Lists the lanes among the workspace's packs in which a rule is triggered or due. A pack in which
@@ -81,10 +76,10 @@ fn read_conditions(view: &mut StepView) -> Result<Vec<Activation>> {
                         let rank = tile.rank(lane, elapsed, FaultStage::Condition(index));
                         control.report(rank, || tile.fault(lane, model, step, cause));
                     }
-                    let due = now + in_steps(grid, rule.delay);
+                    let due = now + grid.in_steps(rule.delay);
                     tile.column_mut(acts_at)[lane] = due;
                     tile.column_mut(rests_until)[lane] =
-                        due + in_steps(grid, rule.cooldown).max(1.0);
+                        due + grid.in_steps(rule.cooldown).max(1.0);
                 }
                 if tile.column(acts_at)[lane] == now {
                     let mut acting = acting.lock().expect("pushing does not panic");
@@ -107,20 +102,60 @@ fn read_conditions(view: &mut StepView) -> Result<Vec<Activation>> {
     Ok(acting)
 }
 
-fn act(view: &mut StepView, activations: Vec<Activation>) -> Result<()> {
+/// Works out a rule's amount, if that is an expression, in the lanes where it is about to act.
+fn read_amounts(view: &mut StepView, activations: &[Activation]) -> Option<Column> {
+    let (acting, formula) = view.plan.rule_amounts[activations[0].rule].as_ref()?;
+    let flag = |view: &mut StepView, value: f64| {
+        let lanes = view.state.lanes_mut();
+        for Activation { lane: id, .. } in activations {
+            let (tile, lane) = lanes.find(lanes.index_of(id.replicate), id.node);
+            tile.column_mut(*acting)[lane] = value;
+        }
+    };
+    flag(view, 1.0);
+    view.evaluator().run(formula, |_, _| ());
+    flag(view, 0.0);
+    Some(formula.results[0])
+}
+
+/// Applies a rule's event in a lane. `amounts` has the value of its expression, if it has one.
+fn apply_event(
+    view: &mut StepView,
+    activation: &Activation,
+    spec: &EventSpec,
+    amounts: Option<Column>,
+) -> EventResult {
+    let (&Activation { rule, lane: id }, processor) = (activation, view.processor());
+    let (lanes, threads) = view.state.lanes_and_threads();
+    let (replicate, mut amount) = (lanes.index_of(id.replicate), spec.amount);
+    if let (Some(column), Some((text, measure))) = (amounts, &view.model.rules[rule].amount) {
+        let (tile, lane) = lanes.find(replicate, id.node);
+        amount = measure.amount(tile.column(column)[lane]).map_err(|cause| {
+            let cause = format!("its {}, '{text}', {cause}", measure.name());
+            tile.fault(lane, view.model, processor.step, cause)
+        })?;
+    }
+    let origin = LogOrigin::Counter(rule as u32);
+    let log = view.log.sink().map(|entries| EventLog { entries, origin });
+    let (lanes, sample) = (lanes.of_replicate(replicate), &mut threads.workspace.sample);
+    processor.apply_spec((spec, amount), lanes, id.node, log, sample)
+}
+
+/// Has one rule act wherever it is due.
+fn act(view: &mut StepView, activations: &[Activation]) -> Result<()> {
     let (model, plan, control) = (view.model, view.plan, view.control);
-    let processor = view.processor();
-    let (grid, elapsed, now) = (model.grid(), processor.elapsed, (processor.step + 1) as f64);
-    for Activation { rule, lane: id } in activations {
-        let (lanes, threads) = view.state.lanes_and_threads();
-        let replicate = (id.replicate - lanes.replicates.start) as usize;
+    let (rule, Clock { step, elapsed, .. }) = (activations[0].rule, view.position.clock());
+    let (stage, amounts) = (FaultStage::Rule(rule), read_amounts(view, activations));
+    for activation @ Activation { lane: id, .. } in activations {
+        let lanes = view.state.lanes_mut();
+        let replicate = lanes.index_of(id.replicate);
         if let Some(tally) = plan.binding.tallies[rule] {
             let (tile, lane) = lanes.find(replicate, id.node);
             tile.column_mut(tally)[lane] += 1.0;
         }
         match &model.rules[rule].effect {
             Effect::Block { kind, duration } => {
-                let first_free = now + in_steps(grid, *duration).floor();
+                let first_free = (step + 1) as f64 + model.grid().in_steps(*duration).floor();
                 view.state
                     .ban(plan, *kind, replicate, [id.node], first_free);
             }
@@ -128,16 +163,12 @@ fn act(view: &mut StepView, activations: Vec<Activation>) -> Result<()> {
                 if let Some(entries) = view.log.sink() {
                     reserve(entries, spec.action.sources.len(), "the log")?;
                 }
-                let origin = LogOrigin::Counter(rule as u32);
-                let log = view.log.sink().map(|entries| EventLog { entries, origin });
-                let (lanes, sample) =
-                    (lanes.of_replicate(replicate), &mut threads.workspace.sample);
-                if let Err(fault) = processor.apply_spec(spec, lanes, id.node, log, sample) {
+                if let Err(fault) = apply_event(view, activation, spec, amounts) {
                     let name = &model.equations.definition.counters[rule];
                     let cause = format!("rule '{name}': {}", fault.cause);
                     let rank = FaultRank {
                         elapsed,
-                        stage: FaultStage::Rule(rule),
+                        stage,
                         replicate: id.replicate,
                         position: id.node.into(),
                     };
@@ -147,5 +178,5 @@ fn act(view: &mut StepView, activations: Vec<Activation>) -> Result<()> {
             }
         }
     }
-    control.check(elapsed, FaultStage::Rule(usize::MAX))
+    control.check(elapsed, stage)
 }

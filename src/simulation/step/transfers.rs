@@ -6,7 +6,7 @@ use super::processor::{
     AT_ONCE, EVENT_EFFORT, EventProcessor, EventResult, Request, SINGLE_EFFORT,
 };
 use super::{side_by_side, single_events};
-use crate::events::{Amount, Event, EventBatch, EventKind, EventSample};
+use crate::events::{Amount, Event, EventBatch, EventKind, EventSample, ROUNDING};
 use crate::model::Transfers;
 use crate::random::multinomial;
 use crate::runtime::RunControl;
@@ -189,17 +189,26 @@ impl<'a> EventProcessor<'a> {
         in_transit: &mut InTransit<'a>,
     ) -> EventResult {
         let open = shares.iter().filter(|event| !self.skips(event, lanes));
-        let (open, proportions): (Vec<_>, Vec<_>) =
-            open.map(|event| (event, event.amount.proportion())).unzip();
-        if open.is_empty() {
-            return Ok(());
-        }
-        let whole = proportions.iter().sum::<f64>().min(1.0);
-        let request = Request {
-            amount: Amount::new(0, whole).expect("it lies in 0..1"),
-            ..self.request(&shares[0])
-        };
+        let open = Vec::from_iter(open);
         let (tile, lane) = lanes.find(shares[0].node);
+        let proportions = open.iter().map(|event| {
+            self.amount(tile, lane, self.request(event))
+                .map(Amount::proportion)
+        });
+        let proportions = proportions.collect::<Result<Vec<_>, _>>()?;
+        let (whole, first) = (proportions.iter().sum::<f64>(), self.request(&shares[0]));
+        if whole == 0.0 {
+            return Ok(());
+        } else if whole > 1.0 + ROUNDING {
+            let cause = format!(
+                "under transfers=\"multinomial\" the shares of one count add up to {whole}, more than 1"
+            );
+            return Err(self.fault(tile, lane, first, cause));
+        }
+        let request = Request {
+            amount: Amount::new(0, whole.min(1.0)).expect("it lies in 0..1"),
+            ..first
+        };
         self.depart(tile, lane, request, sample)?;
 
         let streams = self.plan.binding.layout.stream;

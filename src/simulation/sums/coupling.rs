@@ -154,6 +154,8 @@ pub struct Total {
     pub source: Column,
     pub label: Option<usize>,
     pub result: Column,
+    /// Those whom a new value concerns.
+    pub concerns: Readers,
 }
 
 impl Total {
@@ -161,7 +163,7 @@ impl Total {
         let label = self.label.map(|label| &model.labels[label]);
         let (groups, count) = label.map_or((None, 1), |l| (Some(&l.of_node[..]), l.count));
         sum_groups(lanes, self.source, groups, count, sums);
-        lanes.mark_all(Readers::ALL);
+        lanes.mark_all(self.concerns);
         for tile in &mut lanes.tiles {
             match groups {
                 Some(groups) => tile.fill(self.result, |r, node| {

@@ -221,6 +221,10 @@ impl FormulaBuilder<'_> {
                             source,
                             label,
                             result,
+                            concerns: match self.stage {
+                                FaultStage::Transitions => Readers::ALL,
+                                _ => Readers::BESIDES_SOLVER.only_if(self.tracked.is_some()),
+                            },
                         });
                     }
                     Term::Draw(kind, arguments, call) => {

@@ -3,8 +3,10 @@
 
 mod coupling;
 mod draws;
+mod edge_formula;
 mod formula;
 mod neighbors;
 
 pub use coupling::{FormulaContext, Published, sum_groups};
+pub use edge_formula::{EDGES_AT_ONCE, EdgeFormula, EdgeLane};
 pub use formula::{Evaluator, Formula, FormulaBuilder};

@@ -1,0 +1,110 @@
+"""What the parts of a study cost, each as a ratio to the plain work that it should come down to.
+
+Each function is meant to be run in a fresh process, and uses one thread.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from measure import best_time
+
+import siminf_rs as si
+
+_ONE_THREAD = {"seed": 1, "threads": 1, "progress": False}
+Lines = list[tuple[str, str]]
+
+
+def stopping(runs: int) -> Lines:
+    """10,000 introductions into 20 herds with two years of trade, of which most die out at once."""
+    day, node = np.divmod(np.arange(730 * 20), 20)
+    trade = {"event": 3, "time": day + 1, "node": node + 1, "dest": (node + 1) % 20 + 1}
+    model = si.SIS(
+        {"S": [500] * 20, "I": 0},
+        range(1, 731, 28),
+        trade | {"n": 1, "select": 2},
+        init=[si.Seed("S -> I")],
+        beta=0.55,
+        gamma=0.5,
+    )
+    run = partial(model.run, by="total", **_ONE_THREAD)
+    stopped = partial(run, replicates=10_000, until="total(I) == 0")
+    result = stopped()
+    lasting = np.isnan(result.stopped)
+    # Those that last, from the same start, and as many firings.
+    alone = partial(run, replicates=10_000)
+    time = best_time(stopped, runs)
+    steps = np.nan_to_num(result.stopped, nan=model.tspan[-1])
+    short = partial(model.replace(tspan=[1]).run, replicates=10_000, by="total", **_ONE_THREAD)
+    return [
+        (
+            f"`until`: 10,000 runs, of which {lasting.sum()} last and take "
+            f"{steps[lasting].sum() / steps.sum():.0%} of the steps",
+            f"{time:.2f} s; {best_time(alone, 1):.2f} s without `until`; "
+            f"{best_time(short, runs):.3f} s for their first step",
+        )
+    ]
+
+
+def starting(runs: int) -> Lines:
+    """One step of 64 replicates of 40,000 herds, from the model's start and from their own."""
+    model = si.SIR({"S": [99] * 40_000, "I": 0, "R": 0}, [1], beta=0.1, gamma=0.1)
+    earlier = model.run(replicates=64, **_ONE_THREAD)
+    run = partial(model.replace(tspan=[2]).run, by="total", **_ONE_THREAD)
+    plain = best_time(partial(run, replicates=64), runs)
+    state = earlier.u[:, 0].astype(float)
+    copy = best_time(state.copy, runs)
+    calls: dict[str, Callable[[], object]] = {
+        "after": partial(run, after=earlier),
+        "u0": partial(run, u0=earlier.u[:, 0]),
+    }
+    return [
+        (
+            f"`{name}` for 64 replicates of 40,000 herds: more than a plain start",
+            f"{(more := best_time(call, runs) - plain) * 1e3:.0f} ms, or {more / copy:.1f} copies "
+            "of the state",
+        )
+        for name, call in calls.items()
+    ]
+
+
+def scheduling(runs: int) -> Lines:
+    """250,000 rows, into a model without events."""
+    rng = np.random.default_rng(1)
+    ends = {key: rng.integers(1, 1601, 250_000) for key in ("node", "dest")}
+    time = np.sort(rng.integers(1, 366, 250_000))
+    events = pd.DataFrame({"event": 3, "time": time, **ends, "n": 1, "select": 4})
+    model = si.SIR({"S": [999] * 1600, "I": 0, "R": 0}, [1, 365], beta=0.1, gamma=0.1)
+    added = best_time(lambda: model.start(**_ONE_THREAD).schedule(events), runs)
+    replaced = best_time(lambda: model.replace(events=events).start(**_ONE_THREAD), runs)
+    return [("`sim.schedule` of 250,000 rows", f"{added / replaced:.2f} times `replace`")]
+
+
+def migrating(runs: int) -> Lines:
+    """100 steps along 100,000 edges between 10,000 herds, at a gravity rate."""
+    rng = np.random.default_rng(1)
+    edges = {key: rng.integers(1, 10_001, 100_000) for key in ("node", "neighbor")}
+    edges["km"] = rng.uniform(1, 20, 100_000)
+    keywords = {"tspan": [1, 100], "E": {"all": ["S"]}}
+    draw = {"v0": {"w": 0}, "post_step": {"w": "random.binomial(S, 0.001)"}}
+    drawn = si.Model([], ["S"], u0={"S": [100] * 100_000}, **draw, **keywords)
+    draws = best_time(partial(drawn.run, **_ONE_THREAD), runs)
+    lines = []
+    for what, rate, held in (
+        ("", 1e-4, 1),
+        ("ten times the rate", 1e-3, 1),
+        ("a hundredth of the herds stocked", 1e-8, 100),
+    ):
+        move = si.Migration("move", "all", f"{rate} * (1 + self.S) / edge.km^2")
+        u0 = {"S": np.where(np.arange(10_000) % held == 0, 100, 0)}
+        model = si.Model([], ["S"], u0=u0, edges=edges, processes=[move], **keywords)
+        time = best_time(partial(model.run, **_ONE_THREAD), runs)
+        measure = ", ".join(["`Migration` along 100,000 edges", *[what] * bool(what)])
+        lines.append(
+            (measure, f"{time * 100:.1f} ns an edge, or {time / draws:.2f} binomial draws")
+        )
+    return lines
+
+
+MEASURES = (stopping, starting, scheduling, migrating)

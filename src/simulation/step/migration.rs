@@ -1,0 +1,274 @@
+//! Movements along the edges at competing rates.
+//!
+//! All that a node's individuals may do competes, in all of a model's migrations: one binomial draw
+//! tells how many of a compartment leave, and only those are shared out among the ways.
+
+use super::processor::EventProcessor;
+use super::view::StepView;
+use crate::error::Result;
+use crate::events::{EventKind, MAX_COUNT, whole};
+use crate::model::{Adjacency, Graph};
+use crate::random::{Purpose, Stream, binomial, multinomial};
+use crate::runtime::memory::reserve;
+use crate::runtime::{FaultRank, FaultStage, RunControl};
+use crate::simulation::record::{LogEntry, LogOrigin};
+use crate::simulation::sums::{EDGES_AT_ONCE, EdgeLane};
+use crate::solver::{describe_rate, is_valid};
+use crate::state::{Column, Lanes, Tile, Workspace};
+
+const STAGE: FaultStage = FaultStage::Migration;
+
+/// So many go from `source` in the edge's `neighbor` to `target` in its `node`.
+struct Move {
+    along: EdgeLane,
+    migration: u32,
+    source: u16,
+    target: u16,
+    n: u32,
+}
+
+/// Draws the moves from the state, which it does not change.
+#[derive(Clone, Copy)]
+struct Departures<'a> {
+    setting: EventProcessor<'a>,
+    graph: &'a Graph,
+    lanes: &'a Lanes,
+    values: &'a [f64],
+    control: &'a RunControl<'a>,
+}
+
+impl Departures<'_> {
+    fn is_banned(&self, replicate: usize, node: u32) -> bool {
+        self.setting.has_bans && {
+            let (tile, lane) = self.lanes.locate(replicate, node);
+            self.setting
+                .is_banned(&self.lanes.tiles[tile], lane, EventKind::ExtTrans)
+        }
+    }
+
+    /// The moves out of a tile's nodes.
+    fn out_of(&self, tile: &Tile, workspace: &mut Workspace) -> Result<Vec<Move>> {
+        let (plan, adjacency) = (self.setting.plan, Adjacency::new(Some(self.graph), None));
+        let effort: usize = plan.migrations.iter().map(|rate| rate.cost() + 8).sum();
+        let (mut edges, mut moves) = (Vec::new(), Vec::new());
+        for segment in tile.segments() {
+            for (replicate, lanes) in segment.replicates() {
+                for (lane, neighbor) in lanes.zip(segment.nodes.start as u32..) {
+                    let is_held = |(compartment, _): &(usize, _)| {
+                        tile.column(Column::count(*compartment))[lane] > 0.0
+                    };
+                    if !plan.migrants.iter().any(is_held) || self.is_banned(replicate, neighbor) {
+                        continue;
+                    }
+                    let (far, own) = adjacency.readers(neighbor);
+                    let open = far
+                        .iter()
+                        .zip(own)
+                        .filter(|(node, _)| !self.is_banned(replicate, **node));
+                    edges.extend(open.map(|(&node, &edge)| EdgeLane {
+                        replicate,
+                        edge,
+                        node,
+                        neighbor,
+                    }));
+                    if edges.len() >= EDGES_AT_ONCE {
+                        if workspace.aborted(effort * edges.len(), self.control) {
+                            return Ok(moves);
+                        }
+                        self.along(&edges, &mut moves)?;
+                        edges.clear();
+                    }
+                }
+            }
+        }
+        workspace.count_effort(effort * edges.len());
+        self.along(&edges, &mut moves)?;
+        Ok(moves)
+    }
+
+    /// Adds the moves along `edges`, which hold all the open ones of each node that they leave.
+    fn along(&self, edges: &[EdgeLane], moves: &mut Vec<Move>) -> Result<()> {
+        let EventProcessor {
+            model, plan, step, ..
+        } = self.setting;
+        let rates = plan
+            .migrations
+            .iter()
+            .map(|rate| rate.evaluate(edges, self.graph, self.lanes, self.values));
+        let (rates, dt) = (Vec::from_iter(rates), model.grid().dt);
+        let (mut first, mut weights, mut drawn) = (0, Vec::new(), Vec::new());
+        for own in edges.chunk_by(|a, b| (a.replicate, a.neighbor) == (b.replicate, b.neighbor)) {
+            let (
+                EdgeLane {
+                    replicate,
+                    neighbor,
+                    ..
+                },
+                range,
+            ) = (own[0], first..first + own.len());
+            let (tile, lane) = self.lanes.locate(replicate, neighbor);
+            let key = [
+                self.lanes.replicates[replicate],
+                neighbor.into(),
+                step as u64,
+            ];
+            let mut stream = Stream::new(plan.settings.seed, Purpose::Migration, &key);
+            // The last ways that were weighed, and the chance of taking any.
+            let mut weighed: (&[(usize, usize)], f64) = (&[], 0.0);
+            for (source, ways) in &plan.migrants {
+                let present = whole(self.lanes.tiles[tile].column(Column::count(*source))[lane]);
+                if present == 0 {
+                    continue;
+                } else if !ways
+                    .iter()
+                    .map(|way| way.0)
+                    .eq(weighed.0.iter().map(|way| way.0))
+                {
+                    weights.clear();
+                    for &(migration, _) in ways {
+                        weights.extend_from_slice(&rates[migration][range.clone()]);
+                    }
+                    if let Some(way) = weights.iter().position(|&rate| !is_valid(rate)) {
+                        self.report(ways[way / own.len()].0, own[way % own.len()], weights[way]);
+                        break;
+                    }
+                    weighed = (ways, -libm::expm1(-dt * weights.iter().sum::<f64>()));
+                }
+                let leaving = binomial(&mut stream, present, weighed.1);
+                if leaving == 0 {
+                    continue;
+                }
+                drawn.resize(weights.len(), 0);
+                multinomial(&mut stream, leaving, &weights, &mut drawn);
+                reserve(
+                    moves,
+                    drawn.len().min(leaving as usize),
+                    "the list of those who migrate",
+                )?;
+                for (&(migration, target), counts) in ways.iter().zip(drawn.chunks(own.len())) {
+                    let taken = own.iter().zip(counts).filter(|(_, n)| **n > 0);
+                    moves.extend(taken.map(|(&along, &n)| Move {
+                        along,
+                        migration: migration as u32,
+                        source: *source as u16,
+                        target: target as u16,
+                        n: n as u32,
+                    }));
+                }
+            }
+            first = range.end;
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn report(&self, migration: usize, along: EdgeLane, rate: f64) {
+        let EventProcessor {
+            model,
+            step,
+            elapsed,
+            ..
+        } = self.setting;
+        let (tile, lane) = self.lanes.locate(along.replicate, along.neighbor);
+        let (tile, name) = (
+            &self.lanes.tiles[tile],
+            &model.names_of_migrations()[migration],
+        );
+        self.control.report(tile.rank(lane, elapsed, STAGE), || {
+            let cause = format!(
+                "the rate of the migration '{name}' on an edge out of this node is {}",
+                describe_rate(rate)
+            );
+            tile.fault(lane, model, step, cause)
+        });
+    }
+}
+
+pub fn apply(view: &mut StepView) -> Result<()> {
+    let (model, plan, control) = (view.model, view.plan, view.control);
+    let Some(graph) = model
+        .graph
+        .as_deref()
+        .filter(|_| !plan.migrations.is_empty())
+    else {
+        return Ok(());
+    };
+    let mut evaluator = view.evaluator();
+    for rate in plan
+        .migrations
+        .iter()
+        .filter(|rate| !rate.in_nodes.is_idle())
+    {
+        evaluator.run(&rate.in_nodes, |_, _| ());
+    }
+    let (values, setting) = (
+        view.position.step_context(model, control).values,
+        view.processor(),
+    );
+    let (lanes, threads) = view.state.lanes_and_threads();
+    let departures = Departures {
+        setting,
+        graph,
+        lanes,
+        values,
+        control,
+    };
+    let mut parts = Vec::from_iter(lanes.tiles.iter().map(|tile| (tile, Ok(Vec::new()))));
+    threads.for_each(&mut parts, control, |(tile, moves), workspace| {
+        *moves = departures.out_of(tile, workspace)
+    });
+    let parts = parts
+        .into_iter()
+        .map(|(_, moves)| moves)
+        .collect::<Result<Vec<_>>>()?;
+    for moved in parts.iter().flatten() {
+        let (tile, lane) = lanes.find(moved.along.replicate, moved.along.neighbor);
+        tile.column_mut(Column::count(moved.source.into()))[lane] -= f64::from(moved.n);
+        tile.touch(lane);
+    }
+    parts
+        .iter()
+        .flatten()
+        .try_for_each(|moved| arrive(view, moved))?;
+    control.check(setting.elapsed, STAGE)
+}
+
+fn arrive(view: &mut StepView, moved: &Move) -> Result<()> {
+    let (model, clock, along) = (view.model, view.position.clock(), moved.along);
+    let counter = model.first_migration() + moved.migration as usize;
+    let (tile, lane) = view.state.lanes_mut().find(along.replicate, along.node);
+    let count = &mut tile.column_mut(Column::count(moved.target.into()))[lane];
+    if *count + f64::from(moved.n) > MAX_COUNT {
+        let (name, compartment) = (
+            &model.equations.definition.counters[counter],
+            &model.compartments()[usize::from(moved.target)],
+        );
+        let cause =
+            format!("the migration '{name}' takes '{compartment}' past the limit of 2^31 - 1");
+        // After all bad rates, and in the order of the moves.
+        let position = 1 << 32 | i64::from(along.neighbor);
+        let rank = FaultRank {
+            position,
+            ..tile.rank(lane, clock.elapsed, STAGE)
+        };
+        view.control
+            .report(rank, || tile.fault(lane, model, clock.step, cause));
+        return Ok(());
+    }
+    *count += f64::from(moved.n);
+    tile.touch(lane);
+    if let Some(tally) = view.plan.binding.tallies[counter] {
+        tile.column_mut(tally)[lane] += f64::from(moved.n);
+    }
+    if let Some(log) = view.log.sink() {
+        reserve(log, 1, "the log")?;
+        log.push(LogEntry {
+            node: along.neighbor,
+            source: Some(moved.source),
+            target: Some(moved.target),
+            n: moved.n.into(),
+            ..LogEntry::at(clock.elapsed, tile.lane_id(lane), LogOrigin::Migration)
+        });
+    }
+    Ok(())
+}

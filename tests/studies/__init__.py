@@ -1,0 +1,1 @@
+"""Burn-in, scenarios, replicates that differ, and movements at a rate."""
