@@ -15,10 +15,11 @@ from peers import PEERS, PeerFigures, measure_peers
 from workloads import ROWS
 
 import siminf_rs as si
+from studies import MEASURES
 
 T = TypeVar("T")
 F = TypeVar("F", Figures, PeerFigures)
-OVERHEADS = "overheads"
+OVERHEADS, STUDIES = "overheads", "studies"
 
 
 def main() -> None:
@@ -78,7 +79,7 @@ def best(rounds: list[F]) -> F:
 
 def parse_options() -> argparse.Namespace:
     """The command line, checked."""
-    known = [*ROWS, OVERHEADS]
+    known = [*ROWS, OVERHEADS, STUDIES]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", default=known, help=f"any of {', '.join(known)}")
     parser.add_argument("--data", type=Path, help="a folder with u0.csv, events.csv and nodes.csv")

@@ -17,34 +17,21 @@ Lines = list[tuple[str, str]]
 
 
 def stopping(runs: int) -> Lines:
-    """10,000 introductions into 20 herds with two years of trade, of which most die out at once."""
-    day, node = np.divmod(np.arange(730 * 20), 20)
-    trade = {"event": 3, "time": day + 1, "node": node + 1, "dest": (node + 1) % 20 + 1}
-    model = si.SIS(
-        {"S": [500] * 20, "I": 0},
-        range(1, 731, 28),
-        trade | {"n": 1, "select": 2},
-        init=[si.Seed("S -> I")],
-        beta=0.55,
-        gamma=0.5,
-    )
-    run = partial(model.run, by="total", **_ONE_THREAD)
-    stopped = partial(run, replicates=10_000, until="total(I) == 0")
-    result = stopped()
-    lasting = np.isnan(result.stopped)
-    # Those that last, from the same start, and as many firings.
-    alone = partial(run, replicates=10_000)
-    time = best_time(stopped, runs)
-    steps = np.nan_to_num(result.stopped, nan=model.tspan[-1])
-    short = partial(model.replace(tspan=[1]).run, replicates=10_000, by="total", **_ONE_THREAD)
-    return [
-        (
-            f"`until`: 10,000 runs, of which {lasting.sum()} last and take "
-            f"{steps[lasting].sum() / steps.sum():.0%} of the steps",
-            f"{time:.2f} s; {best_time(alone, 1):.2f} s without `until`; "
-            f"{best_time(short, runs):.3f} s for their first step",
-        )
-    ]
+    """10,000 introductions for two years. All but one in a hundred die out within days."""
+    lines = []
+    for herds, size in ((1, 10_000), (20, 500)):
+        day, node = np.divmod(np.arange(730 * herds), herds)
+        trade = {"event": 3, "time": day + 1, "node": node + 1, "dest": (node + 1) % herds + 1}
+        events = trade | {"n": 1, "select": 2} if herds > 1 else None
+        u0, seed = {"S": [size] * herds, "I": 0}, si.Seed("S -> I", n=5)
+        model = si.SIS(u0, range(1, 731, 28), events, init=[seed], beta=1, gamma=0.5)
+        run = partial(model.run, by="total", **_ONE_THREAD)
+        few_last = {"gamma": np.where(np.arange(10_000) % 100 == 0, 0.5, 5)}
+        time = best_time(partial(run, parameters=few_last, until="total(I) == 0"), runs)
+        alone = best_time(partial(run, replicates=100), runs)
+        measure = f"`until`: 10,000 runs of {herds} herd(s), of which 100 last"
+        lines.append((measure, f"{time / alone:.2f} times those 100 alone"))
+    return lines
 
 
 def starting(runs: int) -> Lines:

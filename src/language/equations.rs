@@ -12,6 +12,7 @@ use super::syntax::{Expression, Side, Statement, Word};
 use super::terms::{Input, Term, TermId, Terms};
 use super::variables::Named;
 use crate::error::{Result, refuse};
+use crate::random::{fingerprint, fingerprint_text};
 
 /// A transition, with its names resolved.
 #[derive(Clone, Debug)]
@@ -31,14 +32,24 @@ pub struct Transition {
 pub struct Seeding {
     pub from: usize,
     pub transition: Transition,
-    /// With these, `rate` is a weight by which so many nodes are picked, and so many move in each.
-    pub picks: Option<[TermId; 2]>,
+    /// With this, `rate` is a weight by which nodes are picked.
+    pub picks: Option<Picking>,
+}
+
+/// What all the flat lines of one [`Picks`] share.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Picking {
+    /// It follows from the text and not from the place, so that scenarios pick alike.
+    pub key: u64,
+    /// How many nodes, and how many individuals in each.
+    pub sizes: [TermId; 2],
 }
 
 impl Seeding {
     /// Its rate, and then those of `picks`.
     pub fn terms(&self) -> impl Iterator<Item = TermId> {
-        std::iter::once(self.transition.rate).chain(self.picks.into_iter().flatten())
+        std::iter::once(self.transition.rate)
+            .chain(self.picks.into_iter().flat_map(|picks| picks.sizes))
     }
 }
 
@@ -74,11 +85,16 @@ impl Equations {
         };
         equations.add_statements(&text.transitions, &definition.counters)?;
         equations.add_updates(&text.post_step, &definition.states)?;
+        let mut last: Option<(usize, Picking)> = None;
         for ((source, statement), origin) in
             parse_lines(&text.init)?.into_iter().zip(text.init_origins)
         {
             let picks = definition.picks.iter().find(|picks| picks.line == origin);
-            equations.add_seeding(source, statement, picks)?;
+            if last.is_none_or(|(line, _)| line != origin) {
+                let picking = picks.map(|picks| equations.picking(picks, &definition.picks));
+                last = picking.transpose()?.map(|picking| (origin, picking));
+            }
+            equations.add_seeding(source, statement, picks.zip(last.map(|last| last.1)))?;
         }
         let Scope {
             meanings,
@@ -285,8 +301,8 @@ impl Equations {
         Ok(())
     }
 
-    /// The terms of how many nodes a line picks, and how many it moves in each.
-    fn sizes(&mut self, picks: &Picks) -> Result<[TermId; 2]> {
+    /// `all` are those of the model.
+    fn picking(&mut self, picks: &Picks, all: &[Picks]) -> Result<Picking> {
         let (scope, terms) = (&self.scope, std::mem::take(&mut self.terms));
         let mut compiler = Compiler { scope, terms };
         let [nodes, n] = [0, 1].map(|k| {
@@ -294,14 +310,21 @@ impl Equations {
             compiler.expression(&context, &picks.sizes[k], Reads::Node)
         });
         self.terms = compiler.terms;
-        Ok([nodes?, n?])
+        let earlier = all
+            .iter()
+            .filter(|other| other.line < picks.line && other.text == picks.text);
+        let key = fingerprint([fingerprint_text(&picks.text), earlier.count() as u64]);
+        Ok(Picking {
+            key,
+            sizes: [nodes?, n?],
+        })
     }
 
     fn add_seeding(
         &mut self,
         source: SourceText,
         statement: Statement,
-        picks: Option<&Picks>,
+        picks: Option<(&Picks, Picking)>,
     ) -> Result<()> {
         if let Statement::Transition {
             name: None,
@@ -312,8 +335,16 @@ impl Equations {
         {
             let mut transition = self.transition(source, &left, &rate, &right)?;
             if let [(from, 1)] = transition.left[..] {
-                transition.text = picks.map_or(transition.text, |picks| picks.text.clone());
-                let picks = picks.map(|picks| self.sizes(picks)).transpose()?;
+                transition.text = picks.map_or(transition.text, |(picks, _)| picks.text.clone());
+                let picks = picks.map(|(_, picking)| picking);
+                let mut together = self
+                    .init
+                    .iter()
+                    .rev()
+                    .take_while(|line| picks.is_some() && line.picks == picks);
+                if together.any(|line| line.from == from) {
+                    return Err(source.error(0, "a Seed takes from each compartment once: give its left side all the strata that it names"));
+                }
                 self.init.push(Seeding {
                     from,
                     transition,

@@ -229,15 +229,16 @@ impl Model {
             transition, picks, ..
         } in lines
         {
-            let (Some([nodes, _]), text) = (picks, &transition.text) else {
+            let (Some([nodes, _]), text) = (picks.map(|picks| picks.sizes), &transition.text)
+            else {
                 continue;
             };
-            if !self.is_shared(terms, *nodes) {
+            if !self.is_shared(terms, nodes) {
                 refuse!(
                     "nodes in the Seed '{text}' must be the same in all nodes, as a global parameter is"
                 );
             } else if let Some(wanted) = terms
-                .value(*nodes)
+                .value(nodes)
                 .filter(|&wanted| wanted > self.nodes() as f64)
             {
                 refuse!(

@@ -100,7 +100,7 @@ fn straddles(action: &Action, set: &Compartments) -> bool {
 struct Ledger<'a> {
     model: &'a Model,
     entries: Vec<Entry>,
-    /// Infinite once an arrival by proportion has left it open.
+    /// Infinite once a migration or an arrival by proportion has left it open.
     bounds: Vec<f64>,
     /// By row, the most that a departure can take.
     found: &'a mut [u32],
@@ -113,9 +113,18 @@ impl<'a> Ledger<'a> {
             lands: moves(action).any(|(_, to)| set[to]),
             lands_from_outside: moves(action).any(|(from, to)| set[to] && !set[from]),
         });
+        let mut migrants = model
+            .migrations
+            .iter()
+            .flat_map(|migration| moves(&migration.action));
+        let unknown = if migrants.any(|(_, to)| set[to]) {
+            f64::INFINITY
+        } else {
+            0.0
+        };
         let bounds = model.u0.chunks(set.len()).map(|counts| {
             let inside = counts.iter().zip(set).filter(|(_, is_inside)| **is_inside);
-            inside.map(|(&count, _)| f64::from(count)).sum()
+            inside.fold(unknown, |sum, (&count, _)| sum + f64::from(count))
         });
         Self {
             model,
@@ -173,7 +182,7 @@ impl<'a> Ledger<'a> {
 }
 
 impl EventCheck {
-    /// Checks a model's events up to its last step. Rules, sources and migrations are left out.
+    /// Checks a model's events up to its last step. Rules and sources are left out.
     pub fn new(model: &Model, poll: ProgressCallback) -> Result<Self> {
         let (table, equations) = (&model.events, &model.equations);
         let batches = table.batches();

@@ -268,3 +268,31 @@ fn reads_neighbors_counts(terms: &Terms, rates: &[TermId]) -> bool {
         .iter()
         .any(|&id| matches!(terms[id], Term::Input(Input::Count(_))))
 }
+
+impl Model {
+    /// Whether it compares `t` with anything but a date, or keeps it in a state, so that it would mean
+    /// something else if `t` were counted from another day. `dated` are the parameters that are dates.
+    pub fn reads_origin(&self, dated: &[usize]) -> Result<bool> {
+        let mut compiler = self.equations.compiler();
+        for (rule, name) in self.rules.iter().zip(&self.equations.definition.counters) {
+            rule.condition(name, &mut compiler)?;
+        }
+        let terms = &compiler.terms;
+        let is_time = |id: &TermId| terms[*id] == Term::Input(Input::Time);
+        let is_date = |id: &TermId| match terms[*id] {
+            Term::Input(Input::Parameter(index)) => dated.contains(&index),
+            Term::Input(Input::EdgeProperty(_)) => true,
+            _ => false,
+        };
+        let reads = |term: &Term| match term {
+            Term::Apply(Op::Less | Op::LessOrEqual | Op::Equal | Op::NotEqual, both) => {
+                both.iter().any(is_time) && !both.iter().any(is_date)
+            }
+            Term::Apply(Op::Subtract, [a, b, _]) => {
+                is_time(a) && matches!(terms[*b], Term::Input(Input::State(_)))
+            }
+            _ => false,
+        };
+        Ok(terms.iter().any(|(_, term)| reads(term)))
+    }
+}

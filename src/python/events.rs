@@ -138,6 +138,12 @@ impl EventTable {
     }
 
     #[getter]
+    fn last_time(&self) -> f64 {
+        let last = self.0.batches().last();
+        last.map_or(f64::NEG_INFINITY, |batch| self.0.grid.time(batch.step))
+    }
+
+    #[getter]
     fn early(&self) -> usize {
         self.0.early()
     }

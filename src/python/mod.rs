@@ -17,6 +17,7 @@ mod simulation;
 mod snapshot;
 mod stays;
 mod strata;
+mod variations;
 
 #[pyo3::pymodule]
 mod _core {

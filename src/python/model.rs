@@ -242,6 +242,10 @@ impl Model {
         self.0.rate_of_one_substep()
     }
 
+    fn reads_origin(&self, dated: Vec<usize>) -> PyResult<bool> {
+        guarded(|| self.0.reads_origin(&dated))
+    }
+
     fn is_contact_network(&self) -> bool {
         self.0.is_contact_network()
     }

@@ -1,17 +1,18 @@
 //! Running replicates.
 
-use numpy::{PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
+use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use super::copies::{copied, texts};
-use super::errors::{InputError, guarded, interruptible};
+use super::errors::{guarded, interruptible};
 use super::model::Model;
 use super::output::into_dict;
+use super::variations::{Varied, variations, views};
 use crate::error::Result;
 use crate::model::Groups;
 use crate::runtime::memory::check_room;
-use crate::simulation::{self, Quantity, Variation};
+use crate::simulation;
 use crate::solver::Method;
 
 /// The attributes of Python's `SolverOptions`.
@@ -21,30 +22,6 @@ struct SolverOptions {
     tolerance: Option<f64>,
     leap: Option<f64>,
     on_shortfall: String,
-}
-
-/// The fields of Python's `Variation`: a kind of quantity, its index, the rows and their repeats.
-#[derive(FromPyObject)]
-pub struct Varied<'py>(String, usize, PyReadonlyArray2<'py, f64>, u64);
-
-pub fn variations<'a>(given: &'a [Varied]) -> PyResult<Vec<Variation<'a>>> {
-    let read = |Varied(kind, index, rows, repeats): &'a Varied| {
-        let of = match kind.as_str() {
-            "parameter" => Quantity::Parameter(*index),
-            "count" => Quantity::Count(*index),
-            "state" => Quantity::State(*index),
-            "timer" => Quantity::Timer(*index),
-            "ban" => Quantity::Ban(*index),
-            _ => return Err(InputError::new_err(format!("unknown quantity '{kind}'"))),
-        };
-        Ok(Variation {
-            of,
-            values: rows.as_slice()?,
-            width: rows.shape()[1],
-            repeats: *repeats,
-        })
-    };
-    given.iter().map(read).collect()
 }
 
 /// See [`simulation::Settings`].
@@ -119,7 +96,8 @@ pub fn run<'py>(
     varied: Vec<Varied>,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Bound<'py, PyDict>> {
-    let variations = variations(&varied)?;
+    let views = views(&varied);
+    let variations = variations(&varied, &views);
     let (model, replicates) = (&model.0, first..first.saturating_add(replicates));
     let output = interruptible(py, progress, |poll| {
         simulation::run(model, settings.copy()?, replicates, &variations, poll)

@@ -14,8 +14,9 @@ use super::event_spec::{EventSpec, event_kind};
 use super::events::EventTable;
 use super::model::Model;
 use super::output::{log_columns, rows_so_far};
-use super::run::{Settings, Varied, variations};
+use super::run::Settings;
 use super::snapshot::{from_arrays, to_arrays};
+use super::variations::{Varied, variations, views};
 use crate::error::Result;
 use crate::model::{EDGES, EdgeList, Parameter};
 use crate::runtime::RunControl;
@@ -82,7 +83,8 @@ impl Simulation {
         replicate: u64,
         start: Vec<Varied>,
     ) -> PyResult<Self> {
-        let start = variations(&start)?;
+        let views = views(&start);
+        let start = variations(&start, &views);
         interruptible(py, None, |poll| {
             let control = RunControl::new(poll, 1.0, Duration::ZERO);
             simulation::Simulation::new(
@@ -294,7 +296,8 @@ impl Simulation {
         state: Vec<Varied>,
         name: Option<u32>,
     ) -> PyResult<()> {
-        let state = variations(&state)?;
+        let views = views(&state);
+        let state = variations(&state, &views);
         self.with(|simulation| simulation.set(values.into_iter().collect(), &state, name))
     }
 

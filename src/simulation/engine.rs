@@ -65,7 +65,7 @@ impl Simulation {
         } = self;
         state.fill_start(model, plan);
         state.fill_constants(model, plan);
-        state.fill_variations(model, plan, variations);
+        state.fill_variations(model, plan, variations)?;
         state.reseed(plan, plan.settings.seed);
         step::init::apply(&mut self.view(control))
     }

@@ -41,4 +41,4 @@ pub use post::{Handle, Post, PostedAction, Repeat};
 pub use record::{LogEntry, LogOrigin, Output, OutputArray, OutputKind, OutputValues, Shortfall};
 pub use settings::{MAX_THREADS, Settings, cores};
 pub use trigger::{Trigger, TriggerKind, TriggeredCall};
-pub use variation::{Quantity, Variation};
+pub use variation::{Quantity, Rows, Variation};

@@ -5,6 +5,10 @@ use std::ops::Range;
 use crate::error::{Result, refuse};
 use crate::events::{EventKind, MAX_COUNT};
 use crate::model::{Model, Parameter};
+use crate::runtime::memory::check_room;
+
+/// A count that is added to this is rounded to a whole number.
+const WHOLE: f64 = (1u64 << 52) as f64;
 
 /// Something that each node has a value of.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -35,28 +39,33 @@ impl Quantity {
 
     /// Refuses what it cannot be.
     pub(super) fn check(self, model: &Model, values: &[f64]) -> Result<()> {
+        fn first_bad(values: &[f64], takes: impl Fn(f64) -> bool) -> Option<f64> {
+            // Without a branch for each value, as all are good as a rule.
+            let are_good = values.iter().fold(true, |all, &value| all & takes(value));
+            values[..values.len() * usize::from(!are_good)]
+                .iter()
+                .copied()
+                .find(|&value| !takes(value))
+        }
         let names = &model.equations.definition;
-        let (name, takes): (Option<&str>, fn(f64) -> bool) = match self {
-            Self::Parameter(index) => (
-                names.parameters.get(index).map(|name| &**name),
-                f64::is_finite,
-            ),
-            Self::State(index) => (names.states.get(index).map(|name| &**name), f64::is_finite),
-            Self::Count(index) => (names.compartments.get(index).map(|name| &**name), |count| {
-                (0.0..=MAX_COUNT).contains(&count) && count == f64::from(count as i32)
-            }),
-            Self::Timer(index) => (
-                model
-                    .rules
-                    .get(index / 2)
-                    .map(|_| &*names.counters[index / 2]),
-                |time| time >= 0.0,
-            ),
-            Self::Ban(index) => (EventKind::ALL.get(index).map(|kind| kind.name()), |time| {
-                time >= 0.0
-            }),
+        let name = match self {
+            Self::Parameter(index) => names.parameters.get(index).map(String::as_str),
+            Self::Count(index) => names.compartments.get(index).map(String::as_str),
+            Self::State(index) => names.states.get(index).map(String::as_str),
+            Self::Timer(index) => model
+                .rules
+                .get(index / 2)
+                .map(|_| &*names.counters[index / 2]),
+            Self::Ban(index) => EventKind::ALL.get(index).map(|kind| kind.name()),
         };
-        match (name, values.iter().find(|value| !takes(**value))) {
+        let bad = match self {
+            Self::Count(_) => first_bad(values, |count| {
+                (0.0..=MAX_COUNT).contains(&count) & (count == count + WHOLE - WHOLE)
+            }),
+            Self::Timer(_) | Self::Ban(_) => first_bad(values, |time| time >= 0.0),
+            _ => first_bad(values, f64::is_finite),
+        };
+        match (name, bad) {
             (None, _) => refuse!("the model has no {self:?}"),
             (Some(name), Some(value)) => refuse!("'{name}' cannot start as {value}"),
             _ => Ok(()),
@@ -64,63 +73,79 @@ impl Quantity {
     }
 }
 
-/// Values that stand in for the model's own. Each row serves `repeats` replicates in succession, and
-/// a lone row serves all.
-#[derive(Clone, Copy, Debug)]
+/// Numbers as (row, node), which may lie anywhere in their owner's arrays.
+pub trait Rows: Sync {
+    /// The second is 1 if all nodes have the same.
+    fn shape(&self) -> [usize; 2];
+    /// Writes a row's values from the node `first` on into every `step`th of `cells`.
+    fn copy(&self, row: usize, first: usize, cells: &mut [f64], step: usize);
+}
+
+/// Values that stand in for the model's own. Each row serves `repeats` replicates in succession.
+#[derive(Clone, Copy)]
 pub struct Variation<'a> {
     pub of: Quantity,
-    pub values: &'a [f64],
-    /// The length of a row: 1, or the number of nodes.
-    pub width: usize,
+    pub rows: &'a dyn Rows,
     pub repeats: u64,
 }
 
 impl Variation<'_> {
-    /// The rows of some replicates, if it has them.
-    fn rows(&self, replicates: &Range<u64>) -> Option<&[f64]> {
-        if self.values.len() == self.width {
-            return Some(self.values);
+    /// Refuses one that has no values for the nodes of some replicates.
+    pub(super) fn check_shape(&self, model: &Model, replicates: &Range<u64>) -> Result<()> {
+        let [rows, width] = self.rows.shape();
+        if ![1, model.nodes()].contains(&width)
+            || (rows as u64).saturating_mul(self.repeats) < replicates.end
+        {
+            refuse!("what differs between replicates needs a value for each");
         }
-        let [first, last] =
-            [replicates.start, replicates.end - 1].map(|k| k.checked_div(self.repeats));
-        self.values
-            .get(first? as usize * self.width..(last? as usize + 1) * self.width)
+        self.of.check(model, &[])
     }
 
-    /// Where a replicate's row starts.
-    pub(super) fn row(&self, replicate: u64) -> usize {
-        usize::from(self.values.len() > self.width)
-            * (replicate / self.repeats) as usize
-            * self.width
+    /// [`Rows::copy`] for a replicate.
+    pub(super) fn copy(&self, replicate: u64, first: usize, cells: &mut [f64], step: usize) {
+        self.rows
+            .copy((replicate / self.repeats) as usize, first, cells, step);
+    }
+
+    /// A replicate's row.
+    pub(super) fn row(&self, replicate: u64) -> Result<Vec<f64>> {
+        check_room(
+            self.rows.shape()[1],
+            2 * size_of::<f64>(),
+            "a value for each node",
+        )?;
+        let mut values = vec![0.0; self.rows.shape()[1]];
+        self.copy(replicate, 0, &mut values, 1);
+        Ok(values)
     }
 }
 
-/// Checks the variations of some replicates, and gives the model whose parameters have their forms.
+/// The model whose parameters have the forms of their variations, if those fit some replicates.
 pub(super) fn varied(
     model: &Model,
     variations: &[Variation],
     replicates: &Range<u64>,
 ) -> Result<Model> {
-    let (amounts, mut by_node) = (model.amounts()?, Vec::new());
+    let (amounts, mut forms) = (model.amounts()?, Vec::new());
     for variation in variations {
-        let fits = [1, model.nodes()].contains(&variation.width) && variation.repeats > 0;
-        let Some(values) = variation.rows(replicates).filter(|_| fits) else {
-            refuse!("what differs between replicates needs a value for each");
+        variation.check_shape(model, replicates)?;
+        let Quantity::Parameter(index) = variation.of else {
+            continue;
         };
-        variation.of.check(model, values)?;
-        if let Quantity::Parameter(index) = variation.of {
-            for &(_, measure) in amounts.iter().filter(|amount| amount.0 == index) {
-                model.check_values(index, measure, values)?;
+        for &(_, measure) in amounts.iter().filter(|amount| amount.0 == index) {
+            for replicate in replicates.clone() {
+                let mut value = [0.0];
+                variation.copy(replicate, 0, &mut value, 1);
+                model.check_values(index, measure, &value)?;
             }
-            let first = &values[..variation.width];
-            by_node.push((
-                index,
-                match first {
-                    [value] => Parameter::Constant(*value),
-                    _ => Parameter::PerNode(first.into()),
-                },
-            ));
         }
+        forms.push((
+            index,
+            match &variation.row(replicates.start)?[..] {
+                [value] => Parameter::Constant(*value),
+                values => Parameter::PerNode(values.into()),
+            },
+        ));
     }
-    model.with_parameters(by_node)
+    model.with_parameters(forms)
 }

@@ -115,6 +115,11 @@ impl Tile {
         f64x8::load_array(simd, self.packs[self.start(column) + pack].0)
     }
 
+    #[inline(always)]
+    pub fn value(&self, column: Column, lane: usize) -> f64 {
+        self.packs[self.start(column) + lane / PACK].0[lane % PACK]
+    }
+
     /// The first value of a pack.
     #[inline(always)]
     pub fn first_in(&self, column: Column, pack: usize) -> f64 {

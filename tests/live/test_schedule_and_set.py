@@ -117,3 +117,8 @@ def test_set_takes_levels():
     sim = model.start()
     sim.set(S_old=7, **{"S[young]": 5})
     assert sim.u.tolist() == [[5, 7]]
+    sim = model.replace(u0={"S[age]": [1, 1], "node": [1, 2]}).start()
+    sim.set(**{"S[age]": [5, 6]})
+    assert sim.u.tolist() == [[5, 5], [6, 6]]
+    with pytest.raises(si.InputError, match=r"'S' is a sum.*S\[age\]"):
+        sim.set(S=0)

@@ -191,3 +191,58 @@ def test_what_may_be_a_slip_is_questioned():
         births(tspan=[3], u0={"node": ["a", "B"], "X": 0}).run(after=births().run())
     with pytest.warns(si.SimInfWarning, match="until stopped 1 replicate early"):
         births(tspan=[3]).run(after=births().run(until="t == 1"))
+
+
+def test_a_simulation_hands_on_the_swept_values_that_it_was_given(tmp_path):
+    def at(time):
+        return births(tspan=[time], gdata={"k": 0, "j": 0, "i": 0})
+
+    sim = at(3).start(after=at(2).run(parameters={"k": [5], "j": [[1, 2]], "i": [7]}))
+    sim.set(i=8)
+    sim.advance()
+    sim.save(tmp_path / "run")
+    for earlier in (sim, sim.result(), si.load(tmp_path / "run")):
+        result = at(4).run(after=earlier, record=["k", "j", "i"])
+        assert [result[name].ravel().tolist() for name in "kji"] == [[5, 5], [1, 2], [0, 0]]
+
+
+def test_runs_from_one_date_share_their_draws_in_whichever_year_tspan_begins():
+    model = births(tspan=["2023-12-30"], gdata={"k": 5})
+    earlier, days = model.run(parameters={"k": [0]}), ["2023-12-31", "2024-01-05"]
+    runs = [
+        model.replace(tspan=own).run(after=earlier, parameters={"k": [5]}, seed=2)
+        for own in (days, days[1:])
+    ]
+    assert (runs[0].u[0, -1] == runs[1].u[0, -1]).all()
+    assert (runs[0].u[0] == model.replace(tspan=days).run(seed=2).u).all()
+
+
+def test_a_new_year_questions_times_that_are_numbers():
+    earlier, later = births(tspan=["2023-12-31"]).run(), births(tspan=["2024-01-09"])
+    exits = {"event": 0, "time": 3, "node": "a", "n": 1, "select": 1}
+    doubtful = {
+        "the events' times": {"events": exits, "E": {"X": ["X"]}},
+        "the schedule of k": {"k": si.Schedule({1: 1, 3: 2}, period=7)},
+        "what t is compared with": {"transitions": ["@ -> t > 400 -> X"]},
+        "what t is": {"v0": {"last": 0}, "processes": [si.Rule("r", "t - last > 9", si.Block())]},
+    }
+    for words, changes in doubtful.items():
+        with pytest.warns(si.SimInfWarning, match=f"365 less than.*{words}"):
+            later.replace(**changes).run(after=earlier)
+    dated = {"ldata": {"opens": ["2024-01-01"] * 2}, "gdata": {"k": si.Schedule({1: 1, 9: 2}, 365)}}
+    later.replace(transitions=["@ -> k * (t >= opens) * (month(t) < 3) -> X"], **dated).run(
+        after=earlier
+    )
+
+
+def test_what_a_simulation_does_not_hand_on_is_questioned():
+    exits = {"event": 0, "node": "a", "n": 1, "select": 1}
+    model = births(events=exits | {"time": 1}, E={"X": ["X"]})
+    sim, later = model.start(), model.replace(tspan=[3])
+    sim.block("exit")
+    sim.schedule(exits | {"time": 3})
+    sim.advance()
+    with pytest.warns(si.SimInfWarning, match="rows of sim.schedule are yet to come"):
+        later.run(after=sim)
+    with pytest.warns(si.SimInfWarning, match="lacks its bans"):
+        later.run(after=sim.result())

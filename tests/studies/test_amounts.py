@@ -115,3 +115,12 @@ def test_a_filter_takes_them():
     counts = np.arange(401)
     exact = np.log(stats.binom.pmf(counts, 400, 0.5) @ stats.poisson.pmf(200, counts))
     assert fit.loglik == pytest.approx(exact, abs=0.02)
+
+
+def test_a_rule_moves_those_whom_its_condition_found():
+    rule = si.Rule("r", "found > 0", si.Event("exit", n="found", select="I"))
+    model = herds(events=None, tspan=[1], processes=[]).replace(
+        transitions=["found <- random.binomial(I, 0.01)"], processes=[rule]
+    )
+    result = model.run(seed=1, replicates=5000)
+    assert fit_to_distribution(100 - result["I"][:, 0, 0], stats.binom(100, 0.01)) > RARE

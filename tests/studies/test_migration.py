@@ -139,3 +139,11 @@ def test_bad_migrations_are_refused():
     for words, call in refusals.items():
         with pytest.raises(si.InputError, match=words):
             call()
+
+
+def test_check_events_does_not_know_who_will_have_come():
+    model = towns(events={"event": 0, "time": 0, "node": 2, "n": 1, "select": "all"})
+    with pytest.warns(si.SimInfWarning, match="migrations move individuals"):
+        assert model.check_events().empty
+    with pytest.warns(si.SimInfWarning, match="'move' have the name 'extTrans'"):
+        model.start().tap(print, names="move")

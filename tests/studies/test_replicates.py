@@ -1,5 +1,6 @@
 """Replicates that differ: a start for each, and parameters with a value for each node."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -46,6 +47,24 @@ def test_each_form_of_a_sweep_by_node_is_the_same(tmp_path):
     assert rates({"beta": [1, 2]})["beta"][:, 0].tolist() == [[1, 1, 1], [2, 2, 2]]
 
 
+@pytest.mark.parametrize(
+    ("ids", "columns"),
+    [([2, 0, 1], range(3)), ([10, 20, 30], [30, 10, 20]), ([1, 2, 3], [3, 2, 1])],
+)
+def test_a_frames_columns_are_ids(ids, columns):
+    model = si.Model([], ["X"], u0={"node": ids, "X": 0}, tspan=[0], gdata={"k": 0})
+    frame = pd.DataFrame([list(columns)], columns=columns)
+    assert model.run(parameters={"k": frame}, record="k")["k"].ravel().tolist() == ids
+    with pytest.warns(si.SimInfWarning, match="each of its rows is a replicate"):
+        model.run(parameters={"k": pd.Series(1, pd.Index(ids, name="node"))})
+
+
+def test_a_plot_has_a_line_for_each_row():
+    ax = sir().run(parameters={"beta": RATES[:2]}, replicates=3).plot("I")
+    assert len(ax.lines) == 2
+    plt.close(ax.figure)
+
+
 def test_a_table_of_starts_is_matched_by_replicate_and_id(tmp_path):
     model = sir().replace(beta=0, gamma=0, events=None)
     table = model.run(u0=STARTS).to_pandas().query("time == 5").sample(frac=1, random_state=1)
@@ -69,9 +88,14 @@ TABLE = {"replicate": [0, 0, 0, 1, 1, 1], "node": IDS * 2, "S": 1, "I": 1, "R": 
         ({"u0": pd.DataFrame(TABLE)[:5]}, "replicate 1, has no row for 1 node: 'z'"),
         ({"u0": TABLE | {"replicate": 0}}, "row 4.*only once"),
         ({"u0": STARTS, "parameters": {"beta": [1, 2]}}, "parameters has 2 and u0 has 10"),
-        ({"parameters": {"beta": [[1, 2]]}}, "column 'beta', row 1 has 2 rows and u0 has 3"),
-        ({"parameters": {"beta": [1, [1, np.nan, 2]]}}, "column 'beta', row 2.*missing"),
+        ({"parameters": {"beta": [[1, 2]]}}, "parameters, row 1: beta has 2 rows and u0 has 3"),
+        ({"parameters": {"beta": [1, [1, np.nan, 2]]}}, "parameters, row 2: beta.*missing"),
         ({"parameters": {"beta": [1, [1, -1, 2]]}}, "beta cannot be negative.*row 2"),
+        ({"parameters": {"beta": pd.DataFrame(RATES, columns=["x", "y", "w"])}}, "no such id"),
+        (
+            {"u0": STARTS[:2], "parameters": pd.DataFrame({"replicate": [1, 0], "beta": 1})},
+            "sort them",
+        ),
         ({"parameters": {"beta": [1]}, "by": "beta"}, "cannot differ between replicates"),
     ],
 )

@@ -49,21 +49,37 @@ def test_it_moves_n_or_all_and_both_numbers_can_be_swept(tmp_path):
     assert set(result.log["name"]) == {"S -> I"} and set(result.log["kind"]) == {"init"}
 
 
-def test_lines_come_in_order_and_take_subscripts():
+def test_lines_come_in_order():
     assert herds("S -> S < 9 -> I", si.Seed("S -> I", n=5)).run()["I"].tolist() == [[1, 3, 0, 8, 5]]
-    model = si.Model(
-        [],
-        ["S[age]", "I[age]"],
-        strata={"age": ["young", "old"]},
-        u0={"S[young]": [4, 0], "S[old]": [0, 4], "I": 0},
-        tspan=[0],
-        init=[si.Seed("S[age] -> I[age]", n=3), si.Seed("S[old] -> I[young]")],
+
+
+def test_another_line_or_seed_changes_no_pick():
+    seed, sizes = si.Seed("S -> I"), {"u0": {"S": [9] * 5, "I": 0}}
+    alone, behind, twice = (
+        herds(*init, **sizes).run(seed=1, replicates=99)["I"]
+        for init in ([seed], ["S -> 0 -> I", seed], [seed] * 2)
     )
-    assert model.run()["I[age]"][0].tolist() == [[3, 0], [1, 3]]
+    assert (alone == behind).all() and (twice >= alone).all() and (twice != 2 * alone).any()
+
+
+def test_with_strata_it_is_one_seed_among_all_levels():
+    keywords = {
+        "strata": {"age": ["young", "old"]},
+        "u0": {"S[young]": [1, 0], "S[old]": [2, 4], "I": 0},
+    }
+    model = si.Model(
+        [], ["S[age]", "I[age]"], tspan=[0], init=[si.Seed("S[age] -> I[age]", n=2)], **keywords
+    )
+    cases = model.run(seed=1, replicates=9000)["I[age]"].reshape(-1, 4)
+    assert (
+        fit_to_table(cases, {(1, 1, 0, 0): 2 / 7, (0, 2, 0, 0): 1 / 7, (0, 0, 0, 2): 4 / 7}) > RARE
+    )
+    with pytest.raises(si.InputError, match="takes from each compartment once"):
+        model.replace(init=[si.Seed("S[old] -> I[age]")])
 
 
 def test_bad_seeds_are_refused():
-    with pytest.raises(si.SimulationError, match="pick 5 nodes, but only 4 have a weight above 0"):
+    with pytest.raises(si.SimulationError, match="nodes=5, but of all the nodes only 4 have"):
         herds(si.Seed("S -> I", nodes=5)).run()
     with pytest.raises(si.SimulationError, match=r"node 3.*the weight in the Seed 'S -> I' is -1"):
         herds(si.Seed("S -> I", weight="S - 1")).run()

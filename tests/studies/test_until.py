@@ -74,6 +74,7 @@ def test_stopped_is_saved_and_has_the_form_of_the_times(tmp_path):
     dated = branching(tspan=pd.date_range("2024-02-27", periods=5), gdata={"b": 0, "d": 0, "k": 0})
     dated.run(until="month(t) == k", parameters={"k": [3, 4]}).save(tmp_path / "result")
     assert si.load(tmp_path / "result").stopped.astype(str).tolist() == ["2024-03-01", "NaT"]
+    assert si.load(tmp_path / "result").to_xarray()["stopped"].dt.day[0] == 1
 
 
 def test_a_bad_condition_is_refused():
@@ -84,7 +85,8 @@ def test_a_bad_condition_is_refused():
     with pytest.raises(si.InputError, match="until must be the same in all nodes"):
         model.run(until="t > b", parameters={"b": [[1, 2]]})
     assert model.run(until="t > k", parameters={"k": [1, 2]}).stopped.tolist() == [2, 3]
-    with pytest.raises(si.InputError, match="until must be a condition"):
-        model.run(until=5)
+    for time in (5, "2020-01-01"):
+        with pytest.raises(si.InputError, match="until must be a condition"):
+            model.run(until=time)
     with pytest.raises(si.SimulationError, match="time 2: the condition of until is NaN"):
         model.run(until="t > 1 ? sqrt(-t) : 0")

@@ -299,9 +299,9 @@ class Model:
         """Find, without a run, the events that must fail because the node cannot hold so many.
 
         Each fault is treated as if the missing individuals had been there, so that it shows once.
-        Where chance has a say (proportions, births and deaths as transitions, a select that takes
-        only the infected), other events may fail as well. A warning says so, and the frame's
-        `attrs["unknown"]` lists the reasons. What processes do in a run is left out.
+        Where chance has a say (proportions, migrations, births and deaths as transitions, a select
+        that takes only the infected), other events may fail as well. A warning says so, and the
+        frame's `attrs["unknown"]` lists the reasons. What rules, sources and setups do is left out.
 
         Returns:
             The events in the order of the run, with `row`, their index in `events`, and

@@ -83,13 +83,7 @@ class Result:
 
         If `tspan` has dates they are dates, and NaT stands for NaN.
         """
-        data, timeline = self._data, self._data.layout.timeline
-        times = np.full(data.shape[0], np.nan) if data.stopped is None else data.stopped.copy()
-        if timeline.origin is not None:
-            never = np.isnan(times)
-            times = timeline.as_given(np.where(never, timeline.start, times))
-            times[never] = np.datetime64("NaT")
-        return data.as_asked(times)
+        return self._data.stop_times()
 
     @property
     def shortfalls(self) -> "pd.DataFrame":

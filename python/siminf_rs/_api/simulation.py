@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 from siminf_rs._api.result import Result
 from siminf_rs._common.arguments import SeedLike, finite_number, read_seed, texts, whole_number
 from siminf_rs._common.lazy import pd
-from siminf_rs._common.wording import counted, nearest, shown, without_warnings
+from siminf_rs._common.wording import counted, listed, nearest, shown, warn, without_warnings
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.event_specs import Event, read_event_name
 from siminf_rs._inputs.events import EVENT_NAMES, read_events
@@ -24,7 +23,6 @@ from siminf_rs._live.engine import Engine
 from siminf_rs._live.rewiring import edges_to_add, edges_to_remove, position_of
 from siminf_rs._live.taps import Tap
 from siminf_rs._model.compiled import CompiledModel, with_more_events
-from siminf_rs._results.data import ResultLayout
 from siminf_rs._running.continuing import Ending, ending_of_state
 from siminf_rs._running.outcome import make_recording
 from siminf_rs._running.progress import Progress
@@ -179,14 +177,18 @@ class Simulation:
                 table["replicate"][:] = 0
         if self.time < engine.inputs.timeline.end - engine.inputs.timeline.slack:
             output["state"] = None
-        return Result(make_recording(output, engine.inputs, self._layout()))
-
-    def _layout(self) -> ResultLayout:
-        return replace(self._engine.spec.layout, has_replicates=False, sweep={}, node_sweep={})
+        return Result(make_recording(output, engine.inputs, engine.spec.lone_layout()))
 
     def _ending(self) -> Ending:
-        state = self._engine.call(self._engine.core.carried)
-        return ending_of_state(self._layout(), self.time, state.reshape(1, -1, len(self.nodes)))
+        engine, (_, now) = self._engine, self._engine.core.step
+        if engine.scheduled_until >= now:
+            warn(
+                "after: rows of sim.schedule are yet to come, but only the model's own are applied"
+            )
+        state = engine.call(engine.core.carried)
+        return ending_of_state(
+            engine.spec.lone_layout(), self.time, state.reshape(1, -1, len(self.nodes))
+        )
 
     def apply(self, event: Event) -> None:
         """Apply an event now, whatever is banned. If it fails, nothing has changed."""
@@ -225,6 +227,7 @@ class Simulation:
         new = with_more_events(old, more)
         engine.call(engine.core.use_events, new.inputs.events.table)
         engine.use(new)
+        engine.scheduled_until = max(engine.scheduled_until, more.table.last_time)
         engine.note_act()
 
     def post(
@@ -360,6 +363,8 @@ class Simulation:
         wanted = None
         if names is not None:
             wanted = frozenset(engine.inputs.strata.with_tallies(texts(names, "tap: names")))
+            if moves := wanted & {own.name for own in engine.inputs.processes.migrations}:
+                warn(f"tap: the moves of {listed(sorted(moves))} have the name 'extTrans'")
         tap = Tap(callback, wanted, of_process=engine.acting is not None)
         is_at_start = self.time <= self._engine.inputs.timeline.start
         engine.taps.attach(tap, engine.seeding if is_at_start else None)

@@ -1,6 +1,6 @@
 """Single events and bans, and their passage to the core."""
 
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -156,7 +156,7 @@ class EventSpecs:
     """Checks events against one model. Many differ only in their node, and share the rest."""
 
     def __init__(
-        self, nodes: Nodes, E: Matrix, N: Matrix, events: Events, parameters: Collection[str]
+        self, nodes: Nodes, E: Matrix, N: Matrix, events: Events, parameters: Mapping[str, Any]
     ) -> None:
         self._nodes, self._E, self._N, self._table = nodes, E, N, events.table
         self._parameters = parameters
@@ -179,6 +179,7 @@ class EventSpecs:
             return None
         (text, column), known = written, list(self._parameters)
         if (name := flat_name(text)) not in known:
+            known = [k for k, v in self._parameters.items() if not isinstance(v, np.ndarray)]
             raise InputError(
                 f"{what}: {event!r}: {column} is no global parameter, and only a Rule takes an "
                 f"expression. {nearest(text, known)}"

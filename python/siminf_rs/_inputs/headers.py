@@ -101,11 +101,11 @@ def match_headers(source: object, what: str, names: Collection[str]) -> Table:
     return _respelled(table, set(names), among=names) if _is_frame_or_file(source) else table
 
 
-def match_sweep(source: object, names: Collection[str]) -> Table:
+def match_sweep(table: Table, names: Collection[str], was_dict: bool) -> Table:
     """The table of a sweep, for a model with the values `names`."""
-    table = match_headers(source, "parameters", names)
-    if not _is_frame_or_file(source):
+    if was_dict:
         return table
+    table = _respelled(table, set(names), among=names)
     # Numbers under an unknown name are kept, to be refused: they are likely a misspelt parameter.
     kept = [
         name

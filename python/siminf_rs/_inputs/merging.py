@@ -21,6 +21,7 @@ from siminf_rs._inputs.headers import match_value_tables
 from siminf_rs._inputs.migration import Migration
 from siminf_rs._inputs.nodes import Nodes, counts_table, read_nodes
 from siminf_rs._inputs.processes import Process, Rule, Source, has_setup, own_process, sources_of
+from siminf_rs._inputs.seeding import Seed
 from siminf_rs._inputs.strata import Strata
 from siminf_rs._inputs.stratified_counts import flat_counts
 from siminf_rs._inputs.text import ModelText, named_expressions
@@ -281,11 +282,12 @@ def _read_members(given: Any, before: Sequence[Member]) -> list[Member]:
     for position, process in enumerate(given):
         if not isinstance(process, Process):
             raise InputError(
-                f"processes[{position}] must be a Process, Rule or Exogenous, not {shown(process)}"
+                f"processes[{position}] must be a Process, Rule, Migration or Exogenous, not "
+                + ("a Seed, which goes in init" if isinstance(process, Seed) else shown(process))
             )
         title = title_of(process, position)
         if any(other.process is process or other.title == title for other in members):
-            raise InputError(f"processes has {process!r} twice")
+            raise InputError(f"processes has {process!r} twice, or another of its name")
         with _error_context(title):
             member = earlier.get(id(process)) or Member(process, title, _read_text(process))
         members.append(replace(member, title=title, snapshot=own_process(process, title, memo)))

@@ -35,7 +35,12 @@ class Seed:
     def __init__(
         self, move: str, nodes: int | str = 1, n: int | str = 1, weight: str | float | None = None
     ) -> None:
-        if not isinstance(move, str) or move.count("->") != 1:
+        if (
+            not isinstance(move, str)
+            or move.count("->") != 1
+            or ":" in move
+            or "@" in move.split("->")[0]
+        ):
             raise InputError(f"a Seed takes a move such as 'S -> I', not {shown(move)}")
         if isinstance(weight, NUMBER):
             weight = repr(finite_number(weight, "a Seed's weight"))

@@ -60,6 +60,11 @@ class Timeline:
 
     def stream_seed(self, seed: int, start: float | None = None) -> int:
         """The seed of the streams of a run, or of a branch that begins at `start`."""
+        if start is None and self.origin is not None and self.start < 1:
+            # As for a tspan that begins on that date, in an earlier year.
+            origin = _origin_of(self.moments(np.array([self.start]))[0])
+            days = (self.origin - origin) / _DAY
+            return _core.stream_seed(seed, int(origin.astype(np.int64)), self.start + days)
         return _core.stream_seed(seed, self.day_zero, self.start if start is None else start)
 
     def number(self, time: object, what: str) -> float:
@@ -146,6 +151,11 @@ class Timeline:
         return f"{message} (with dates, {self.origin + _DAY} is t = 1)"
 
 
+def _origin_of(date: np.datetime64) -> np.datetime64:
+    origin: np.datetime64 = date.astype("datetime64[Y]").astype("datetime64[D]") - _DAY
+    return origin
+
+
 def _clock(date: np.datetime64) -> str:
     return str(date.astype("datetime64[s]")).partition("T")[2]
 
@@ -159,7 +169,7 @@ def read_timeline(tspan: object, dt: float) -> Timeline:
     # A range that starts at such a number goes on through others.
     question_numbers(times[:1], "tspan", RUN_TOGETHER[:2])
     if times.dtype.kind == "M":
-        origin = times[0].astype("datetime64[Y]").astype("datetime64[D]") - _DAY
+        origin = _origin_of(times[0])
         numbers = (times - origin) / _DAY
     timeline = Timeline(frozen(numbers), frozen(plain_times(times)), dt, origin, zone_of(tspan))
     try:

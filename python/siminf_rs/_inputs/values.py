@@ -212,7 +212,10 @@ def read_parameter(value: Any, name: str, nodes: Nodes) -> Parameter:
     if isinstance(value, NUMBER) or _is_single(value):
         return _single_number(value, name)
     if is_dict(value):
-        raise InputError(f"{name} is a dict: for a value that changes in time, use si.Schedule")
+        raise InputError(
+            f"{name} is a dict: for a value in each node, use a list or a pandas series by id; for "
+            "a parameter that changes in time, use si.Schedule"
+        )
     table = as_table({name: value}, name)
     return _numbers(table, name, nodes.join(table, None, name))
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from siminf_rs._common.wording import listed, nearest, shown, warn
 from siminf_rs._errors import InputError
+from siminf_rs._inputs.by_level import flat_values
 from siminf_rs._inputs.event_specs import MAX_INDIVIDUALS
 from siminf_rs._inputs.schedule import Schedule, from_now_on
 from siminf_rs._inputs.values import read_parameter
@@ -19,7 +20,7 @@ def set_values(engine: Engine, given: Mapping[str, Any], name_in_log: str) -> No
     """Change all of them or, if one is refused, none."""
     old, now = engine.compiled, engine.core.time
     inputs, parameters, state = old.inputs, {}, []
-    for name, value in old.flat(given).items():
+    for name, value in _flat(old, given).items():
         if name in inputs.compartments or name in old.values.states:
             state.append(_read_state(old, name, value))
         elif name not in old.values.parameters:
@@ -40,6 +41,26 @@ def set_values(engine: Engine, given: Mapping[str, Any], name_in_log: str) -> No
     name_number = engine.callbacks.number(name_in_log) if state else None
     engine.call(engine.core.set, new.by_position(changes), state, name_number)
     engine.use(new)
+    if engine.spec.replicates == 1 and inputs.timeline.earlier_end is not None:
+        engine.spec = engine.spec.without_sweep_of(parameters, new)
+
+
+def _flat(compiled: CompiledModel, given: Mapping[str, Any]) -> Mapping[str, Any]:
+    """With flat names. For a compartment, a plain list goes by node, as it does in `u0`."""
+    strata, counts = compiled.inputs.strata, {}
+    families = {family.name: family for family in strata.families if family.kind == "compartment"}
+    for name, value in given.items():
+        if name in families:
+            spelled = f"{name}[{', '.join(families[name].strata)}]"
+            raise InputError(
+                f"set: {name!r} is a sum. Set each of its levels, as **{{{spelled!r}: ...}}"
+            )
+        if name.partition("[")[0].strip() in families:
+            counts[name] = value
+    flat = compiled.flat({name: value for name, value in given.items() if name not in counts})
+    return (
+        {**flat_values(counts, "set", strata, flat, are_columns=True), **flat} if counts else flat
+    )
 
 
 def _read_state(compiled: CompiledModel, name: str, given: Any) -> Variation:

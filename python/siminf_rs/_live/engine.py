@@ -34,6 +34,7 @@ class Engine:
         compiled: The model, with the parameters and the events that the run has now.
         acting: The call, tap or process whose Python code is running, if any.
         seeding: What `init` did, for taps that are attached at the start.
+        scheduled_until: The time of the last row that `schedule` has added.
     """
 
     def __init__(
@@ -52,6 +53,7 @@ class Engine:
         self.processes = tuple(m.snapshot or m.process for m in inputs.processes.members)
         self.acting: Callback | Tap | Process | None = None
         self.seeding: Entries | None = None
+        self.scheduled_until = -math.inf
         self._is_busy = False
         self._frame_cost = 0
         self._rng: np.random.Generator | None = None
@@ -113,7 +115,7 @@ class Engine:
             spec = replace(self.spec, options=options, layout=replace(self.spec.layout, seed=seed))
             saved = replace(saved, spec=spec, rng=None)
         clone = Engine.resume(saved, self.core)
-        clone.seeding = self.seeding
+        clone.seeding, clone.scheduled_until = self.seeding, self.scheduled_until
         memo: CopyMemo = {id(sim): new_sim}
         if self._rng is not None:
             memo[id(self._rng)] = clone.rng

@@ -15,6 +15,7 @@ from siminf_rs._common.wording import abridged, shown
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.by_level import flat_values
 from siminf_rs._inputs.edges import Edges
+from siminf_rs._inputs.event_amounts import with_names
 from siminf_rs._inputs.event_matrices import Matrix
 from siminf_rs._inputs.event_specs import EventSpecs
 from siminf_rs._inputs.events import Events, EventSetting, event_frame
@@ -68,7 +69,7 @@ class Inputs:
 
     def event_specs(self, values: Values) -> EventSpecs:
         """What checks single events against this model."""
-        return EventSpecs(self.nodes, self.E, self.N, self.events, values.parameters.keys())
+        return EventSpecs(self.nodes, self.E, self.N, self.events, values.parameters)
 
     def event_setting(self) -> EventSetting:
         names, enter = self.compartments, self.options.enter
@@ -90,7 +91,8 @@ class Inputs:
         """Where some transfers stand that leave one node at one time, for a message."""
         columns = self.events.table.columns()
         node, time = self.nodes.ids[columns["node"][rows[0]]], columns["time"][rows[0]]
-        shares = abridged([f"{share:.10g}" for share in columns["proportion"][list(rows)]])
+        cells = with_names(columns)["proportion"][list(rows)]
+        shares = abridged([cell if isinstance(cell, str) else f"{cell:.10g}" for cell in cells])
         return (
             f"events, rows {abridged([str(row + 1) for row in rows])} (the proportions {shares} "
             f"out of node {shown(node)} at time {self.timeline.spell(time)})"

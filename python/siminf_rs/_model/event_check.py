@@ -13,6 +13,7 @@ def check_events(compiled: CompiledModel) -> "pd.DataFrame":
     reasons = {
         f"chance decides the size of {by_chance} by proportion": check["by_chance"],
         "transitions give births": check["births"],
+        "migrations move individuals": compiled.inputs.processes.migrations,
         "transitions cause deaths": check["deaths"],
         f"chance decides how many of a node are in select {abridged(selects)}": selects,
     }

@@ -226,6 +226,11 @@ def _varies(data: Recording) -> bool:
 def _scenarios(data: Recording) -> dict[str, Any]:
     """The replicates of each set of swept values or, if those are too many to tell apart, all."""
     swept = {name: values for name, values in data.layout.sweep.items() if np.ptp(values) > 0}
+    for name, own in data.layout.node_sweep.items():
+        if np.ptp(own, axis=0).any():
+            _, firsts, which = np.unique(own, axis=0, return_index=True, return_inverse=True)
+            numbers = (firsts[which.ravel()] + 1).astype(np.float64)
+            swept[f"{name}: row"] = numbers.repeat(data.shape[0] // len(own))
     if swept:
         rows, which = np.unique(np.column_stack(list(swept.values())), axis=0, return_inverse=True)
         if len(rows) <= _COLOURS:

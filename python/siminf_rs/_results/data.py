@@ -140,6 +140,16 @@ class Recording:
             "Say what to keep with run(record=[...])"
         )
 
+    def stop_times(self) -> NDArray[Any]:
+        """`stopped` in the form of the user's `tspan`."""
+        timeline = self.layout.timeline
+        times = np.full(self.shape[0], np.nan) if self.stopped is None else self.stopped.copy()
+        if timeline.origin is not None:
+            never = np.isnan(times)
+            times = timeline.as_given(np.where(never, timeline.start, times))
+            times[never] = np.datetime64("NaT")
+        return self.as_asked(times)
+
     def as_asked(self, values: NDArray[Any]) -> NDArray[Any]:
         """An array without its replicate axis, unless the user asked for replicates."""
         return values if self.layout.has_replicates else np.asarray(values[0])

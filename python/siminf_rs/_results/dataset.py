@@ -32,6 +32,9 @@ def to_xarray(data: Recording) -> Any:
         if name in variables or name in axes:
             name = free_name(name, {*variables, *coordinates, *sweep})
         coordinates[name] = _variable(["replicate"], values)
+    if data.stopped is not None:
+        name = free_name("stopped", {*variables, *coordinates})
+        coordinates[name] = _variable(["replicate"] * data.layout.has_replicates, data.stop_times())
     seed = data.layout.seed
     try:
         return xarray.Dataset(variables, coordinates, {"seed": _type_for(seed)(seed)})

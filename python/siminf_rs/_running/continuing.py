@@ -13,6 +13,7 @@ from siminf_rs._common.wording import counted, listed, warn
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.event_specs import Block
 from siminf_rs._inputs.events import EVENT_NAMES
+from siminf_rs._inputs.schedule import Schedule
 from siminf_rs._inputs.timeline import Timeline
 from siminf_rs._model.compiled import CompiledModel, continued
 from siminf_rs._results.data import Extent, Recording, ResultLayout
@@ -33,6 +34,7 @@ class Ending:
         replicates: How many it had.
         nodes: The ids along the last axis of `values`.
         values: Each quantity that is known, as (replicate, node).
+        lacks_bans: Whether bans are known to have held, and are not among those.
     """
 
     layout: ResultLayout
@@ -40,6 +42,7 @@ class Ending:
     replicates: int
     nodes: NDArray[Any]
     values: dict[_Key, NDArray[Any]] = field(default_factory=dict)
+    lacks_bans: bool = False
 
 
 def _keys(
@@ -83,7 +86,7 @@ def ending_of_result(data: Recording) -> Ending:
     for kind, (names, array) in zip(kinds, (data.u, data.v), strict=True):
         for position, name in enumerate(names):
             values[kind, expressions[name].strip(), 0] = array[:, -1, :, position]
-    return Ending(layout, time, replicates, layout.nodes, values)
+    return Ending(layout, time, replicates, layout.nodes, values, data.skipped is not None)
 
 
 def after_ending(compiled: CompiledModel, ending: Ending) -> CompiledModel:
@@ -91,7 +94,8 @@ def after_ending(compiled: CompiledModel, ending: Ending) -> CompiledModel:
     timeline, earlier, time = compiled.inputs.timeline, ending.layout.timeline, ending.time
     if (timeline.origin is None) != (earlier.origin is None):
         raise InputError("after: one tspan has dates and the other numbers: use one kind for both")
-    time += (earlier.day_zero or 0) - (timeline.day_zero or 0)
+    shift = (timeline.day_zero or 0) - (earlier.day_zero or 0)
+    time -= shift
     steps = (timeline.start - time) / timeline.dt
     if timeline.start < time - timeline.slack:
         raise InputError(
@@ -104,7 +108,32 @@ def after_ending(compiled: CompiledModel, ending: Ending) -> CompiledModel:
             f"after: the earlier run ended at {timeline.spell(time)}, and tspan must begin a whole "
             f"number of steps of {timeline.dt:g} later, not at {timeline.spell(timeline.start)}"
         )
+    if shift and (parts := _counted_from_origin(compiled, shift)):
+        warn(
+            f"after: t is counted anew, from 1 on {timeline.spell(1)}, and so is {shift:,} less "
+            f"than in the earlier run. That changes the meaning of {' and of '.join(parts)}. Give "
+            "those as dates, or use a tspan of numbers throughout"
+        )
     return continued(compiled, _without_noise(time, timeline) if round(steps) else timeline.start)
+
+
+def _counted_from_origin(compiled: CompiledModel, shift: int) -> list[str]:
+    """The parts of a model that would mean other days if `t` were counted from another."""
+    events, parts = compiled.inputs.events, []
+    if len(events) and not events.dated:
+        parts.append("the events' times")
+    dated = {}
+    for name, value in compiled.values.parameters.items():
+        if isinstance(value, Schedule) and value.times.dtype.kind != "M" and value.period != "year":
+            is_same = len(np.unique(value.times)) == 1 or (
+                value.period and shift % value.period == 0
+            )
+            parts += [f"the schedule of {name}"] * (not is_same)
+        elif isinstance(value, np.ndarray) and value.dtype.kind == "M":
+            dated[name] = value
+    if compiled.core.reads_origin(list(compiled.by_position(dated))):
+        parts.append("what t is compared with")
+    return parts
 
 
 def _without_noise(time: float, timeline: Timeline) -> float:
@@ -141,12 +170,13 @@ class Matching:
                 f"{listed(gone, 5)} are gone. If they are the same, give them the same ids"
             )
 
-    def _in_model_order(self, rows: NDArray[Any], ids: NDArray[Any], own: Any) -> Floats:
+    def _in_model_order(self, rows: NDArray[Any], ids: NDArray[Any], own: Any) -> NDArray[Any]:
         """Values by the earlier `ids`. New nodes have their `own`."""
         if self._are_same:
-            return np.array(rows, np.float64, order="C")
+            return np.require(rows, np.int32 if rows.dtype == np.int32 else np.float64, "A")
+        _core.check_fits(16.0 * len(rows) * len(self._ids), "after", "go on from fewer replicates")
         positions = _positions(self._ids, ids)
-        return np.ascontiguousarray(np.where(positions >= 0, rows[:, positions], own), np.float64)
+        return np.asarray(np.where(positions >= 0, rows[:, positions], own), np.float64)
 
     def start(self) -> Start:
         """What the model does not take from its own `u0` and `v0`."""
@@ -154,8 +184,6 @@ class Matching:
         inputs, states = compiled.inputs, compiled.values.states
         rules = tuple(rule.name for rule in inputs.processes.rules)
         self._check_names()
-        size = 16.0 * ending.replicates * len(self._ids) * len(ending.values)
-        _core.check_fits(size / (1 + self._are_same), "after", "go on from fewer replicates")
         start: Start = {}
         counts = dict.fromkeys(("count", "state", "timer", "ban"), 0)
         for key in _keys(inputs.compartments, tuple(states), rules):
@@ -182,6 +210,8 @@ class Matching:
                 f"after: the result lacks the timers and bans of {listed(forgetful)}, which start "
                 f"afresh. {_KEEP}"
             )
+        elif self._ending.lacks_bans:
+            warn(f"after: the result lacks its bans, so any that still held are lifted. {_KEEP}")
 
     def _check_names(self) -> None:
         compartments, values = self._compiled.inputs.compartments, self._ending.values

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from siminf_rs._model.compiled import CompiledModel, check_seasons
 from siminf_rs._results.data import Extent, ResultLayout
 from siminf_rs._running.continuing import Ending, Matching
 from siminf_rs._running.variations import Start, Variation, fingerprints, read_sweep, read_u0
+from siminf_rs._tables.dates import looks_like_date
 
 MAX_REPLICATES = 2**31 - 1
 MAX_IN_SWEEP = 10**8
@@ -48,6 +49,24 @@ class RunSpec:
 
     def settings(self) -> _core.Settings:
         return _core.Settings(**self.options)
+
+    def lone_layout(self) -> ResultLayout:
+        """That of one live replicate. It keeps a sweep only if it is all of the run."""
+        layout = replace(self.layout, has_replicates=False)
+        is_inherited = self.replicates == 1 and layout.timeline.earlier_end is not None
+        return layout if is_inherited else replace(layout, sweep={}, node_sweep={})
+
+    def without_sweep_of(self, names: Collection[str], compiled: CompiledModel) -> RunSpec:
+        """The same, once some flat parameters have been given other values."""
+        sweep, node_sweep = (
+            {
+                k: v
+                for k, v in own.items()
+                if compiled.for_all_levels({k: 0.0}).keys().isdisjoint(names)
+            }
+            for own in (self.layout.sweep, self.layout.node_sweep)
+        )
+        return replace(self, layout=replace(self.layout, sweep=sweep, node_sweep=node_sweep))
 
     def sweep(self, compiled: CompiledModel) -> dict[str, Floats]:
         """Each swept parameter by its flat name, as (row, node). One column serves all nodes."""
@@ -76,7 +95,7 @@ def read_run(
 ) -> RunSpec:
     """Check the arguments of `Model.run`. After an `ending`, the model starts there already."""
     inputs = compiled.inputs
-    if not isinstance(until, str | None):
+    if not isinstance(until, str | None) or (until and looks_like_date(until)):
         raise InputError(
             f"until must be a condition such as 'total(I) == 0', not {shown(until)}. The last time "
             "is that of tspan"
@@ -134,7 +153,8 @@ def _read_rows(
     compiled: CompiledModel, parameters: object, u0: object, ending: Ending | None
 ) -> tuple[dict[str, Floats], Start, int]:
     """The sweep and the start, and how many rows they have. Those of one row serve all."""
-    sweep = {} if parameters is None else read_sweep(compiled, parameters)
+    is_paired = u0 is not None or ending is not None
+    sweep = {} if parameters is None else read_sweep(compiled, parameters, is_paired)
     start = {} if u0 is None else read_u0(compiled, u0)
     sizes = {
         what: len(next(iter(own.values())))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from siminf_rs import _core
 from siminf_rs._common.arguments import Floats, as_array, frozen
-from siminf_rs._common.wording import counted, listed, nearest, shown
+from siminf_rs._common.wording import counted, fold, listed, nearest, shown, warn
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.event_specs import MAX_INDIVIDUALS
 from siminf_rs._inputs.headers import match_sweep
@@ -17,12 +17,12 @@ from siminf_rs._inputs.nodes import Nodes
 from siminf_rs._inputs.schedule import Schedule, rows_of
 from siminf_rs._inputs.values import finite_numbers, read_parameter
 from siminf_rs._model.compiled import CompiledModel
-from siminf_rs._tables import as_table, is_dict, is_table
+from siminf_rs._tables import Table, as_table, is_dict, is_table
 from siminf_rs._tables.index import is_pandas
 
 Kind = Literal["parameter", "count", "state", "timer", "ban"]
 # For each quantity by its kind and index, a row for each replicate or group of them.
-Start = dict[tuple[Kind, int], Floats]
+Start = dict[tuple[Kind, int], NDArray[Any]]
 _ADVICE = "ask for fewer rows"
 
 
@@ -31,15 +31,21 @@ class Variation(NamedTuple):
 
     kind: Kind
     position: int
-    rows: Floats
+    rows: NDArray[np.float64] | NDArray[np.int32]
     repeats: int
 
 
-def read_sweep(compiled: CompiledModel, parameters: object) -> dict[str, Floats]:
-    """Each parameter's value in each row: as (row,), or as (row, node)."""
+def read_sweep(compiled: CompiledModel, parameters: object, is_paired: bool) -> dict[str, Floats]:
+    """Each parameter's value in each row: as (row,), or as (row, node).
+
+    If it `is_paired`, its rows go with those of several starts.
+    """
     known, nodes = compiled.values.parameters, compiled.inputs.nodes
     source, by_node = _without_arrays(parameters, nodes)
-    table = match_sweep(source, [*compiled.values.names(), *compiled.inputs.strata.values])
+    names = [*compiled.values.names(), *compiled.inputs.strata.values]
+    whole = as_table(source, "parameters")
+    _question_rows(whole, names, is_paired)
+    table = match_sweep(whole, names, is_dict(source))
     if len(table) == 0 or not table.names:
         raise InputError("parameters is empty: give a column a parameter and a row a replicate")
     for name in compiled.for_all_levels(dict.fromkeys(table.names)):
@@ -50,6 +56,25 @@ def read_sweep(compiled: CompiledModel, parameters: object) -> dict[str, Floats]
             raise InputError(f"parameters: {name!r} is no parameter of the model. {advice}")
     sweep = {name: finite_numbers(table, name) for name in table.names}
     return sweep | {table.require(name): rows for name, rows in by_node.items()}
+
+
+def _question_rows(table: Table, names: list[str], is_paired: bool) -> None:
+    """A sweep goes by its rows, whatever its labels say."""
+    if table.find("node", among=names) or fold(str(getattr(table.index, "name", ""))) == "node":
+        warn(
+            "parameters has 'node', but each of its rows is a replicate, with that value in all "
+            "nodes. For a value in each node, put all of them in one cell: {'k': [series, ...]}"
+        )
+    header = (
+        table.find("replicate", among=names) if is_paired and "replicate" not in names else None
+    )
+    if (
+        header
+        and table.kind(header) == "number"
+        and (falls := np.diff(table.numbers(header)) < 0).any()
+    ):
+        cause = "the rows go with the starts in their order, so sort them by this column"
+        raise table.error(np.flatnonzero(falls) + 1, header, cause)
 
 
 def _without_arrays(source: Any, nodes: Nodes) -> tuple[Any, dict[str, Floats]]:
@@ -82,14 +107,27 @@ def _by_node(cells: Any, name: str, nodes: Nodes) -> Floats:
     if is_plain and cells.shape[1:] == (len(nodes),) and np.isfinite(cells).all():
         return frozen(np.array(cells, np.float64, order="C"))
     rows = np.empty((len(cells), len(nodes)))
-    cells = (row for _, row in cells.iterrows()) if is_pandas(cells, "DataFrame") else cells
+    if is_pandas(cells, "DataFrame"):
+        return _from_frame(cells, f"parameters, {name!r}", nodes)
     for row, cell in enumerate(cells):
-        what = f"parameters, column {name!r}, row {row + 1}"
-        value = read_parameter(cell, what, nodes)
-        if isinstance(value, Schedule):
-            raise InputError(f"{what}: a sweep takes no Schedule. Sweep a factor of one instead")
+        try:
+            if isinstance(value := read_parameter(cell, name, nodes), Schedule):
+                raise InputError("a sweep takes no Schedule. Sweep a factor of one instead")
+        except InputError as error:
+            raise InputError(f"parameters, row {row + 1}: {error}") from None
         rows[row] = value
     return frozen(rows)
+
+
+def _from_frame(frame: Any, what: str, nodes: Nodes) -> Floats:
+    """Its columns are the ids, unless pandas only numbered them and the ids are others."""
+    is_bare = is_pandas(frame.columns, "RangeIndex") and 0 in frame.columns[:1]
+    ids = None if is_bare and not np.isin(frame.columns, nodes.ids).all() else "node"
+    order = nodes.join(as_table({"node": list(frame.columns)}, f"the columns of {what}"), ids, what)
+    table = as_table(
+        frame.set_axis(list(map(str, frame.columns)), axis="columns").reset_index(drop=True), what
+    )
+    return frozen(np.column_stack([finite_numbers(table, table.names[k]) for k in order]))
 
 
 def fingerprints(compiled: CompiledModel, names: Mapping[str, object]) -> dict[str, str]:
@@ -109,8 +147,7 @@ def read_u0(compiled: CompiledModel, u0: Any) -> Start:
     """The counts with which each replicate starts."""
     nodes, names = compiled.inputs.nodes, compiled.inputs.compartments
     counts = _from_table(u0, nodes, names) if is_table(u0) else _from_array(u0, nodes, names)
-    _core.check_fits(8.0 * counts.size, "u0", _ADVICE)
-    by_compartment = np.array(counts.transpose(2, 0, 1), np.float64, order="C")
+    by_compartment = np.require(counts, np.int32, "A").transpose(2, 0, 1)
     return {("count", index): rows for index, rows in enumerate(by_compartment)}
 
 
@@ -129,10 +166,11 @@ def _from_array(u0: Any, nodes: Nodes, names: tuple[str, ...]) -> NDArray[Any]:
         )
     if counts.dtype.kind not in "fiu":
         raise InputError(f"u0 must hold numbers, not {counts.dtype}")
-    is_good = (counts >= 0) & (counts <= MAX_INDIVIDUALS)
-    if counts.dtype.kind == "f":
-        is_good &= counts == np.floor(counts)
-    if not is_good.all():
+    is_whole = counts.dtype.kind != "f" or (counts == np.floor(counts)).all()
+    if not (is_whole and counts.min() >= 0 and float(counts.max()) <= MAX_INDIVIDUALS):
+        is_good = (
+            (counts >= 0) & (counts.astype(float) <= MAX_INDIVIDUALS) & (counts == np.floor(counts))
+        )
         replicate, node, compartment = place = tuple(np.argwhere(~is_good)[0])
         raise InputError(
             f"u0, replicate {replicate}, node {shown(nodes.ids[node])}: {names[compartment]!r} is "

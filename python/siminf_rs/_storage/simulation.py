@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from siminf_rs._common.wording import without_warnings
 from siminf_rs._inputs.options import SolverOptions
 from siminf_rs._model.compiled import CompiledModel, continued
+from siminf_rs._results.data import ResultLayout
 from siminf_rs._results.log import Entries
 from siminf_rs._running.spec import MAX_REPLICATES, RunSpec, read_run
 from siminf_rs._storage.log import read_entries
@@ -20,7 +21,7 @@ _REQUIRED = (
     *("model", "seed", "stream_seed", "replicate", "solver", "clip"),
     *("state", "digest", "names", "random_calls"),
 )
-_OPTIONAL = ("record", "nodes", "by", "rng", "log", "earlier_end", "until", "keep_state")
+_OPTIONAL = ("record", "nodes", "by", "rng", "log", "earlier_end", "until", "keep_state", "swept")
 _RNG = {"state": 2**128, "inc": 2**128, "has_uint32": 2, "uinteger": 2**32}
 
 
@@ -48,6 +49,7 @@ class SavedSimulation:
 
 def simulation_tree(saved: SavedSimulation) -> Tree:
     options, layout, rng = saved.spec.options, saved.spec.layout, saved.rng
+    lone, unswept = saved.spec.lone_layout(), layout.extent.unswept if layout.extent else {}
     return {
         "model": model_tree(saved.compiled, has_started=True),
         "seed": layout.seed,
@@ -61,6 +63,8 @@ def simulation_tree(saved: SavedSimulation) -> Tree:
         "record": None if options["record"] is None else named(options["record"]),
         "by": layout.by,
         "earlier_end": layout.timeline.earlier_end,
+        "swept": named((name, unswept.get(name, "")) for name in lone.sweep | lone.node_sweep)
+        or None,
         "until": options["until"],
         "keep_state": options["keeps_state"] or None,
         "state": named(saved.snapshot.items()),
@@ -132,7 +136,26 @@ def _read_spec(section: Section, saved: dict[str, Section], compiled: CompiledMo
         arguments["nodes"] = ids[saved["nodes"].positions("uint32", len(ids))]
     with section.error_context():
         spec = read_run(compiled, SolverOptions(**solver), **arguments)
+    if "swept" in saved:
+        spec = replace(spec, layout=_with_sweep(spec.layout, saved["swept"], compiled))
     return replace(spec, options=spec.options | {"seed": saved["stream_seed"].whole(0, 2**64 - 1)})
+
+
+def _with_sweep(layout: ResultLayout, section: Section, compiled: CompiledModel) -> ResultLayout:
+    """The values that an earlier sweep handed on, which by now are the model's own."""
+    unswept, sweep, node_sweep = section.named_texts(), {}, {}
+    for name in unswept:
+        with section.error_context():
+            members = compiled.for_all_levels({name: 0.0})
+        value = compiled.values.parameters.get(next(iter(members), name))
+        if isinstance(value, float):
+            sweep[name] = np.array([value])
+        elif isinstance(value, np.ndarray) and value.dtype.kind == "f":
+            node_sweep[name] = value[None]
+        else:
+            raise section.error(f"{name!r} is no parameter that a sweep could have given")
+    extent = layout.extent and replace(layout.extent, unswept=unswept)
+    return replace(layout, sweep=sweep, node_sweep=node_sweep, extent=extent)
 
 
 def _read_rng(section: Section) -> dict[str, Any]:

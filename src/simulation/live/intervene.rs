@@ -69,29 +69,35 @@ impl Simulation {
         name: Option<u32>,
     ) -> Result<()> {
         self.failure.check()?;
-        for Variation { of, values, .. } in state {
-            if !matches!(of, Quantity::Count(_) | Quantity::State(_))
+        let read = |variation: &Variation| {
+            variation.check_shape(&self.model, &(0..1))?;
+            let values = variation.row(0)?;
+            if !matches!(variation.of, Quantity::Count(_) | Quantity::State(_))
                 || values.len() != self.model.nodes()
             {
                 refuse!("set takes counts and continuous states, with a value for each node");
             }
-            of.check(&self.model, values)?;
-        }
+            variation
+                .of
+                .check(&self.model, &values)
+                .map(|()| (variation.of, values))
+        };
+        let state = state.iter().map(read).collect::<Result<Vec<_>>>()?;
         if let Some(log) = self.recorder.log_mut().sink() {
             reserve(log, state.len() * self.model.nodes(), "the log")?;
         }
         if !parameters.is_empty() {
             self.set_parameters(parameters)?;
         }
-        state
-            .iter()
-            .for_each(|variation| self.set_state(variation, name));
+        for (quantity, values) in state {
+            self.set_state(quantity, &values, name);
+        }
         Ok(())
     }
 
-    fn set_state(&mut self, variation: &Variation, name: Option<u32>) {
-        let (column, elapsed) = (self.plan.column_of(variation.of), self.clock().elapsed);
-        for (node, &value) in (0..).zip(variation.values) {
+    fn set_state(&mut self, quantity: Quantity, values: &[f64], name: Option<u32>) {
+        let (column, elapsed) = (self.plan.column_of(quantity), self.clock().elapsed);
+        for (node, &value) in (0..).zip(values) {
             let (tile, lane) = self.state.lanes_mut().find(0, node);
             let gain = value - std::mem::replace(&mut tile.column_mut(column)[lane], value);
             if gain == 0.0 {
@@ -99,7 +105,7 @@ impl Simulation {
             }
             tile.touch(lane);
             if let (Quantity::Count(compartment), Some(log)) =
-                (variation.of, self.recorder.log_mut().sink())
+                (quantity, self.recorder.log_mut().sink())
             {
                 let (kind, compartment) = (
                     if gain > 0.0 {

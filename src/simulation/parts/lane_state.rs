@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::schedule_cursor::ScheduleCursor;
+use crate::error::Result;
 use crate::events::EventKind;
 use crate::model::{Adjacency, Model, Parameter};
 use crate::random::{Purpose, Stream};
@@ -12,7 +13,7 @@ use crate::simulation::plan::{Plan, Tiling};
 use crate::simulation::sums::{Evaluator, FormulaContext, Published};
 use crate::simulation::variation::{Quantity, Variation};
 use crate::solver::{Halt, Network, NetworkCaches, Span};
-use crate::state::{LaneOrder, Lanes, Readers, Threads, Tile};
+use crate::state::{LaneOrder, Lanes, Readers, Segment, Threads, Tile};
 
 /// The lanes and the threads that work on them.
 ///
@@ -222,32 +223,42 @@ impl LaneState {
     }
 
     /// Fills in what differs between the replicates.
-    pub fn fill_variations(&mut self, model: &Model, plan: &Plan, variations: &[Variation]) {
-        let (grid, mut rows) = (model.grid(), Vec::new());
-        for variation in variations {
-            rows.clear();
-            rows.extend(
-                self.lanes
-                    .replicates
-                    .iter()
-                    .map(|&replicate| variation.row(replicate)),
-            );
-            let (column, by_node) = (
-                plan.column_of(variation.of),
-                usize::from(variation.width > 1),
-            );
-            for tile in &mut self.lanes.tiles {
-                tile.fill(column, |replicate, node| {
-                    variation.values[rows[replicate] + node * by_node]
-                });
+    pub fn fill_variations(
+        &mut self,
+        model: &Model,
+        plan: &Plan,
+        variations: &[Variation],
+    ) -> Result<()> {
+        let (grid, replicates) = (model.grid(), Arc::clone(&self.lanes.replicates));
+        for tile in &mut self.lanes.tiles {
+            for variation in variations {
+                let segments = tile.segments();
+                let cells = tile.column_mut(plan.column_of(variation.of));
+                for Segment {
+                    replicate,
+                    abreast,
+                    nodes,
+                    lanes,
+                } in segments
+                {
+                    for across in 0..abreast {
+                        let cells = &mut cells[lanes.start + across..lanes.end];
+                        variation.copy(replicates[replicate + across], nodes.start, cells, abreast);
+                    }
+                }
+                variation.of.check(model, cells)?;
                 if variation.of.is_time() {
                     // No rule acts and no ban ends within a step.
-                    let cells = tile.column_mut(column).iter_mut();
-                    cells.for_each(|time| *time = grid.in_steps(*time).ceil());
+                    cells
+                        .iter_mut()
+                        .for_each(|time| *time = grid.in_steps(*time).ceil());
                 }
             }
-            self.has_bans |= matches!(variation.of, Quantity::Ban(_));
         }
+        self.has_bans |= variations
+            .iter()
+            .any(|own| matches!(own.of, Quantity::Ban(_)));
+        Ok(())
     }
 
     /// What a run can go on from in one replicate, a quantity after another, once `steps` are complete.

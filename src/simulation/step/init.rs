@@ -1,20 +1,26 @@
 //! Seeding the first cases, by the lines of `init`.
 
+use std::ops::Range;
+
+use super::picking::picked;
 use super::view::StepView;
 use crate::error::Result;
-use crate::events::{MAX_COUNT, Measure};
+use crate::events::MAX_COUNT;
 use crate::language::Seeding;
-use crate::random::{Purpose, Stream, binomial};
+use crate::random::binomial;
 use crate::runtime::FaultStage;
 use crate::runtime::memory::check_room;
 use crate::simulation::record::{LogEntry, LogOrigin};
-use crate::state::{Column, Lanes, Tile};
-
-/// What is wrong, and in which node.
-type Objection = (u32, String);
+use crate::state::{Column, Tile};
 
 pub fn apply(view: &mut StepView) -> Result<()> {
-    (0..view.plan.seedings.len()).try_for_each(|line| seed_cases(view, line))
+    let (lines, mut first) = (&view.model.equations.init[..view.plan.seedings.len()], 0);
+    // With strata, a `Seed` is several lines that pick together.
+    for together in lines.chunk_by(|a, b| a.picks.is_some() && a.picks == b.picks) {
+        seed_cases(view, first..first + together.len())?;
+        first += together.len();
+    }
+    Ok(())
 }
 
 /// How many move in a lane, if each does with the `chance`.
@@ -49,62 +55,6 @@ fn by_chance(
     );
     tile.set_stream(streams, lane, stream);
     Ok(n)
-}
-
-/// The nodes that a line picks in a replicate, in their order, and how many move in each.
-///
-/// To pick one after another by weight is to take those whose exponential clocks ring first:
-/// Efraimidis and Spirakis (2006), "Weighted random sampling with a reservoir", Inf. Process.
-/// Lett. 97, 181. Each node has its own clock, so scenarios with one seed pick alike.
-fn picked(
-    view: &StepView,
-    line: usize,
-    replicate: usize,
-) -> std::result::Result<Vec<(u32, u64)>, Objection> {
-    let (
-        Seeding {
-            from, transition, ..
-        },
-        lanes,
-    ): (_, &Lanes) = (&view.model.equations.init[line], view.state.lanes());
-    let (text, columns) = (&transition.text, &view.plan.seedings[line].results);
-    let size = |column: Column, node: u32, what: &str| {
-        let amount = Measure::Count.amount(lanes.value(column, replicate, node));
-        amount
-            .map(|amount| amount.n())
-            .map_err(|cause| (node, format!("{what} in the Seed '{text}' {cause}")))
-    };
-    let (wanted, mut clocks) = (size(columns[1], 0, "nodes")? as usize, Vec::new());
-    for node in 0..view.model.nodes() as u32 {
-        let weight = lanes.value(columns[0], replicate, node);
-        if !(0.0..f64::INFINITY).contains(&weight) {
-            return Err((
-                node,
-                format!(
-                    "the weight in the Seed '{text}' is {weight}, and must be finite and not negative"
-                ),
-            ));
-        } else if weight > 0.0 {
-            let key = [line as u64, lanes.replicates[replicate], node.into()];
-            let share = Stream::new(view.plan.settings.seed, Purpose::Picking, &key).uniform();
-            clocks.push((libm::log(-libm::log(share)) - libm::log(weight), node));
-        }
-    }
-    if wanted > clocks.len() {
-        let cause = format!(
-            "the Seed '{text}' is to pick {wanted} nodes, but only {} have a weight above 0",
-            clocks.len()
-        );
-        return Err((0, cause));
-    } else if wanted < clocks.len() {
-        clocks.select_nth_unstable_by(wanted, |a, b| a.0.total_cmp(&b.0));
-    }
-    clocks[..wanted].sort_unstable_by_key(|(_, node)| *node);
-    let moving = |&(_, node): &(f64, u32)| {
-        let present = lanes.value(Column::count(*from), replicate, node) as u64;
-        Ok((node, size(columns[2], node, "n")?.min(present)))
-    };
-    clocks[..wanted].iter().map(moving).collect()
 }
 
 /// Makes a line's changes `n` times in a lane.
@@ -156,16 +106,22 @@ fn settle(
     }
 }
 
-fn seed_cases(view: &mut StepView, line: usize) -> Result<()> {
-    let (model, plan) = (view.model, view.plan);
-    let picks = model.equations.init[line].picks.is_some();
-    check_room(usize::from(picks) * model.nodes(), 48, "a Seed")?;
-    view.evaluator().run(&plan.seedings[line], |_, _| ());
+fn seed_cases(view: &mut StepView, lines: Range<usize>) -> Result<()> {
+    let (model, plan, line) = (view.model, view.plan, lines.start);
+    for formula in &plan.seedings[lines.clone()] {
+        view.evaluator().run(formula, |_, _| ());
+    }
+    let picks = model.equations.init[line].picks;
+    check_room(
+        picks.iter().len() * model.nodes(),
+        32 + 32 * lines.len(),
+        "a Seed",
+    )?;
     for replicate in 0..view.state.lanes().replicate_count() {
-        match picks.then(|| picked(view, line, replicate)) {
+        match picks.map(|picks| picked(view, picks.key, lines.clone(), replicate)) {
             Some(Err((node, cause))) => settle(view, line, (replicate, node), Err(cause))?,
-            Some(Ok(nodes)) => {
-                for (node, n) in nodes {
+            Some(Ok(moves)) => {
+                for (line, node, n) in moves {
                     settle(view, line, (replicate, node), Ok(n))?;
                 }
             }
@@ -177,5 +133,5 @@ fn seed_cases(view: &mut StepView, line: usize) -> Result<()> {
             }
         }
     }
-    view.control.check(0.0, FaultStage::Seeding(line))
+    view.control.check(0.0, FaultStage::Seeding(lines.end - 1))
 }

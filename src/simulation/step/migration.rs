@@ -12,9 +12,9 @@ use crate::random::{Purpose, Stream, binomial, multinomial};
 use crate::runtime::memory::reserve;
 use crate::runtime::{FaultRank, FaultStage, RunControl};
 use crate::simulation::record::{LogEntry, LogOrigin};
-use crate::simulation::sums::{EDGES_AT_ONCE, EdgeLane};
+use crate::simulation::sums::{EDGES_AT_ONCE, EdgeLane, Place};
 use crate::solver::{describe_rate, is_valid};
-use crate::state::{Column, Lanes, Tile, Workspace};
+use crate::state::{Column, LaneId, Lanes, Tile, Workspace};
 
 const STAGE: FaultStage = FaultStage::Migration;
 
@@ -38,11 +38,11 @@ struct Departures<'a> {
 }
 
 impl Departures<'_> {
-    fn is_banned(&self, replicate: usize, node: u32) -> bool {
+    #[inline(always)]
+    fn is_banned(&self, place: Place) -> bool {
         self.setting.has_bans && {
-            let (tile, lane) = self.lanes.locate(replicate, node);
-            self.setting
-                .is_banned(&self.lanes.tiles[tile], lane, EventKind::ExtTrans)
+            let (tile, lane) = place.of(self.lanes);
+            self.setting.is_banned(tile, lane, EventKind::ExtTrans)
         }
     }
 
@@ -53,24 +53,25 @@ impl Departures<'_> {
         let (mut edges, mut moves) = (Vec::new(), Vec::new());
         for segment in tile.segments() {
             for (replicate, lanes) in segment.replicates() {
-                for (lane, neighbor) in lanes.zip(segment.nodes.start as u32..) {
+                let locate = self.lanes.locator(replicate);
+                for (lane, id) in lanes.zip(segment.nodes.start as u32..) {
+                    let neighbor = Place::new((tile.index, lane));
                     let is_held = |(compartment, _): &(usize, _)| {
-                        tile.column(Column::count(*compartment))[lane] > 0.0
+                        tile.value(Column::count(*compartment), lane) > 0.0
                     };
-                    if !plan.migrants.iter().any(is_held) || self.is_banned(replicate, neighbor) {
+                    if !plan.migrants.iter().any(is_held) || self.is_banned(neighbor) {
                         continue;
                     }
-                    let (far, own) = adjacency.readers(neighbor);
-                    let open = far
-                        .iter()
-                        .zip(own)
-                        .filter(|(node, _)| !self.is_banned(replicate, **node));
-                    edges.extend(open.map(|(&node, &edge)| EdgeLane {
-                        replicate,
+                    let (far, own) = adjacency.readers(id);
+                    let all = far.iter().zip(own).map(|(&node, &edge)| EdgeLane {
                         edge,
-                        node,
+                        node: Place::new(locate(node)),
                         neighbor,
-                    }));
+                    });
+                    match self.setting.has_bans {
+                        true => edges.extend(all.filter(|edge| !self.is_banned(edge.node))),
+                        false => edges.extend(all),
+                    }
                     if edges.len() >= EDGES_AT_ONCE {
                         if workspace.aborted(effort * edges.len(), self.control) {
                             return Ok(moves);
@@ -97,26 +98,15 @@ impl Departures<'_> {
             .map(|rate| rate.evaluate(edges, self.graph, self.lanes, self.values));
         let (rates, dt) = (Vec::from_iter(rates), model.grid().dt);
         let (mut first, mut weights, mut drawn) = (0, Vec::new(), Vec::new());
-        for own in edges.chunk_by(|a, b| (a.replicate, a.neighbor) == (b.replicate, b.neighbor)) {
-            let (
-                EdgeLane {
-                    replicate,
-                    neighbor,
-                    ..
-                },
-                range,
-            ) = (own[0], first..first + own.len());
-            let (tile, lane) = self.lanes.locate(replicate, neighbor);
-            let key = [
-                self.lanes.replicates[replicate],
-                neighbor.into(),
-                step as u64,
-            ];
+        for own in edges.chunk_by(|a, b| a.neighbor == b.neighbor) {
+            let ((tile, lane), range) = (own[0].neighbor.of(self.lanes), first..first + own.len());
+            let LaneId { replicate, node } = tile.lane_id(lane);
+            let key = [replicate, node.into(), step as u64];
             let mut stream = Stream::new(plan.settings.seed, Purpose::Migration, &key);
             // The last ways that were weighed, and the chance of taking any.
             let mut weighed: (&[(usize, usize)], f64) = (&[], 0.0);
             for (source, ways) in &plan.migrants {
-                let present = whole(self.lanes.tiles[tile].column(Column::count(*source))[lane]);
+                let present = whole(tile.value(Column::count(*source), lane));
                 if present == 0 {
                     continue;
                 } else if !ways
@@ -169,9 +159,8 @@ impl Departures<'_> {
             elapsed,
             ..
         } = self.setting;
-        let (tile, lane) = self.lanes.locate(along.replicate, along.neighbor);
-        let (tile, name) = (
-            &self.lanes.tiles[tile],
+        let ((tile, lane), name) = (
+            along.neighbor.of(self.lanes),
             &model.names_of_migrations()[migration],
         );
         self.control.report(tile.rank(lane, elapsed, STAGE), || {
@@ -222,7 +211,7 @@ pub fn apply(view: &mut StepView) -> Result<()> {
         .map(|(_, moves)| moves)
         .collect::<Result<Vec<_>>>()?;
     for moved in parts.iter().flatten() {
-        let (tile, lane) = lanes.find(moved.along.replicate, moved.along.neighbor);
+        let (tile, lane) = moved.along.neighbor.of_mut(lanes);
         tile.column_mut(Column::count(moved.source.into()))[lane] -= f64::from(moved.n);
         tile.touch(lane);
     }
@@ -236,7 +225,10 @@ pub fn apply(view: &mut StepView) -> Result<()> {
 fn arrive(view: &mut StepView, moved: &Move) -> Result<()> {
     let (model, clock, along) = (view.model, view.position.clock(), moved.along);
     let counter = model.first_migration() + moved.migration as usize;
-    let (tile, lane) = view.state.lanes_mut().find(along.replicate, along.node);
+    let lanes = view.state.lanes_mut();
+    let (tile, lane) = along.neighbor.of(lanes);
+    let origin = view.log.is_on().then(|| tile.lane_id(lane).node);
+    let (tile, lane) = along.node.of_mut(lanes);
     let count = &mut tile.column_mut(Column::count(moved.target.into()))[lane];
     if *count + f64::from(moved.n) > MAX_COUNT {
         let (name, compartment) = (
@@ -245,8 +237,8 @@ fn arrive(view: &mut StepView, moved: &Move) -> Result<()> {
         );
         let cause =
             format!("the migration '{name}' takes '{compartment}' past the limit of 2^31 - 1");
-        // After all bad rates, and in the order of the moves.
-        let position = 1 << 32 | i64::from(along.neighbor);
+        // After all bad rates.
+        let position = 1 << 32 | i64::from(tile.lane_id(lane).node);
         let rank = FaultRank {
             position,
             ..tile.rank(lane, clock.elapsed, STAGE)
@@ -260,10 +252,10 @@ fn arrive(view: &mut StepView, moved: &Move) -> Result<()> {
     if let Some(tally) = view.plan.binding.tallies[counter] {
         tile.column_mut(tally)[lane] += f64::from(moved.n);
     }
-    if let Some(log) = view.log.sink() {
+    if let (Some(log), Some(node)) = (view.log.sink(), origin) {
         reserve(log, 1, "the log")?;
         log.push(LogEntry {
-            node: along.neighbor,
+            node,
             source: Some(moved.source),
             target: Some(moved.target),
             n: moved.n.into(),

@@ -21,6 +21,7 @@ mod rules;
 mod scheduled_events;
 
 // What the phases share.
+mod picking;
 mod processor;
 mod side_by_side;
 mod single_events;

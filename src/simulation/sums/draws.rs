@@ -29,7 +29,12 @@ pub struct DrawStep {
 
 impl DrawStep {
     fn key(&self, context: &FormulaContext) -> Stream {
-        let moment = [self.stage.order().0, context.elapsed.to_bits()];
+        // All that the rules read is one place, so that one may move those whom its condition found.
+        let place = match self.stage {
+            FaultStage::Rule(_) => FaultStage::Condition(0),
+            stage => stage,
+        };
+        let moment = [place.order().0, context.elapsed.to_bits()];
         Stream::new(self.draw.key, Purpose::Call, &moment)
     }
 

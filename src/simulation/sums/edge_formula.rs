@@ -1,18 +1,49 @@
 //! An expression that has a value for each edge, and is not summed.
 
+use super::formula::{Formula, FormulaBuilder};
 use crate::language::{Bytecode, Input, Leaf, Program, Term, TermId};
 use crate::model::Graph;
-use crate::state::{Binding, Column, Lanes, Varies};
+use crate::state::{Binding, Column, Lanes, Tile, Varies};
 
-use super::formula::{Formula, FormulaBuilder};
+/// Where a node of a replicate lies.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Place {
+    pub tile: u32,
+    pub lane: u32,
+}
 
-/// One edge in one replicate of a simulation.
+impl Place {
+    #[inline(always)]
+    pub fn new((tile, lane): (usize, usize)) -> Self {
+        Self {
+            tile: tile as u32,
+            lane: lane as u32,
+        }
+    }
+
+    #[inline(always)]
+    pub fn of(self, lanes: &Lanes) -> (&Tile, usize) {
+        (&lanes.tiles[self.tile as usize], self.lane as usize)
+    }
+
+    #[inline(always)]
+    pub fn of_mut(self, lanes: &mut Lanes) -> (&mut Tile, usize) {
+        (&mut lanes.tiles[self.tile as usize], self.lane as usize)
+    }
+
+    #[inline(always)]
+    pub fn value(self, column: Column, lanes: &Lanes) -> f64 {
+        let (tile, lane) = self.of(lanes);
+        tile.value(column, lane)
+    }
+}
+
+/// One edge in one replicate.
 #[derive(Clone, Copy)]
 pub struct EdgeLane {
-    pub replicate: usize,
     pub edge: u32,
-    pub node: u32,
-    pub neighbor: u32,
+    pub node: Place,
+    pub neighbor: Place,
 }
 
 enum EdgeInput {
@@ -95,11 +126,12 @@ impl EdgeFormula {
                 match self.inputs[input] {
                     EdgeInput::Property(index) => pairs
                         .for_each(|(cell, at)| *cell = graph.properties[index][at.edge as usize]),
-                    EdgeInput::Own(column) => pairs
-                        .for_each(|(cell, at)| *cell = lanes.value(column, at.replicate, at.node)),
-                    EdgeInput::Neighbor(column) => pairs.for_each(|(cell, at)| {
-                        *cell = lanes.value(column, at.replicate, at.neighbor)
-                    }),
+                    EdgeInput::Own(column) => {
+                        pairs.for_each(|(cell, at)| *cell = at.node.value(column, lanes))
+                    }
+                    EdgeInput::Neighbor(column) => {
+                        pairs.for_each(|(cell, at)| *cell = at.neighbor.value(column, lanes))
+                    }
                 }
             })
     }

@@ -8,5 +8,5 @@ mod formula;
 mod neighbors;
 
 pub use coupling::{FormulaContext, Published, sum_groups};
-pub use edge_formula::{EDGES_AT_ONCE, EdgeFormula, EdgeLane};
+pub use edge_formula::{EDGES_AT_ONCE, EdgeFormula, EdgeLane, Place};
 pub use formula::{Evaluator, Formula, FormulaBuilder};
