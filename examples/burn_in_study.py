@@ -4,7 +4,6 @@ Two years of trade let the infection settle. From that state, each scenario runs
 nothing is done, infected animals shed less, or heavily infected herds may not trade for a while.
 """
 
-import pandas as pd
 from scipy import stats
 
 import siminf_rs as si
@@ -14,7 +13,7 @@ REPLICATES = 16
 cattle = si.datasets.cattle(herds=400, years=4, seed=1)
 model = si.SISe3(
     u0=cattle.u0,
-    tspan=["2025-01-01", "2026-12-31"],
+    tspan=[1, 730],
     events=cattle.events,
     init=[si.Seed("S_3 -> I_3", nodes=40, n=5)],
     alpha=1,
@@ -30,7 +29,7 @@ model = si.SISe3(
 burn_in = model.run(seed=1, replicates=REPLICATES, by="total", keep_state=True)
 print(f"After the burn-in, {burn_in.prevalence('I')[:, -1].mean():.1%} of animals are infected\n")
 
-baseline = model.replace(tspan=pd.date_range("2027-01-31", "2028-11-30", freq="ME"))
+baseline = model.replace(tspan=range(760, 1461, 28))
 standstill = si.Rule("ban", "I > 0.3 * n", si.Block(duration=90), cooldown=90)
 measures = {
     "10% less shedding": baseline.replace(alpha=0.9),

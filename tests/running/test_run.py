@@ -115,7 +115,7 @@ def test_a_state_that_turns_infinite_is_named():
         ({"on_shortfall": "ignore"}, ["on_shortfall", "'clip'"]),
         ({"progress": "yes"}, ["progress"]),
         ({"parameters": {"betta": [1]}}, ["'betta'", "Did you mean 'beta'"]),
-        ({"parameters": {"gamma": [1]}}, ["'gamma'", "a value a node"]),
+        ({"parameters": {"county": [1]}}, ["'county'", "model.replace"]),
         ({"parameters": {"beta": [1, None]}}, ["parameters", "row 2"]),
         ({"parameters": {"beta": []}}, ["parameters is empty"]),
         ({"parameters": {"beta": [1, 2]}, "replicates": 10**9}, ["at most"]),

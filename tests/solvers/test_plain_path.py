@@ -54,7 +54,7 @@ FACTORS = {
         "noise",
         "random.binomial(I, a) / (1 + n) + noise * random.uniform(0, 1, by=county)",
         "total(random.poisson(k)) / total(1)",
-        "k > 0.5 ? random.beta(k - 0.5, 1 + S) : 0.2",
+        "(k > 0.5 ? random.beta(k - 0.5, 1 + S) : 0.2)",
     ],
     "node schedules": ["rain", "rain * I / n", "total(rain, by=county) / total(1)"],
     "strata": ["sum(w[b] * (I + 1) for b in age) / (n + 1)"],
@@ -72,7 +72,7 @@ def plain_path():
 
 def draw_model(chance, features=FEATURES):
     """A model with a row for every step, and the features that it has."""
-    share = chance.choice([0.1, 0.3, 0.6])
+    share = chance.choice([1.4 / len(features), 0.3, 0.6])
     has = {name for name in features if chance.random() < share / (1 + (name == "fault"))}
     nodes, size = chance.choice(
         [(1, 5), (1, 6000), (2, 3000), (11, 2500), (3, 9), (17, 40), (40, 1), (300, 12), (2500, 3)]

@@ -11,6 +11,7 @@ import siminf_rs as si
 from support.kept_files import KEPT, altered, kept
 from support.saved_things import DAYS, assert_same, built_in, full_model, npy, packed
 from support.small_models import refused
+from support.studies import stratified_study
 
 NO_TEXT = npy(np.array(["a"]))[:-1] + b"\xff"
 
@@ -167,3 +168,19 @@ def test_huge_sizes_are_refused_without_being_allocated(make, message, load):
         assert tracemalloc.get_traced_memory()[1] < 2_000_000
     finally:
         tracemalloc.stop()
+
+
+def test_the_kept_study_opens_and_goes_on():
+    model, result = stratified_study(), si.load(KEPT / "study_result.siminf")
+    assert np.isnat(result.stopped).all() and result.parameters["k"][0].tolist() == [1, 2]
+    later = model.replace(tspan=["2024-01-03", "2024-01-08"])
+    sim = later.start(after=result)
+    assert sim.u.tolist() == [[14, 19, 4, 2], [11, 20, 16, 8]]
+    saved = si.load(KEPT / "study_simulation.siminf")
+    assert saved.time == 0 and saved.u.tolist() == [[13, 20, 4, 3], [9, 18, 19, 8]]
+    assert saved.processes == model.processes
+    for own in (sim, saved):
+        own.advance()
+        # Both herds were waiting to be culled.
+        assert own.result()["cull"].tolist() == [[1, 1], [0, 0]]
+        assert own.result().parameters["sold"].tolist() == [0.2]

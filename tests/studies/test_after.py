@@ -218,7 +218,7 @@ def test_runs_from_one_date_share_their_draws_in_whichever_year_tspan_begins():
 
 
 def test_a_new_year_questions_times_that_are_numbers():
-    earlier, later = births(tspan=["2023-12-31"]).run(), births(tspan=["2024-01-09"])
+    earlier, later = births(tspan=["2023-12-31"]).run(), births(tspan=["2024-01-01", "2024-01-09"])
     exits = {"event": 0, "time": 3, "node": "a", "n": 1, "select": 1}
     doubtful = {
         "the events' times": {"events": exits, "E": {"X": ["X"]}},

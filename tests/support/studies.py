@@ -55,3 +55,23 @@ def counting(dt):
             si.Rule("ban", "w == 3 and node == 'b'", si.Block(duration=4 * dt)),
         ],
     )
+
+
+def stratified_study():
+    """A model with strata, draws, a schedule by node, a Seed, named amounts and a Migration."""
+    rain = {"time": DAYS[[0, 0, 9]], "node": ["a", "b", "a"], "value": [1, 2, 3]}
+    cull = si.Event("exit", n="min(I, 2)", select="I")
+    return si.Model(
+        ["S[age] -> beta[age] * rain * random.gamma(4, 0.25) * S[age] * I / 50 -> I[age]"],
+        ["S[age]", "I[age]"],
+        strata={"age": ["calf", "cow"]},
+        u0={"node": ["a", "b"], "S[age]": [20, 30], "I": 0},
+        tspan=DAYS[[0, 5]],
+        init=[si.Seed("S[age] -> I[age]", nodes=2, n="cases")],
+        gdata={"beta": {"calf": 0.2, "cow": 0.1}, "cases": 3, "sold": 0.1, "k": 1}
+        | {"rain": si.Schedule(rain, "year", "linear")},
+        events={"event": 0, "time": DAYS[[2, 12]], "node": "a", "proportion": "sold", "select": 1},
+        E={"all": ["S", "I"], "I": ["I"]},
+        edges={"node": ["a", "b"], "neighbor": ["b", "a"]},
+        processes=[si.Rule("cull", "I > 2", cull, delay=8), si.Migration("move", "all", "k / 50")],
+    )

@@ -28,7 +28,7 @@ from siminf_rs._inputs.schedule import Schedule
 from siminf_rs._inputs.seeding import Seed
 from siminf_rs._model.assembly import change, create
 from siminf_rs._model.built_in_checks import BuiltInChecks
-from siminf_rs._model.compiled import CompiledModel, with_processes
+from siminf_rs._model.compiled import CompiledModel, continued, with_processes
 from siminf_rs._model.lints import lint, warn_of_run
 from siminf_rs._running.continuing import Ending, after_ending, ending_of_result
 from siminf_rs._running.outcome import make_recording
@@ -201,7 +201,7 @@ class Model:
         warn_of_run(compiled, solver.solver)
         with Progress(progress, "Simulating") as report:
             if client is None:
-                output = self._run_range(compiled, spec, 0, spec.replicates, report)
+                output = self._run_range(spec, 0, spec.replicates, report)
             else:
                 from siminf_rs._workers.replicates import run_on_cluster
 
@@ -221,10 +221,9 @@ class Model:
         )
         return after_ending(self._compiled, ending), ending
 
-    @staticmethod
-    def _run_range(
-        compiled: CompiledModel, spec: RunSpec, first: int, count: int, report: Report | None
-    ) -> Any:
+    def _run_range(self, spec: RunSpec, first: int, count: int, report: Report | None) -> Any:
+        compiled, earlier_end = self._compiled, spec.layout.timeline.earlier_end
+        compiled = compiled if earlier_end is None else continued(compiled, earlier_end)
         if not compiled.inputs.processes.in_python:
             return run_replicates(compiled, spec, first, count, report)
         from siminf_rs._api.live_replicates import run_live

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 from siminf_rs import _core
-from siminf_rs._model.compiled import CompiledModel, continued
+from siminf_rs._model.compiled import CompiledModel
 from siminf_rs._running.replicates import ARRAYS, Report, join_outputs
 from siminf_rs._running.spec import RunSpec
 from siminf_rs._workers.choice import open_pool
@@ -25,9 +25,7 @@ class _Model(Protocol):
 
     @property
     def _compiled(self) -> CompiledModel: ...
-    def _run_range(
-        self, compiled: CompiledModel, spec: RunSpec, first: int, count: int, report: Report
-    ) -> Any: ...
+    def _run_range(self, spec: RunSpec, first: int, count: int, report: Report) -> Any: ...
 
 
 @dataclass(frozen=True)
@@ -94,9 +92,7 @@ def _run_range(
     spec = replace(spec, options=spec.options | {"threads": ctx.threads})
     outcome: _core._Output | _Failure
     try:
-        compiled, earlier_end = model._compiled, spec.layout.timeline.earlier_end
-        compiled = compiled if earlier_end is None else continued(compiled, earlier_end)
-        outcome = model._run_range(compiled, spec, first, count, ctx.poll)
+        outcome = model._run_range(spec, first, count, ctx.poll)
     except Exception as error:
         # The core runs replicates side by side, and reports the earliest fault in time. Those
         # that need Python run one after another.

@@ -41,9 +41,7 @@ impl Plan {
             each += self.state_bytes(model, 1) as usize + 16;
         }
         if let Some(graph) = model.graph.as_ref().filter(|_| !self.migrations.is_empty()) {
-            // A thread holds the rates of all the edges of a node at once.
-            let widest = graph.neighbor.len().min(4 * (nodes + EDGES_AT_ONCE));
-            shared += graph.unsorted_bytes() + threads * widest * (48 + 40 * self.migrations.len());
+            shared += graph.unsorted_bytes() + threads * 2 * EDGES_AT_ONCE * self.migration_bytes();
         }
         if let (Dynamics::Network(_), Some(graph)) = (&self.solver, &model.graph) {
             // The first is the queue of changed nodes.
@@ -67,6 +65,11 @@ impl Plan {
     /// The two together.
     pub fn running_bytes(&self, model: &Model, replicates: usize, threads: usize) -> f64 {
         self.state_bytes(model, replicates) + self.working_bytes(model, replicates, threads)
+    }
+
+    /// What a thread holds for each edge whose migrants it is drawing.
+    pub fn migration_bytes(&self) -> usize {
+        96 + 40 * self.migrations.len()
     }
 
     /// The network solver keeps a tree of rates for each event of the edges.

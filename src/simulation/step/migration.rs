@@ -1,6 +1,6 @@
 //! Movements along the edges at competing rates.
 //!
-//! All that a node's individuals may do competes, in all of a model's migrations: one binomial draw
+//! All that a node's individuals may do competes, in all of a model's migrations: one draw
 //! tells how many of a compartment leave, and only those are shared out among the ways.
 
 use super::processor::EventProcessor;
@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::events::{EventKind, MAX_COUNT, whole};
 use crate::model::{Adjacency, Graph};
 use crate::random::{Purpose, Stream, binomial, multinomial};
-use crate::runtime::memory::reserve;
+use crate::runtime::memory::{check_room, reserve};
 use crate::runtime::{FaultRank, FaultStage, RunControl};
 use crate::simulation::record::{LogEntry, LogOrigin};
 use crate::simulation::sums::{EDGES_AT_ONCE, EdgeLane, Place};
@@ -25,6 +25,29 @@ struct Move {
     source: u16,
     target: u16,
     n: u32,
+}
+
+/// The open edges out of some nodes.
+#[derive(Default)]
+struct OpenEdges {
+    edges: Vec<EdgeLane>,
+    /// Each node, and where its edges end.
+    origins: Vec<(LaneId, usize)>,
+}
+
+/// How many of `present` leave, each with the chance `1 - exp(-hazard)`. It finds the first who does,
+/// and the others only then. As a rule there is none, which takes no logarithm to see.
+#[inline(always)]
+fn leaving(stream: &mut Stream, present: f64, hazard: f64) -> u64 {
+    let share = stream.uniform();
+    if share > hazard * present {
+        return 0;
+    }
+    let stayed = (-libm::log1p(-share) / hazard).floor();
+    match stayed < present {
+        true => 1 + binomial(stream, whole(present - stayed - 1.0), -libm::expm1(-hazard)),
+        false => 0,
+    }
 }
 
 /// Draws the moves from the state, which it does not change.
@@ -50,7 +73,7 @@ impl Departures<'_> {
     fn out_of(&self, tile: &Tile, workspace: &mut Workspace) -> Result<Vec<Move>> {
         let (plan, adjacency) = (self.setting.plan, Adjacency::new(Some(self.graph), None));
         let effort: usize = plan.migrations.iter().map(|rate| rate.cost() + 8).sum();
-        let (mut edges, mut moves) = (Vec::new(), Vec::new());
+        let (mut open, mut moves) = (OpenEdges::default(), Vec::new());
         for segment in tile.segments() {
             for (replicate, lanes) in segment.replicates() {
                 let locate = self.lanes.locator(replicate);
@@ -63,32 +86,53 @@ impl Departures<'_> {
                         continue;
                     }
                     let (far, own) = adjacency.readers(id);
+                    if far.len() > EDGES_AT_ONCE {
+                        check_room(
+                            far.len(),
+                            plan.migration_bytes(),
+                            "the edges of a migration",
+                        )?;
+                    }
                     let all = far.iter().zip(own).map(|(&node, &edge)| EdgeLane {
                         edge,
                         node: Place::new(locate(node)),
                         neighbor,
                     });
+                    let (OpenEdges { edges, origins }, number) =
+                        (&mut open, tile.number_of(replicate));
                     match self.setting.has_bans {
                         true => edges.extend(all.filter(|edge| !self.is_banned(edge.node))),
                         false => edges.extend(all),
+                    }
+                    if origins.last().map_or(0, |origin| origin.1) < edges.len() {
+                        origins.push((
+                            LaneId {
+                                replicate: number,
+                                node: id,
+                            },
+                            edges.len(),
+                        ));
                     }
                     if edges.len() >= EDGES_AT_ONCE {
                         if workspace.aborted(effort * edges.len(), self.control) {
                             return Ok(moves);
                         }
-                        self.along(&edges, &mut moves)?;
-                        edges.clear();
+                        self.along(&mut open, &mut moves)?;
                     }
                 }
             }
         }
-        workspace.count_effort(effort * edges.len());
-        self.along(&edges, &mut moves)?;
+        workspace.count_effort(effort * open.edges.len());
+        self.along(&mut open, &mut moves)?;
         Ok(moves)
     }
 
-    /// Adds the moves along `edges`, which hold all the open ones of each node that they leave.
-    fn along(&self, edges: &[EdgeLane], moves: &mut Vec<Move>) -> Result<()> {
+    /// Adds the moves along some edges, and empties the list of those.
+    fn along(
+        &self,
+        OpenEdges { edges, origins }: &mut OpenEdges,
+        moves: &mut Vec<Move>,
+    ) -> Result<()> {
         let EventProcessor {
             model, plan, step, ..
         } = self.setting;
@@ -98,16 +142,16 @@ impl Departures<'_> {
             .map(|rate| rate.evaluate(edges, self.graph, self.lanes, self.values));
         let (rates, dt) = (Vec::from_iter(rates), model.grid().dt);
         let (mut first, mut weights, mut drawn) = (0, Vec::new(), Vec::new());
-        for own in edges.chunk_by(|a, b| a.neighbor == b.neighbor) {
-            let ((tile, lane), range) = (own[0].neighbor.of(self.lanes), first..first + own.len());
-            let LaneId { replicate, node } = tile.lane_id(lane);
+        for (LaneId { replicate, node }, end) in origins.drain(..) {
+            let (own, range) = (&edges[first..end], first..end);
+            let (tile, lane) = own[0].neighbor.of(self.lanes);
             let key = [replicate, node.into(), step as u64];
             let mut stream = Stream::new(plan.settings.seed, Purpose::Migration, &key);
-            // The last ways that were weighed, and the chance of taking any.
+            // The last ways that were weighed, and the hazard of taking any.
             let mut weighed: (&[(usize, usize)], f64) = (&[], 0.0);
             for (source, ways) in &plan.migrants {
-                let present = whole(tile.value(Column::count(*source), lane));
-                if present == 0 {
+                let present = tile.value(Column::count(*source), lane);
+                if present == 0.0 {
                     continue;
                 } else if !ways
                     .iter()
@@ -118,13 +162,19 @@ impl Departures<'_> {
                     for &(migration, _) in ways {
                         weights.extend_from_slice(&rates[migration][range.clone()]);
                     }
-                    if let Some(way) = weights.iter().position(|&rate| !is_valid(rate)) {
+                    let (sum, are_good) = (weights.iter())
+                        .fold((0.0, true), |(sum, good), rate| {
+                            (sum + rate, good & (*rate >= 0.0))
+                        });
+                    if !(are_good && is_valid(sum))
+                        && let Some(way) = weights.iter().position(|&rate| !is_valid(rate))
+                    {
                         self.report(ways[way / own.len()].0, own[way % own.len()], weights[way]);
                         break;
                     }
-                    weighed = (ways, -libm::expm1(-dt * weights.iter().sum::<f64>()));
+                    weighed = (ways, dt * sum);
                 }
-                let leaving = binomial(&mut stream, present, weighed.1);
+                let leaving = leaving(&mut stream, present, weighed.1);
                 if leaving == 0 {
                     continue;
                 }
@@ -146,8 +196,9 @@ impl Departures<'_> {
                     }));
                 }
             }
-            first = range.end;
+            first = end;
         }
+        edges.clear();
         Ok(())
     }
 
