@@ -414,3 +414,9 @@ def test_models_results_and_simulations_are_saved_with_their_strata(tmp_path):
     result, expected = again(sim.result()), model.run(seed=1, record=record)
     for name in ("x[age]", "onset"):
         np.testing.assert_array_equal(result[name], expected[name], strict=True)
+
+
+def test_a_long_u0_without_rows_is_refused():
+    empty = pd.DataFrame(columns=["node", "age", "S"])
+    with pytest.raises(si.InputError, match="u0 has no rows"):
+        si.Model([], ["S[age]"], strata={"age": ["child", "adult"]}, u0=empty, tspan=[0])

@@ -102,3 +102,12 @@ TABLE = {"replicate": [0, 0, 0, 1, 1, 1], "node": IDS * 2, "S": 1, "I": 1, "R": 
 def test_bad_input_is_refused(arguments, words):
     with pytest.raises(si.InputError, match=words):
         sir().run(**arguments)
+
+
+def test_a_cell_that_may_go_by_level_is_refused():
+    keywords = {"strata": {"age": ["young", "old"]}, "u0": {"S[age]": [1, 1]}, "gdata": {"g": 0}}
+    model = si.Model(["S[age] -> g[age] * S[age] -> @"], ["S[age]"], tspan=[0], **keywords)
+    with pytest.raises(si.InputError, match="each node or each level"):
+        model.run(parameters={"g": [[1, 2]]})
+    for sweep in ({"g": pd.DataFrame({2: [4], 1: [3]})}, {"g[old]": [[3, 4]]}):
+        assert model.run(parameters=sweep, record="g_old")["g_old"].ravel().tolist() == [3, 4]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
-from siminf_rs._common.wording import listed
+from siminf_rs._common.wording import fold, listed
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.strata import Strata
 from siminf_rs._tables import Table, as_table, is_table
@@ -74,7 +74,7 @@ def _from_table(table: Table, axes: Sequence[str], strata: Strata) -> Labelled:
         columns.insert(0, (table.row_labels, table.row_labels.names[0]))
     count = len(axes)
     is_long = len(columns) == count + 1 and (
-        count == 1 or columns[-2][1] not in map(str, strata[axes[-1]])
+        count == 1 or fold(columns[-2][1]) not in (fold(str(k)) for k in strata[axes[-1]])
     )
     count -= not is_long
     keys, values = columns[:count], {name: own.numbers(name) for own, name in columns[count:]}

@@ -40,6 +40,8 @@ def flat_counts(u0: Any, compartments: tuple[str, ...], strata: Strata) -> Any:
         u0 = _split_by_level(u0, names, strata)
     table = counts_table(u0, compartments)
     sources = _sources(table, names, compartments, strata)
+    if len(table) == 0 and sources:
+        raise InputError("u0 has no rows: a model needs at least one node")
     found = {name: table.find(name, among=(*compartments, *names)) for name, _ in strata.levels}
     keys = {name: header for name, header in found.items() if header and name not in compartments}
     if keys and any(source.size > 1 for source in sources.values()):

@@ -35,14 +35,15 @@ class Variation(NamedTuple):
     repeats: int
 
 
-def read_sweep(compiled: CompiledModel, parameters: object, is_paired: bool) -> dict[str, Floats]:
+def read_sweep(compiled: CompiledModel, parameters: Any, is_paired: bool) -> dict[str, Floats]:
     """Each parameter's value in each row: as (row,), or as (row, node).
 
     If it `is_paired`, its rows go with those of several starts.
     """
     known, nodes = compiled.values.parameters, compiled.inputs.nodes
+    strata = compiled.inputs.strata
     source, by_node = _without_arrays(parameters, nodes)
-    names = [*compiled.values.names(), *compiled.inputs.strata.values]
+    names = [*compiled.values.names(), *strata.values]
     whole = as_table(source, "parameters")
     _question_rows(whole, names, is_paired)
     table = match_sweep(whole, names, is_dict(source))
@@ -54,6 +55,14 @@ def read_sweep(compiled: CompiledModel, parameters: object, is_paired: bool) -> 
             if name in compiled.values.names():
                 advice = f"Vary it with model.replace({name}=...)"
             raise InputError(f"parameters: {name!r} is no parameter of the model. {advice}")
+    for name in filter(strata.is_value, by_node):
+        is_labelled = all(is_pandas(cell, "Series") for cell in parameters[name])
+        is_labelled = is_labelled or is_pandas(parameters[name], "DataFrame")
+        if not is_labelled and len(strata.members(name, "parameters")) == len(nodes) > 1:
+            raise InputError(
+                f"parameters: a cell of {name!r} may be a value for each node or each level. Give "
+                "a frame with the nodes' ids as its columns, or a column for each level"
+            )
     sweep = {name: finite_numbers(table, name) for name in table.names}
     return sweep | {table.require(name): rows for name, rows in by_node.items()}
 
@@ -65,14 +74,10 @@ def _question_rows(table: Table, names: list[str], is_paired: bool) -> None:
             "parameters has 'node', but each of its rows is a replicate, with that value in all "
             "nodes. For a value in each node, put all of them in one cell: {'k': [series, ...]}"
         )
-    header = (
-        table.find("replicate", among=names) if is_paired and "replicate" not in names else None
-    )
-    if (
-        header
-        and table.kind(header) == "number"
-        and (falls := np.diff(table.numbers(header)) < 0).any()
-    ):
+    header = table.find("replicate", among=names)
+    if not is_paired or header is None or header in names or table.kind(header) != "number":
+        return
+    if (falls := np.diff(table.numbers(header)) < 0).any():
         cause = "the rows go with the starts in their order, so sort them by this column"
         raise table.error(np.flatnonzero(falls) + 1, header, cause)
 
