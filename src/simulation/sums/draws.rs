@@ -8,7 +8,7 @@ use super::coupling::FormulaContext;
 use crate::language::{Draw, Input, Op, Sharing, Term, TermId, Terms};
 use crate::model::Model;
 use crate::random::{DrawKind, Draws, Purpose, Stream};
-use crate::runtime::simd::{PACK, Pack, as_cells, get_lane, level, set_lane};
+use crate::runtime::simd::{PACK, Pack, Packs, as_cells, get_lane, level, set_lane};
 use crate::runtime::{FaultRank, FaultStage};
 use crate::state::{Column, Lanes, Readers, Tile, Workspace};
 
@@ -38,10 +38,25 @@ impl DrawStep {
         Stream::new(self.draw.key, Purpose::Call, &moment)
     }
 
-    /// The salts, and then the arguments.
-    fn inputs(&self) -> [Column; 5] {
+    /// The salts, the arguments and the result.
+    fn columns(&self) -> [Column; 6] {
         let ([low, high], [a, b, c]) = (self.salts, self.arguments);
-        [low, high, a, b, c]
+        [low, high, a, b, c, self.result]
+    }
+
+    /// The call on a row for each of [`Self::columns`], and the row that it fills.
+    fn on_rows<'a>(
+        &self,
+        [low, high, a, b, c, drawn]: [&'a Packs; 6],
+        context: &FormulaContext,
+    ) -> (Draws<'a>, &'a Packs) {
+        let draws = Draws {
+            kind: self.kind,
+            key: self.key(context),
+            salts: [low, high],
+            arguments: [a, b, c],
+        };
+        (draws, drawn)
     }
 
     /// Draws for each lane of a tile, unless the call is shared.
@@ -51,14 +66,7 @@ impl DrawStep {
         {
             return;
         }
-        let [low, high, a, b, c] = self.inputs();
-        let [low, high, a, b, c, drawn] = tile.packs([low, high, a, b, c, self.result]);
-        let draws = Draws {
-            kind: self.kind,
-            key: self.key(context),
-            salts: [low, high],
-            arguments: [a, b, c],
-        };
+        let (draws, drawn) = self.on_rows(tile.packs(self.columns()), context);
         draws.fill(drawn, workspace.sampler.get_or_insert_default());
         tile.changes.mark_all(Readers::ALL);
     }
@@ -82,20 +90,14 @@ impl DrawStep {
             .resize(workspace.rows.len().max(6 * packs), Pack::splat(0.0));
         let cells = as_cells(&mut workspace.rows);
         let rows: [_; 6] = std::array::from_fn(|row| &cells[row * packs..][..packs]);
-        for (row, column) in rows.into_iter().zip(self.inputs()) {
+        for (row, column) in rows[..5].iter().zip(self.columns()) {
             for replicate in 0..lanes.replicate_count() {
                 for (place, &node) in (replicate * firsts.len()..).zip(firsts) {
                     set_lane(row, place, lanes.value(column, replicate, node));
                 }
             }
         }
-        let [low, high, a, b, c, drawn] = rows;
-        let draws = Draws {
-            kind: self.kind,
-            key: self.key(context),
-            salts: [low, high],
-            arguments: [a, b, c],
-        };
+        let (draws, drawn) = self.on_rows(rows, context);
         draws.fill(drawn, workspace.sampler.get_or_insert_default());
 
         let count = self.kind.arguments().len();
