@@ -75,6 +75,8 @@ impl Sketch<'_> {
         });
         Model::new(ModelSpec {
             migrations: Arc::new([]),
+            coordinates: None,
+            kernels: Arc::new([]),
             continues: false,
             equations: Arc::new(equations.unwrap()),
             u0: vec![self.each_count; 2 * self.nodes].into(),

@@ -60,7 +60,7 @@ def measure_row(name: str, folder: Folder, threads: list[int], runs: int) -> Fig
         workload.call or partial(si.Model.run, progress=False), seed=1, **workload.options
     )
     times = {count: best_time(partial(call, model, threads=count), runs) for count in threads}
-    peak = _peak_memory() - at_start
+    peak = peak_memory() - at_start
 
     transitions = 0 if workload.call else _count_transitions(call, model)
     one_parameter = dict([next(iter(workload.parameters.items()))] if workload.parameters else [])
@@ -110,6 +110,6 @@ def _count_transitions(run: Callable[..., si.Result], model: si.Model) -> int:
     return sum(int(result[name].sum()) for name in names)
 
 
-def _peak_memory() -> int:
+def peak_memory() -> int:
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit

@@ -15,6 +15,8 @@ import pandas as pd
 from measure import best_time
 from workloads import ROWS, Folder, Workload
 
+from outbreaks import time_all_pairs
+
 _EVENT_CODES = {"exit": 0, "enter": 1, "intTrans": 2, "extTrans": 3}
 
 
@@ -144,9 +146,16 @@ def _time_eon(workload: Workload, threads: list[int], runs: int) -> PeerFigures:
     return PeerFigures({1: best_time(run, runs)})
 
 
+def _time_numpy(workload: Workload, threads: list[int], runs: int) -> PeerFigures:
+    """An outbreak over all pairs of farms."""
+    seconds = time_all_pairs(workload.u0, workload.keywords["coordinates"])
+    return PeerFigures({k: seconds * workload.options["replicates"] / k for k in threads})
+
+
 PEERS = {
     "SimInf": Peer(partial(_r_version, "SimInf"), _time_siminf),
     "pomp": Peer(partial(_r_version, "pomp"), _time_pomp),
     "rebop": Peer(partial(_pip_version, "rebop"), _time_rebop),
     "EoN": Peer(partial(_pip_version, "EoN"), _time_eon),
+    "numpy": Peer(partial(_pip_version, "numpy"), _time_numpy),
 }

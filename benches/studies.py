@@ -1,6 +1,6 @@
 """What the parts of a study cost, each as a ratio to the plain work that it should come down to.
 
-Each function is meant to be run in a fresh process, and uses one thread.
+Each function is meant to be run in a fresh process, and uses one thread unless it says otherwise.
 """
 
 from collections.abc import Callable
@@ -8,8 +8,9 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from measure import best_time
+from measure import best_time, peak_memory
 
+import outbreaks
 import siminf_rs as si
 
 _ONE_THREAD = {"seed": 1, "threads": 1, "progress": False}
@@ -94,4 +95,59 @@ def migrating(runs: int) -> Lines:
     return lines
 
 
-MEASURES = (stopping, starting, scheduling, migrating)
+def _step_time(count: int, runs: int) -> float:
+    """Of the same outbreaks, from five farms in the middle, with more and more around them."""
+    u0, places = outbreaks.farms(1_000_000)
+    # The middle keeps its farms, in the same order, so it keeps its outbreaks too.
+    reach = (places - 500_000).abs().max(axis=1).to_numpy()
+    rows = np.sort(np.argsort(reach)[:count])
+    first = {"first": reach[rows] <= np.sort(reach)[400]}
+    seeding = {"init": [si.Seed("S -> I", nodes=5, n=5, weight="first * S")], "ldata": first}
+    own = outbreaks.keywords(places.iloc[rows].reset_index(drop=True)) | seeding
+    u0 = u0.iloc[rows].reset_index(drop=True)
+    model = si.Model(
+        outbreaks.TRANSITIONS,
+        list("SEIR"),
+        u0=u0,
+        tspan=range(1, 91),
+        gdata={"k": outbreaks.K},
+        **own,
+    )
+
+    def steps(seed: int) -> float:
+        sim = model.start(seed=seed, threads=1, by="total", progress=False)
+        sim.advance(11)
+        return best_time(partial(sim.advance, 91), 1) / 80
+
+    return min(float(np.mean([steps(seed) for seed in range(16)])) for _ in range(runs))
+
+
+def growing_country(runs: int) -> Lines:
+    """What a step costs as the country grows around an outbreak."""
+    times = [_step_time(count, runs) for count in (10_000, 100_000, 1_000_000)]
+    steps = "; ".join(f"{time * 1e6:.0f}" for time in times)
+    ratios = f"{times[1] / times[0]:.1f} and {times[2] / times[1]:.1f} times"
+    return [("`outbreak`: a step among 10,000; 100,000; a million farms", f"{steps} µs: {ratios}")]
+
+
+def million_farms(_: int) -> Lines:
+    """The memory of the whole process, with a replicate on each of two threads."""
+    u0, places = outbreaks.farms(1_000_000)
+    model = si.Model(
+        outbreaks.TRANSITIONS,
+        list("SEIR"),
+        u0=u0,
+        tspan=range(1, 366),
+        gdata={"k": outbreaks.K},
+        **outbreaks.keywords(places),
+    )
+    model.run(seed=1, replicates=4, threads=2, progress=False, **outbreaks.OPTIONS)
+    return [
+        (
+            "`outbreak` among a million farms: the peak of the process",
+            f"{peak_memory() / 1e6:.0f} MB",
+        )
+    ]
+
+
+MEASURES = (stopping, starting, scheduling, migrating, growing_country, million_farms)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import outbreaks
 import siminf_rs as si
 
 Folder = Path | str | None
@@ -146,6 +147,20 @@ def introduction(folder: Folder) -> Workload:
     u0 = country.u0.assign(I=np.where(country.u0.index == 0, 5, 0))
     rates = {"beta": 0.16, "gamma": 0.077}
     return _study(replace(country, u0=u0, tspan=range(1, 366, 28), parameters=rates))
+
+
+def outbreak(_: Folder) -> Workload:
+    u0, coordinates = outbreaks.farms(100_000)
+    return Workload(
+        "Model",
+        u0,
+        range(1, 366),
+        {"k": outbreaks.K},
+        transitions=outbreaks.TRANSITIONS,
+        keywords=outbreaks.keywords(coordinates),
+        options=outbreaks.OPTIONS | {"replicates": 64},
+        peers=("numpy",),
+    )
 
 
 def _study(one: Workload) -> Workload:
@@ -379,6 +394,7 @@ ROWS: dict[str, Callable[[Folder], Workload]] = {
     "study": lambda folder: _study(cattle(folder)),
     "study_sp": lambda folder: _study(cattle(folder, spatial=True)),
     "introduction": introduction,
+    "outbreak": outbreak,
     "filter": particle_filter,
     "consett": consett,
     "contacts": contacts,

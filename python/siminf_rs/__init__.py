@@ -17,8 +17,10 @@ if _typing.TYPE_CHECKING:
     from siminf_rs._fitting.pmcmc import PMCMCResult, pmcmc
     from siminf_rs._inputs.distance import distance_matrix
     from siminf_rs._inputs.event_specs import Block, Event
+    from siminf_rs._inputs.kernel import Kernel
     from siminf_rs._inputs.migration import Migration
-    from siminf_rs._inputs.processes import Exogenous, Process, Rule, get_date, import_cases
+    from siminf_rs._inputs.processes import Exogenous, Process, get_date, import_cases
+    from siminf_rs._inputs.rules import Rule
     from siminf_rs._inputs.schedule import Schedule
     from siminf_rs._inputs.seeding import Seed
     from siminf_rs._loading import load
@@ -28,7 +30,8 @@ if _typing.TYPE_CHECKING:
 __all__ = ["Model", "Result", "Schedule", "__version__", "distance_matrix"]
 __all__ += ["SEIR", "SIR", "SIS", "SISe", "SISe3", "SISe3_sp", "SISe_sp"]
 __all__ += ["Block", "Event", "Simulation"]
-__all__ += ["Exogenous", "Migration", "Process", "Rule", "Seed", "get_date", "import_cases"]
+__all__ += ["Exogenous", "Kernel", "Migration", "Process", "Rule", "Seed"]
+__all__ += ["get_date", "import_cases"]
 __all__ += ["ABCResult", "FilterResult", "PMCMCResult", "abc", "pfilter", "pmcmc"]
 __all__ += ["Movements", "Register", "datasets", "load", "read_table"]
 __all__ += ["InputError", "SimInfWarning", "SimulationError"]
@@ -41,7 +44,9 @@ _HOMES = {
     "_fitting.pfilter": ("FilterResult", "pfilter"),
     "_fitting.pmcmc": ("PMCMCResult", "pmcmc"),
     "_inputs.event_specs": ("Block", "Event"),
-    "_inputs.processes": ("Exogenous", "Process", "Rule", "get_date", "import_cases"),
+    "_inputs.processes": ("Exogenous", "Process", "get_date", "import_cases"),
+    "_inputs.rules": ("Rule",),
+    "_inputs.kernel": ("Kernel",),
     "_inputs.migration": ("Migration",),
     "_inputs.schedule": ("Schedule",),
     "_inputs.seeding": ("Seed",),

@@ -47,7 +47,9 @@ class Levels:
 class Outline:
     """What a `ModelText` and further expressions, each after its place, ask for: `outline.rs`."""
 
-    def __new__(cls, text: object, of_nodes: _Named, of_edges: _Named) -> Outline: ...
+    def __new__(
+        cls, text: object, of_nodes: _Named, of_edges: _Named, of_distances: _Named
+    ) -> Outline: ...
     defined: set[str]
     free: set[str]
     predefined: set[str]
@@ -179,7 +181,11 @@ class EventSpec:
 
 # When, an event or the type and duration of a ban, the expression of its amount with its column,
 # the delay and the cooldown. For ever is infinity.
-_Rule: TypeAlias = tuple[str, EventSpec | tuple[int, float], tuple[str, str] | None, float, float]
+_Given: TypeAlias = float | str
+# An event with the expression and the column of its amount, or a ban's type and duration.
+_Effect: TypeAlias = tuple[EventSpec, tuple[str, str] | None] | tuple[int, _Given]
+# `when`, the effects, the delay, the cooldown, and the capacity, load and priority.
+_Rule: TypeAlias = tuple[str, list[_Effect], _Given, _Given, tuple[_Given, _Given, _Given] | None]
 # A `Variation` of `_running/variations.py`.
 _Variations: TypeAlias = Sequence[tuple[str, int, _Floats | _Counts, int]]
 
@@ -190,6 +196,12 @@ class _EventCheck(TypedDict):
     births: bool
     deaths: bool
     uncertain_selects: list[int]
+
+@final
+class Coordinates:
+    """The nodes' places, in a tree."""
+
+    def __new__(cls, x: _Floats, y: _Floats, is_geographic: bool) -> Coordinates: ...
 
 @final
 class Model:
@@ -204,12 +216,14 @@ class Model:
         parameters: Sequence[_Value],
         labels: Sequence[_Indices],  # a code a node, from 0
         graph: Graph | None,
+        coordinates: Coordinates | None,
         events: EventTable,
         tspan: _Floats,
         options: object,  # a `ModelOptions`
         rules: Sequence[_Rule],
         sources: Sequence[tuple[str, str | None]],  # each one's transition and `where`
         migrations: Sequence[tuple[EventSpec, str]],  # whom each moves, and its rate
+        kernels: Sequence[tuple[str, str, str, str]],  # the arguments of each after its name
     ) -> Model:
         """Raises `BadRows` for multinomial shares that add up to more than 1."""
     def with_parameters(self, values: dict[int, _Value]) -> Model: ...
@@ -221,6 +235,10 @@ class Model:
     def fast_changing_rate(self) -> str | None: ...
     def rate_of_one_substep(self) -> str | None: ...
     def reads_origin(self, dated: list[int]) -> bool: ...
+    def traced_length(self) -> float:
+        """How far back `senders` and `receivers` may look."""
+    def timed_rules(self) -> list[int]:
+        """Those for which `since` is read."""
     def is_contact_network(self) -> bool: ...
     def successive_shares(self) -> list[int] | None: ...
 
@@ -250,6 +268,7 @@ class Settings:
         groups: tuple[_Indices, int] | None,  # to sum by: each node's, and how many there are
         until: str | None,
         keeps_state: bool,
+        earlier_transfers: tuple[_Transfers, int] | None,  # and how often each run is repeated
     ) -> Settings: ...
     plain_path: bool  # whether `SIMINF_SHORT_CUTS=0` has turned off every short cut, as tests do
 
@@ -265,6 +284,15 @@ class _Shortfalls(TypedDict):
     requested: _Totals
     available: _Totals
 
+class _Transfers(TypedDict):
+    """The last ones of each replicate, in order. `time` counts from its end."""
+
+    replicate: _Totals
+    time: _Floats
+    node: _Indices
+    dest: _Indices
+    traced: float  # for how long before the end none is missing
+
 class _Output(TypedDict):
     """Each array is (replicate, time, node, name). `expressions` has all but bare names."""
 
@@ -277,6 +305,7 @@ class _Output(TypedDict):
     log: dict[str, Any] | None  # `Entries` of _results/log.py, if the log was asked for
     stopped: _Floats | None  # with `until`, the time of each replicate's last step, or NaN
     state: _Floats | None  # (replicate, quantity, node), if it was kept
+    transfers: _Transfers | None  # with it
 
 def run(
     model: Model,
@@ -399,6 +428,7 @@ class Simulation:
     def block(self, event: int, nodes: _Indices | None, until: float) -> None: ...
     def set(self, values: dict[int, _Value], state: _Variations, name: int | None) -> None: ...
     def use_events(self, events: EventTable) -> None: ...
+    def carried_transfers(self) -> _Transfers: ...
     def carried(self) -> _Floats:
         """What another run can go on from, as a flat (quantity, node)."""
     def nodes_of_source(self, source: int) -> _Indices | None:

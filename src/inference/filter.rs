@@ -98,7 +98,7 @@ impl Filter<'_> {
                 last_counts = set.particles.read(control)?.0.counts(parents[0] as usize);
             } else if index + 1 < stops.len() && stop.is_observed {
                 parents = weights.resample(count, uniform);
-                set.particles.resample(&parents, seed, control);
+                set.particles.resample(&parents, seed, control)?;
                 set.counts.resample(&parents);
             }
             ancestry.extend(self.traces.then_some(parents));
@@ -341,7 +341,7 @@ impl Filter<'_> {
                 assert!(is_same, "a particle's ancestors ran differently alone");
             } else if stop.is_observed {
                 set.particles
-                    .follow(places[index + 1], self.draws_at(stop).1, control);
+                    .follow(places[index + 1], self.draws_at(stop).1, control)?;
             }
         }
         Ok(trajectory)

@@ -72,7 +72,7 @@ impl Windows {
         let mut compiler = model.equations.compiler();
         let arguments = data.arguments(model, &mut compiler)?;
         let (terms, grid) = (&compiler.terms, model.grid());
-        let is_sum = |id: TermId| matches!(terms[id], Term::Total(..) | Term::Neighbors(_));
+        let is_sum = |id: TermId| terms[id].is_staged();
         let mut sums = terms.reachable(&arguments, is_sum);
         sums.retain(|&id| is_sum(id));
         let (all, summed) = (overs_in(terms, &arguments), overs_in(terms, &sums));

@@ -57,8 +57,11 @@ pub struct Definition {
     pub init: Vec<String>,
     /// Those of its lines that pick nodes.
     pub picks: Vec<Picks>,
-    /// The names of rules, exogenous sources and migrations, which are counted like a transition's.
+    /// The names of rules, sources, migrations and kernels, which are counted like a transition's.
     pub counters: Vec<String>,
+    /// So many of the first of those are rules.
+    pub rules: usize,
+    pub has_coordinates: bool,
 }
 
 impl Definition {
@@ -93,6 +96,8 @@ impl Definition {
         let mut scope = Scope {
             origin: self.origin,
             strata,
+            rules: self.rules.min(self.counters.len()),
+            has_coordinates: self.has_coordinates,
             edge_properties: self.edge_properties.clone(),
             node_ids: self.node_ids.clone(),
             ..Scope::default()

@@ -180,7 +180,7 @@ impl Equations {
         let mut tallies = HashMap::new();
         for name in counters {
             if tallies.insert(name.as_str(), tallies.len()).is_some() {
-                refuse!("the name '{name}' is given to two rules, sources or migrations");
+                refuse!("the name '{name}' is given to two rules, sources, migrations or kernels");
             }
             self.add_tally(name)?;
         }

@@ -1,6 +1,7 @@
 //! The functions that an expression can call by name, and what is meant by those that it cannot.
 
 use super::op::Op;
+use super::terms::Reach;
 use crate::random::DrawKind;
 
 pub const FUNCTIONS: &[(&str, Op)] = &[
@@ -106,7 +107,9 @@ pub fn advice(name: &str) -> String {
         .iter()
         .find(|(names, _)| names.iter().any(|name| name.eq_ignore_ascii_case(bare)));
     let known = FUNCTIONS.iter().chain(&CALENDAR).map(|(known, _)| *known);
-    let mut known = known.chain(["neighbors", "total"]);
+    let mut known = known
+        .chain(["neighbors", "total", "since", "waiting"])
+        .chain(Reach::ALL.map(Reach::name));
     if let Some((_, ours)) = foreign {
         return format!("; write {ours}");
     } else if let Some(meant) = known.find(|known| is_slip_for(name, known)) {

@@ -19,7 +19,7 @@ pub struct Interval {
 }
 
 impl Interval {
-    const UNKNOWN: Self = Self::point(f64::NAN);
+    pub const UNKNOWN: Self = Self::point(f64::NAN);
     const TRUE_OR_FALSE: Self = Self {
         low: 0.0,
         high: 1.0,
@@ -50,6 +50,14 @@ impl Interval {
             };
         }
         if is_nan { Self::UNKNOWN } else { bounds }
+    }
+
+    /// The same for any number of them.
+    pub fn of_all(values: impl Iterator<Item = f64>) -> Self {
+        values
+            .map(Self::point)
+            .reduce(Self::join)
+            .unwrap_or(Self::UNKNOWN)
     }
 
     fn join(self, other: Self) -> Self {

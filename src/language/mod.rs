@@ -38,4 +38,4 @@ pub use result_expression::{Recorded, ResultExpression, ResultRows};
 pub use scope::{Compiler, Reads};
 pub use source::nearest;
 pub use strata::{Family, FamilyKind, Lookup, Selection, Strata, flat_name};
-pub use terms::{Draw, Input, Sharing, Term, TermId, Terms};
+pub use terms::{Draw, Input, Reach, Sharing, Term, TermId, Terms};

@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 
 use super::definition::{Definition, OuterText};
-use super::parser::{Dialect, parse_expression, parse_lines};
-use super::scope::{CLOCK, PREDEFINED};
+use super::parser::{parse_expression, parse_lines};
+use super::scope::{CLOCK, PREDEFINED, Reads};
 use super::strata::{FamilyKind, FlatText, Strata};
-use super::syntax::{Statement, Syntax, TOTAL, Variable, Word};
+use super::syntax::{DISTANCE, Statement, Syntax, TOTAL, Variable, Word};
 use crate::error::Result;
 
 /// The names in a model's text, by the part that they play. It tells which columns to read, and how.
@@ -39,10 +39,14 @@ impl Outline {
                 }
             }
         }
-        let updates = text.post_step.iter().map(|(_, line)| (line, Dialect::Node));
-        let dialects = outer.iter().map(|own| own.reads.dialect());
-        for (line, dialect) in updates.chain(text.outer.iter().zip(dialects)) {
-            outline.read(&parse_expression(line.source(), dialect)?);
+        let updates = text.post_step.iter().map(|(_, line)| (line, Reads::Node));
+        for (line, reads) in updates.chain(text.outer.iter().zip(outer.iter().map(|own| own.reads)))
+        {
+            let mut steps = parse_expression(line.source(), reads.dialect())?;
+            steps.retain(|step| {
+                reads != Reads::Kernel || step.name().is_none_or(|word| word.name != DISTANCE)
+            });
+            outline.read(&steps);
         }
         let Self {
             defined,

@@ -5,8 +5,8 @@ use super::levels::{Attribute, Levels};
 use super::op::Op;
 use super::scope::{Meaning, PI, Reads, Scope};
 use super::source::{SourceText, nearest};
-use super::syntax::{DrawCall, Item, NODE, Syntax, TOTAL, Word};
-use super::terms::{Draw, Input, Sharing, Term, TermId, Terms};
+use super::syntax::{DISTANCE, DrawCall, Item, NODE, Syntax, TOTAL, Word};
+use super::terms::{Draw, Input, Reach, Sharing, Term, TermId, Terms};
 use crate::error::{Error, Result};
 use crate::random::fingerprint;
 
@@ -37,6 +37,9 @@ impl Scope {
             return Ok(terms.input(Input::Tally(tally)));
         }
         let cause = match self.meanings.get(name) {
+            _ if name == DISTANCE && reads == Reads::Kernel => {
+                return Ok(terms.input(Input::Distance));
+            }
             Some(Meaning::Input(input)) => return Ok(terms.input(*input)),
             Some(Meaning::Variable { id, .. }) => return Ok(*id),
             None if name == PI => return Ok(terms.number(std::f64::consts::PI)),
@@ -46,6 +49,10 @@ impl Scope {
                      or put it after 'by=' in total()"
                 )
             }
+            None if tally().is_some_and(|tally| tally < self.rules) => format!(
+                "'{name}' counts firings, which can only be recorded or observed; here, write \
+                 since({name}) or waiting({name})"
+            ),
             None if tally().is_some() => {
                 format!("'{name}' counts firings, which can only be recorded or observed")
             }
@@ -224,6 +231,25 @@ impl Scope {
             Syntax::Total { by } => {
                 let label = by.map(|word| self.label(source, word)).transpose()?;
                 terms.add(Term::Total(values[0], label))
+            }
+            Syntax::Reach(Reach::Within, at) if !self.has_coordinates => {
+                let cause = "within(...) needs the model's 'coordinates', and it has none";
+                return Err(source.error(at, cause));
+            }
+            Syntax::Reach(reach, at) => {
+                if let Some(cause) = terms
+                    .value(values[1])
+                    .and_then(|size| reach.objection(size))
+                {
+                    return Err(source.error(at, cause));
+                }
+                terms.add(Term::Reach(reach, [values[0], values[1]]))
+            }
+            Syntax::Since(word) => terms.input(Input::Since(self.rule(source, word)?)),
+            Syntax::Waiting(word) => {
+                let due = terms.input(Input::Due(self.rule(source, word)?));
+                let never = terms.number(f64::INFINITY);
+                terms.apply(Op::Less, &[due, never])
             }
             Syntax::In { name, ref items } => match name {
                 Some(word) => self.name_is_among(terms, source, word, items, reads)?,

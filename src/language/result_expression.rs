@@ -129,6 +129,19 @@ fn parse(source: SourceText<'_>) -> Result<Expression<'_>> {
             source.context
         );
     }
+    let is_response = |step: &Syntax| {
+        matches!(
+            step,
+            Syntax::Reach(..) | Syntax::Since(_) | Syntax::Waiting(_)
+        )
+    };
+    if syntax.iter().any(is_response) {
+        refuse!(
+            "{}: within(), senders(), receivers(), since() and waiting() work only in a model or in \
+             run(record=...)",
+            source.context
+        );
+    }
     if syntax.iter().any(|step| matches!(step, Syntax::Draw(_))) {
         refuse!(
             "{}: random draws work only in a model or in run(record=...)",

@@ -47,6 +47,9 @@ pub struct Scope {
     pub edge_properties: Option<Vec<String>>,
     /// The names under which firings are counted.
     pub tallies: Vec<String>,
+    /// So many of the first of those are rules.
+    pub rules: usize,
+    pub has_coordinates: bool,
     /// Those of each label.
     pub levels: Vec<Arc<Levels>>,
     pub node_ids: Option<Arc<Levels>>,
@@ -119,6 +122,20 @@ impl Scope {
         Err(source.error(at, cause))
     }
 
+    pub(super) fn rule(&self, source: SourceText, Word { name, at }: Word) -> Result<usize> {
+        let known = self.tallies[..self.rules].iter().map(String::as_str);
+        known
+            .clone()
+            .position(|known| known == name)
+            .ok_or_else(|| {
+                let hint = match self.rules {
+                    0 => "; the model has none among its processes".into(),
+                    _ => nearest(name, known),
+                };
+                source.error(at, format!("no rule is named '{name}'{hint}"))
+            })
+    }
+
     pub(super) fn edge_property(
         &self,
         source: SourceText,
@@ -150,6 +167,8 @@ pub enum Reads {
     Windows,
     /// The expression is about an edge, as inside `neighbors`.
     Edge,
+    /// As [`Self::Node`], and `distance`.
+    Kernel,
     /// As [`Self::Node`], in the `where` of `import_cases`, which also takes pandas' operators.
     Query,
 }

@@ -1,12 +1,15 @@
 //! Parsed text. An expression is kept in postfix order, so no later pass has to recurse.
 
 use super::op::Op;
+use super::terms::Reach;
 use crate::random::DrawKind;
 
 /// The name of a node's id, unless the model gives it another meaning.
 pub const NODE: &str = "node";
 /// What follows `by=` in a draw that all nodes share.
 pub const TOTAL: &str = "total";
+/// In a kernel, the distance between two nodes, whatever else the model has of this name.
+pub const DISTANCE: &str = "distance";
 
 /// A name and the byte at which it stands.
 #[derive(Clone, Copy, Debug)]
@@ -64,6 +67,11 @@ pub enum Syntax<'a> {
     Total {
         by: Option<Word<'a>>,
     },
+    /// With the byte at which the call starts.
+    Reach(Reach, usize),
+    /// Each with the name of a rule.
+    Since(Word<'a>),
+    Waiting(Word<'a>),
     /// The firings under a name, in the length of time that is on top.
     Over(Word<'a>),
     /// Whether a name, which may be a label's, or else the value on top is one of the items.
@@ -95,10 +103,11 @@ impl<'a> Syntax<'a> {
     pub fn operands(&self) -> usize {
         match self {
             Self::Number(_) | Self::Name(_) | Self::EdgeProperty(_) | Self::New(_) => 0,
+            Self::Since(_) | Self::Waiting(_) => 0,
             Self::In { name, .. } => usize::from(name.is_none()),
             Self::Apply(op) => op.arity(),
             Self::Draw(call) => call.kind.arguments().len(),
-            Self::Swap => 2,
+            Self::Swap | Self::Reach(..) => 2,
             Self::Calendar(..) | Self::OfNeighbor | Self::Over(_) => 1,
             Self::Neighbors { .. } | Self::Total { .. } => 1,
         }

@@ -34,10 +34,45 @@ pub enum Input {
         index: usize,
         is_constant: bool,
     },
-    /// Whether the rule whose amount is being read acts in this node now.
+    /// Whether the rule whose value is being read needs it in this node now.
     Acting,
+    /// The step after which a rule may act here, which is infinite unless it has been triggered.
+    Due(usize),
+    /// The time since a rule last acted here.
+    Since(usize),
+    /// That between two nodes, in a kernel.
+    Distance,
     Time,
     StepLength,
+}
+
+/// Which other nodes a [`Term::Reach`] sums over.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Reach {
+    Within,
+    Senders,
+    Receivers,
+}
+
+impl Reach {
+    pub const ALL: [Self; 3] = [Self::Within, Self::Senders, Self::Receivers];
+
+    /// The function's name.
+    pub fn name(self) -> &'static str {
+        ["within", "senders", "receivers"][self as usize]
+    }
+
+    /// What its second argument is called.
+    pub fn size(self) -> &'static str {
+        ["radius", "days", "days"][self as usize]
+    }
+
+    /// What is wrong with a value of that argument, if anything.
+    pub fn objection(self, size: f64) -> Option<String> {
+        let (name, what) = (self.name(), self.size());
+        (size.is_nan() || size < 0.0)
+            .then(|| format!("the {what} in {name}(...) must be 0 or more, not {size}"))
+    }
 }
 
 /// One node of the graph.
@@ -54,6 +89,8 @@ pub enum Term {
     Neighbors(TermId),
     /// The sum of a node's term over all nodes, or over those that share a label.
     Total(TermId, Option<usize>),
+    /// The sum of a node's term over those within a radius, or those traded with in some days.
+    Reach(Reach, [TermId; 2]),
     /// A random number. Each call has a place of its own among [`Terms::draw`], and so is never
     /// merged with another. Arguments past its kind's repeat the first.
     Draw(DrawKind, [TermId; 3], u32),
@@ -87,7 +124,12 @@ pub struct Draw {
 impl Term {
     /// Whether it is worked out for all lanes between firings, and held in a column.
     pub fn is_staged(&self) -> bool {
-        matches!(self, Self::Neighbors(_) | Self::Total(..) | Self::Draw(..))
+        self.is_held() || matches!(self, Self::Neighbors(_))
+    }
+
+    /// Whether it is so under every solver, and keeps its value through a substep.
+    pub fn is_held(&self) -> bool {
+        matches!(self, Self::Total(..) | Self::Reach(..) | Self::Draw(..))
     }
 
     pub fn arguments(&self) -> &[TermId] {
@@ -95,6 +137,7 @@ impl Term {
             Self::Number(_) | Self::Input(_) | Self::Over { .. } => &[],
             Self::Apply(op, arguments) => &arguments[..op.arity()],
             Self::Draw(kind, arguments, _) => &arguments[..kind.arguments().len()],
+            Self::Reach(_, arguments) => arguments,
             Self::OfNeighbor(inner) | Self::Neighbors(inner) | Self::Total(inner, _) => {
                 std::slice::from_ref(inner)
             }

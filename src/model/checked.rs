@@ -2,15 +2,17 @@
 
 use std::sync::Arc;
 
+use super::coordinates::Coordinates;
 use super::exogenous::ExogenousSource;
 use super::graph::{EdgeList, Graph};
 use super::groups::Groups;
+use super::kernel::Kernel;
 use super::migration::Migration;
 use super::parameter::Parameter;
 use super::rule::{Effect, Rule};
 use crate::error::{Result, refuse};
 use crate::events::{EventTable, Grid, MAX_STEPS, MAX_SUBSTEPS, Shares};
-use crate::language::{Attribute, Equations, Seeding};
+use crate::language::{Attribute, Equations, Seeding, Terms};
 
 /// How a step's movements between nodes are ordered.
 #[derive(Clone, Debug)]
@@ -33,6 +35,7 @@ pub struct ModelSpec {
     pub parameters: Vec<Parameter>,
     pub labels: Arc<[Groups]>,
     pub graph: Option<Arc<Graph>>,
+    pub coordinates: Option<Arc<Coordinates>>,
     pub events: Arc<EventTable>,
     /// The steps to record, from [`Grid::of_tspan`].
     pub rows: Arc<[i64]>,
@@ -45,6 +48,8 @@ pub struct ModelSpec {
     pub sources: Arc<[ExogenousSource]>,
     /// Theirs follow the sources'.
     pub migrations: Arc<[Migration]>,
+    /// And theirs come last.
+    pub kernels: Arc<[Kernel]>,
     /// Whether it goes on from an earlier run, and so leaves `init` out.
     pub continues: bool,
 }
@@ -104,7 +109,15 @@ impl Model {
             ),
             (
                 "rules",
-                model.first_migration() + model.migrations.len() == names.counters.len(),
+                (
+                    model.rules.len(),
+                    model.first_kernel() + model.kernels.len(),
+                ) == (names.rules, names.counters.len()),
+            ),
+            (
+                "coordinates",
+                model.coordinates.as_ref().map(|own| own.tree.points.len())
+                    == names.has_coordinates.then_some(nodes),
             ),
             (
                 "node ids",
@@ -124,22 +137,34 @@ impl Model {
         for (parameter, name) in model.parameters.iter().zip(&names.parameters) {
             parameter.check(name, nodes, model.grid())?;
         }
-        for (rule, name) in model.rules.iter().zip(&names.counters) {
-            rule.check(name, &model)?;
-        }
-        for (source, name) in model
-            .sources
-            .iter()
-            .zip(&names.counters[model.rules.len()..])
-        {
-            source.check(name, &model.equations)?;
-        }
-        for (migration, name) in model.migrations.iter().zip(model.names_of_migrations()) {
-            migration.check(name, &model)?;
+        match names.counters.is_empty() {
+            true => model.check_reaches(model.equations.terms())?,
+            false => model.check_reaches(&model.checked_terms()?)?,
         }
         model.check_amounts()?;
         model.seedings()?;
         Ok(model)
+    }
+
+    /// All terms, with those of the processes, if none of those is refused.
+    pub fn checked_terms(&self) -> Result<Terms> {
+        let (mut compiler, names) = (
+            self.equations.compiler(),
+            &self.equations.definition.counters,
+        );
+        for (rule, name) in self.rules.iter().zip(names) {
+            rule.check(name, self, &mut compiler)?;
+        }
+        for (source, name) in self.sources.iter().zip(&names[self.rules.len()..]) {
+            source.check(name, &self.equations, &mut compiler)?;
+        }
+        for (migration, name) in self.migrations.iter().zip(self.names_of_migrations()) {
+            migration.check(name, self, &mut compiler)?;
+        }
+        for (kernel, name) in self.kernels.iter().zip(self.names_of_kernels()) {
+            kernel.check(name, self, &mut compiler)?;
+        }
+        Ok(compiler.terms)
     }
 
     /// A copy that goes on from a run that ended at `start`, at or before its own start.
@@ -256,11 +281,22 @@ impl Model {
     }
 
     pub fn names_of_migrations(&self) -> &[String] {
-        &self.equations.definition.counters[self.first_migration()..]
+        &self.equations.definition.counters[self.first_migration()..self.first_kernel()]
+    }
+
+    pub fn first_kernel(&self) -> usize {
+        self.first_migration() + self.migrations.len()
+    }
+
+    pub fn names_of_kernels(&self) -> &[String] {
+        &self.equations.definition.counters[self.first_kernel()..]
     }
 
     pub fn has_banning_rules(&self) -> bool {
-        (self.rules.iter()).any(|rule| matches!(rule.effect, Effect::Block { .. }))
+        self.rules
+            .iter()
+            .flat_map(|rule| &rule.effects)
+            .any(|effect| matches!(effect, Effect::Block(..)))
     }
 
     /// A node's value of an attribute.

@@ -22,9 +22,14 @@ impl ExogenousSource {
     }
 
     /// Refuses now what would otherwise fail in the first step.
-    pub(super) fn check(&self, name: &str, equations: &Equations) -> Result<()> {
+    pub(super) fn check(
+        &self,
+        name: &str,
+        equations: &Equations,
+        compiler: &mut Compiler,
+    ) -> Result<()> {
         infectable(equations, &self.transition)
-            .and_then(|_| self.compile(&mut equations.compiler()).map(drop))
+            .and_then(|_| self.compile(compiler).map(drop))
             .map_err(|error| Error::Input(format!("source '{name}': {error}")))
     }
 }

@@ -168,7 +168,10 @@ impl Model {
                 let [a, b, c] = arguments.map(|read| &values[read.index()]);
                 return std::array::from_fn(|k| op.apply(a[k], b[k], c[k]));
             }
-            Term::OfNeighbor(inner) | Term::Neighbors(inner) | Term::Total(inner, _) => {
+            Term::OfNeighbor(inner)
+            | Term::Neighbors(inner)
+            | Term::Total(inner, _)
+            | Term::Reach(_, [inner, _]) => {
                 return values[inner.index()];
             }
             Term::Input(Input::Time) => return *times,
@@ -191,11 +194,7 @@ impl Model {
             Term::Input(Input::Attribute(index)) => {
                 self.attribute(self.equations.terms().attribute(index), node)
             }
-            Term::Input(
-                Input::Tally(_) | Input::EdgeProperty(_) | Input::CountSum { .. } | Input::Acting,
-            )
-            | Term::Draw(..)
-            | Term::Over { .. } => 1.0,
+            Term::Input(_) | Term::Draw(..) | Term::Over { .. } => 1.0,
         };
         [value; INSTANTS.len()]
     }
@@ -216,7 +215,7 @@ impl Model {
                         && matches!(term, Term::Apply(Op::Equal | Op::NotEqual | Op::Not, _)),
             );
             flows.push(match term {
-                Term::Input(Input::Time) => true,
+                Term::Input(Input::Time | Input::Since(_)) => true,
                 Term::Apply(op, _) if is_stepped(*op) => false,
                 _ => reads_flow,
             });
@@ -257,11 +256,7 @@ impl Model {
 
 /// Whether `solver="network"` would follow anything in `rates` that the others hold.
 fn reads_neighbors_counts(terms: &Terms, rates: &[TermId]) -> bool {
-    let read = |roots: &[TermId]| {
-        terms.reachable(roots, |id| {
-            matches!(terms[id], Term::Total(..) | Term::Draw(..))
-        })
-    };
+    let read = |roots: &[TermId]| terms.reachable(roots, |id| terms[id].is_held());
     let mut sums = read(rates);
     sums.retain(|&id| matches!(terms[id], Term::Neighbors(_)));
     read(&sums)
@@ -270,14 +265,19 @@ fn reads_neighbors_counts(terms: &Terms, rates: &[TermId]) -> bool {
 }
 
 impl Model {
+    /// The rules for which it reads `since`.
+    pub fn timed_rules(&self) -> Result<Vec<usize>> {
+        let rule = |(_, term): (_, &Term)| match *term {
+            Term::Input(Input::Since(rule)) => Some(rule),
+            _ => None,
+        };
+        Ok(self.checked_terms()?.iter().filter_map(rule).collect())
+    }
+
     /// Whether it compares `t` with anything but a date, or keeps it in a state, so that it would mean
     /// something else if `t` were counted from another day. `dated` are the parameters that are dates.
     pub fn reads_origin(&self, dated: &[usize]) -> Result<bool> {
-        let mut compiler = self.equations.compiler();
-        for (rule, name) in self.rules.iter().zip(&self.equations.definition.counters) {
-            rule.condition(name, &mut compiler)?;
-        }
-        let terms = &compiler.terms;
+        let terms = &self.checked_terms()?;
         let is_time = |id: &TermId| terms[*id] == Term::Input(Input::Time);
         let is_date = |id: &TermId| match terms[*id] {
             Term::Input(Input::Parameter(index)) => dated.contains(&index),

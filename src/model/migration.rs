@@ -20,7 +20,7 @@ impl Migration {
         compiler.expression(&format!("migration '{name}'"), &self.rate, Reads::Edge)
     }
 
-    pub(super) fn check(&self, name: &str, model: &Model) -> Result<()> {
+    pub(super) fn check(&self, name: &str, model: &Model, compiler: &mut Compiler) -> Result<()> {
         if model.graph.is_none() {
             refuse!("migration '{name}' moves along edges, and the model has none: give it edges=");
         } else if !self.action.equal_weights {
@@ -29,7 +29,7 @@ impl Migration {
                  one rate. Give those who move at another rate a Migration of their own"
             );
         }
-        self.rate(name, &mut model.equations.compiler()).map(drop)
+        self.rate(name, compiler).map(drop)
     }
 }
 

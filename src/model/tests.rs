@@ -25,6 +25,8 @@ pub fn spec(transitions: &[&str], rows: &[Row]) -> ModelSpec {
         rows: Arc::new([0, 4]),
         substeps: 1,
         transfers: Transfers::Sequential,
+        coordinates: None,
+        kernels: Arc::new([]),
         rules: Arc::new([]),
         sources: Arc::new([]),
     }
@@ -95,9 +97,10 @@ fn parts_that_do_not_fit_are_refused() {
 
 #[test]
 fn a_rule_and_a_source_are_checked_under_their_names() {
-    let counted = || {
+    let counted = |rules| {
         let text = Definition {
             counters: owned(&["x"]),
+            rules,
             ..definition(&["f: S -> 1 -> I", "g: 2*S -> 1 -> I"])
         };
         ModelSpec {
@@ -106,20 +109,16 @@ fn a_rule_and_a_source_are_checked_under_their_names() {
         }
     };
     let ruled = |when: &str, delay| {
-        let effect = Effect::Block {
-            kind: ExtTrans,
-            duration: 1.0,
-        };
         let rule = Rule {
-            amount: None,
             when: when.into(),
-            effect,
-            delay,
-            cooldown: 0.0,
+            effects: vec![Effect::Block(ExtTrans, RuleValue::Number(1.0))],
+            delay: RuleValue::Number(delay),
+            cooldown: RuleValue::Number(0.0),
+            queue: None,
         };
         Model::new(ModelSpec {
             rules: Arc::new([rule]),
-            ..counted()
+            ..counted(1)
         })
     };
     assert!(ruled("county == 'north'", 2.0).is_ok());
@@ -132,7 +131,7 @@ fn a_rule_and_a_source_are_checked_under_their_names() {
         };
         Model::new(ModelSpec {
             sources: Arc::new([source]),
-            ..counted()
+            ..counted(0)
         })
     };
     assert!(importing("f", "(I > 0) & (node != 10)").is_ok());

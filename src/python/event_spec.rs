@@ -1,4 +1,4 @@
-//! Single events, and the rules and migrations that apply them.
+//! Single events, and the processes that run in the core.
 
 use std::sync::Arc;
 
@@ -8,7 +8,7 @@ use super::errors::guarded;
 use super::events::EventTable;
 use crate::error::{Error, Result};
 use crate::events::{ActionKey, Amount, EventError, EventKind, EventMatrices, Measure};
-use crate::model::{self, Effect, Migration, Rule};
+use crate::model::{self, Effect, Kernel, Migration, Queue, Rule, RuleValue};
 
 fn refusal(EventError { column, cause }: EventError) -> Error {
     Error::Input(format!("{column}: {cause}"))
@@ -66,26 +66,60 @@ impl EventSpec {
     }
 }
 
+impl<'py> FromPyObject<'_, 'py> for RuleValue {
+    type Error = PyErr;
+
+    fn extract(value: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        value
+            .extract()
+            .map(Self::Expression)
+            .or_else(|_| value.extract().map(Self::Number))
+    }
+}
+
+/// An event and its amount, or the type of a ban and its duration.
+impl<'py> FromPyObject<'_, 'py> for Effect {
+    type Error = PyErr;
+
+    fn extract(value: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        let (what, value): (Bound<PyAny>, Bound<PyAny>) = value.extract()?;
+        Ok(match what.cast::<EventSpec>() {
+            Ok(event) => Self::Event(model::EventSpec::clone(&event.get().0), value.extract()?),
+            Err(_) => Self::Block(event_kind(what.extract()?)?, value.extract()?),
+        })
+    }
+}
+
 impl<'py> FromPyObject<'_, 'py> for Rule {
     type Error = PyErr;
 
     fn extract(value: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
-        let (when, effect, amount, delay, cooldown): (_, Bound<PyAny>, _, _, _) =
-            value.extract()?;
-        let effect = match effect.cast::<EventSpec>() {
-            Ok(event) => Effect::Event(model::EventSpec::clone(&event.get().0)),
-            Err(_) => {
-                let (code, duration) = effect.extract()?;
-                let kind = event_kind(code)?;
-                Effect::Block { kind, duration }
-            }
-        };
+        let (when, effects, delay, cooldown, queue): (_, _, _, _, Option<_>) = value.extract()?;
+        let queue = queue.map(|(capacity, load, priority)| Queue {
+            capacity,
+            load,
+            priority,
+        });
         Ok(Self {
             when,
-            effect,
-            amount,
+            effects,
             delay,
             cooldown,
+            queue,
+        })
+    }
+}
+
+impl<'py> FromPyObject<'_, 'py> for Kernel {
+    type Error = PyErr;
+
+    fn extract(value: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        let (kernel, infectivity, susceptibility, transition) = value.extract()?;
+        Ok(Self {
+            kernel,
+            infectivity,
+            susceptibility,
+            transition,
         })
     }
 }

@@ -88,16 +88,21 @@ impl Outline {
         #[pyo3(from_py_with = definition_of)] text: Definition,
         #[pyo3(from_py_with = texts)] of_nodes: Vec<(String, String)>,
         #[pyo3(from_py_with = texts)] of_edges: Vec<(String, String)>,
+        #[pyo3(from_py_with = texts)] of_distances: Vec<(String, String)>,
     ) -> PyResult<Self> {
-        let outer = [(of_nodes, Reads::Node), (of_edges, Reads::Edge)]
-            .into_iter()
-            .flat_map(|(texts, reads)| {
-                texts.into_iter().map(move |(context, text)| OuterText {
-                    context,
-                    text,
-                    reads,
-                })
-            });
+        let outer = [
+            (of_nodes, Reads::Node),
+            (of_edges, Reads::Edge),
+            (of_distances, Reads::Kernel),
+        ]
+        .into_iter()
+        .flat_map(|(texts, reads)| {
+            texts.into_iter().map(move |(context, text)| OuterText {
+                context,
+                text,
+                reads,
+            })
+        });
         let outer = Vec::from_iter(outer);
         let outline = guarded(|| language::Outline::new(&text, &outer))?;
         Ok(Self {
@@ -124,7 +129,7 @@ pub struct Equations {
 #[pymethods]
 impl Equations {
     #[new]
-    #[pyo3(signature = (*, text, parameters, states, labels, node_ids, edge_properties, counters, origin))]
+    #[pyo3(signature = (*, text, parameters, states, labels, node_ids, edge_properties, counters, rules, has_coordinates, origin))]
     #[allow(clippy::too_many_arguments)]
     fn new(
         py: Python<'_>,
@@ -135,6 +140,8 @@ impl Equations {
         node_ids: Levels,
         edge_properties: Option<Vec<String>>,
         counters: Vec<String>,
+        rules: usize,
+        has_coordinates: bool,
         origin: Option<i64>,
     ) -> PyResult<Self> {
         let definition = Definition {
@@ -147,6 +154,8 @@ impl Equations {
             node_ids: Some(node_ids.0),
             edge_properties,
             counters,
+            rules,
+            has_coordinates,
             origin,
             ..text
         };

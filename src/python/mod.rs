@@ -40,7 +40,7 @@ mod _core {
         Equations, Levels, Outline, Recorded, ResultExpression, check_text_sizes, check_where,
     };
     #[pymodule_export]
-    use super::model::{Graph, Model};
+    use super::model::{Coordinates, Graph, Model};
     #[pymodule_export]
     use super::register::{arrange_batches, find_chains};
     #[pymodule_export]

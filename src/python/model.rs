@@ -13,8 +13,8 @@ use super::events::EventTable;
 use super::language::Equations;
 use crate::events::{Grid, Shares};
 use crate::model::{
-    self, Cycle, EdgeList, EventCheck, ExogenousSource, Groups, Migration, ModelSpec, Parameter,
-    Rule, Schedule, Transfers,
+    self, Cycle, EdgeList, EventCheck, ExogenousSource, Groups, Kernel, Migration, ModelSpec,
+    Parameter, Rule, Schedule, Transfers,
 };
 use crate::runtime::memory::check_room;
 
@@ -112,6 +112,29 @@ impl Graph {
     }
 }
 
+/// See [`model::Coordinates`].
+#[pyclass(frozen, module = "siminf_rs._core")]
+pub struct Coordinates(Arc<model::Coordinates>);
+
+#[pymethods]
+impl Coordinates {
+    #[new]
+    fn new(
+        x: PyReadonlyArray1<f64>,
+        y: PyReadonlyArray1<f64>,
+        is_geographic: bool,
+    ) -> PyResult<Self> {
+        let (x, y) = (x.as_slice()?, y.as_slice()?);
+        guarded(|| {
+            Ok(Self(Arc::new(model::Coordinates::new(
+                x,
+                y,
+                is_geographic,
+            )?)))
+        })
+    }
+}
+
 /// The attributes of Python's `ModelOptions` that a model holds. The events hold `enter`.
 #[derive(FromPyObject)]
 struct ModelOptions {
@@ -138,7 +161,7 @@ pub struct Model(pub model::Model);
 #[pymethods]
 impl Model {
     #[new]
-    #[pyo3(signature = (equations, *, u0, v0, parameters, labels, graph, events, tspan, options, rules, sources, migrations))]
+    #[pyo3(signature = (equations, *, u0, v0, parameters, labels, graph, coordinates, events, tspan, options, rules, sources, migrations, kernels))]
     #[allow(clippy::too_many_arguments)]
     fn new(
         equations: &Equations,
@@ -147,12 +170,14 @@ impl Model {
         parameters: Vec<Parameter>,
         labels: Vec<PyReadonlyArray1<u32>>,
         graph: Option<&Graph>,
+        coordinates: Option<&Coordinates>,
         events: &EventTable,
         tspan: PyReadonlyArray1<f64>,
         options: ModelOptions,
         rules: Vec<Rule>,
         sources: Vec<(String, Option<String>)>,
         migrations: Vec<Migration>,
+        kernels: Vec<Kernel>,
     ) -> PyResult<Self> {
         let transfers = match options.transfers.as_str() {
             "sequential" => Transfers::Sequential,
@@ -181,6 +206,7 @@ impl Model {
             parameters,
             labels: labels.collect::<Result<_, _>>()?,
             graph: graph.map(|graph| Arc::clone(&graph.0)),
+            coordinates: coordinates.map(|own| Arc::clone(&own.0)),
             events: Arc::clone(&events.0),
             rows,
             substeps: options.substeps,
@@ -194,6 +220,7 @@ impl Model {
                 })
                 .collect(),
             migrations: migrations.into(),
+            kernels: kernels.into(),
             continues: false,
         };
         guarded(|| model::Model::new(spec).map(Self))
@@ -244,6 +271,18 @@ impl Model {
 
     fn reads_origin(&self, dated: Vec<usize>) -> PyResult<bool> {
         guarded(|| self.0.reads_origin(&dated))
+    }
+
+    fn traced_length(&self) -> PyResult<f64> {
+        guarded(|| {
+            Ok(self
+                .0
+                .traced_length(&self.0.checked_terms()?, |index| self.0.range_of(index)))
+        })
+    }
+
+    fn timed_rules(&self) -> PyResult<Vec<usize>> {
+        guarded(|| self.0.timed_rules())
     }
 
     fn is_contact_network(&self) -> bool {

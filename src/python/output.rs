@@ -10,6 +10,7 @@ use crate::events::{EventKind, Grid};
 use crate::model::Model;
 use crate::runtime::memory::check_room;
 use crate::simulation::{LogEntry, LogOrigin, Output, OutputValues, Shortfall, Simulation};
+use crate::state::Transfer;
 
 pub const ARRAY_KEYS: [&str; 4] = ["u", "v", "firings", "expressions"];
 
@@ -86,6 +87,7 @@ pub fn log_columns<'py>(
         LogOrigin::Counter(index) if (index as usize) < model.rules.len() => (3, counters + index),
         LogOrigin::Counter(index) => (4, counters + index),
         LogOrigin::Migration => (6, EventKind::ExtTrans as u32),
+        LogOrigin::Kernel { counter, .. } => (7, counters + counter),
         LogOrigin::Seeding(line) => (5, seedings + line),
     };
     let compartment = |index: Option<u16>| index.map_or(-1, |index| index as i16);
@@ -100,7 +102,28 @@ pub fn log_columns<'py>(
     set_column(&dict, "source", rows, |e| compartment(e.source))?;
     set_column(&dict, "target", rows, |e| compartment(e.target))?;
     set_column(&dict, "n", rows, |e| e.n as i64)?;
+    if !model.kernels.is_empty() {
+        set_column(&dict, "infector", rows, |e| match e.origin {
+            LogOrigin::Kernel { infector, .. } => infector as i32,
+            _ => -1,
+        })?;
+    }
     dict.set_item("names", &names)?;
+    Ok(dict)
+}
+
+/// Transfers that a run can go on from, and for how long before its end none is missing.
+pub fn transfer_columns<'py>(
+    py: Python<'py>,
+    rows: &[(u64, Transfer)],
+    traced: f64,
+) -> PyResult<Bound<'py, PyDict>> {
+    let dict = PyDict::new(py);
+    set_column(&dict, "replicate", rows, |(replicate, _)| *replicate as i64)?;
+    set_column(&dict, "time", rows, |(_, transfer)| transfer.time)?;
+    set_column(&dict, "node", rows, |(_, transfer)| transfer.ends[0])?;
+    set_column(&dict, "dest", rows, |(_, transfer)| transfer.ends[1])?;
+    dict.set_item("traced", traced)?;
     Ok(dict)
 }
 
@@ -116,6 +139,10 @@ fn side_tables<'py>(py: Python<'py>, output: &Output, grid: Grid) -> PyResult<Bo
     let skipped = skipped.map(|counts| counts.into_pyarray(py).reshape(shape));
     dict.set_item("skipped", skipped.transpose()?)?;
     dict.set_item("log", py.None())?;
+    let transfers = output.transfers.lock().expect("appending does not panic");
+    let transfers =
+        (!output.state.is_empty()).then(|| transfer_columns(py, &transfers, output.traced));
+    dict.set_item("transfers", transfers.transpose()?)?;
     let times = output
         .last_steps()
         .map(|step| step.map_or(f64::NAN, |step| grid.time(step)));

@@ -1,5 +1,7 @@
 //! Running replicates.
 
+use std::sync::Arc;
+
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -12,7 +14,7 @@ use super::variations::{Varied, variations, views};
 use crate::error::Result;
 use crate::model::Groups;
 use crate::runtime::memory::check_room;
-use crate::simulation;
+use crate::simulation::{self, EarlierTransfers};
 use crate::solver::Method;
 
 /// The attributes of Python's `SolverOptions`.
@@ -44,7 +46,7 @@ impl Settings {
 #[pymethods]
 impl Settings {
     #[new]
-    #[pyo3(signature = (*, seed, threads, solver, log, record, nodes, groups, until, keeps_state))]
+    #[pyo3(signature = (*, seed, threads, solver, log, record, nodes, groups, until, keeps_state, earlier_transfers))]
     #[allow(clippy::too_many_arguments)]
     fn new(
         seed: u64,
@@ -56,6 +58,7 @@ impl Settings {
         groups: Option<(PyReadonlyArray1<u32>, usize)>,
         until: Option<String>,
         keeps_state: bool,
+        earlier_transfers: Option<EarlierTransfers>,
     ) -> PyResult<Self> {
         let groups = groups.map(|(codes, count)| Groups::new(copied(&codes, "by")?, count));
         Ok(Self(simulation::Settings {
@@ -69,6 +72,7 @@ impl Settings {
             groups: groups.transpose()?,
             until,
             keeps_state,
+            earlier_transfers: earlier_transfers.map(Arc::new),
             triggers: Vec::new(),
             // Read here, where the GIL keeps Python from changing the environment meanwhile.
             plain_path: std::env::var_os("SIMINF_SHORT_CUTS").is_some_and(|value| value == "0"),

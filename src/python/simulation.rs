@@ -13,14 +13,16 @@ use super::errors::{InputError, SimulationError, guarded, interruptible};
 use super::event_spec::{EventSpec, event_kind};
 use super::events::EventTable;
 use super::model::Model;
-use super::output::{log_columns, rows_so_far};
+use super::output::{log_columns, rows_so_far, transfer_columns};
 use super::run::Settings;
 use super::snapshot::{from_arrays, to_arrays};
 use super::variations::{Varied, variations, views};
 use crate::error::Result;
 use crate::model::{EDGES, EdgeList, Parameter};
 use crate::runtime::RunControl;
+use crate::runtime::memory::check_room;
 use crate::simulation::{self, Handle, InterruptInterval, Pause, PostedAction, TriggerKind};
+use crate::state::Transfer;
 
 /// How long work may go on after Ctrl-C, to reach a point from which the run can be resumed.
 const GRACE: Duration = Duration::from_secs(2);
@@ -309,6 +311,21 @@ impl Simulation {
         Ok(self
             .with(|simulation| simulation.carried())?
             .into_pyarray(py))
+    }
+
+    fn carried_transfers<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let (transfers, traced) =
+            self.with(|simulation| Ok((simulation.carried_transfers()?, simulation.traced())))?;
+        check_room(
+            transfers.len(),
+            size_of::<(u64, Transfer)>(),
+            "a copy of the transfers",
+        )?;
+        transfer_columns(
+            py,
+            &Vec::from_iter(transfers.into_iter().map(|own| (0, own))),
+            traced,
+        )
     }
 
     fn nodes_of_source<'py>(

@@ -16,6 +16,7 @@ use crate::runtime::memory::check_room;
 use crate::simulation::{
     Clock, Handle, OutputValues, Phase, Post, PostedAction, Repeat, Shortfall, Snapshot,
 };
+use crate::state::Transfer;
 
 const PHASES: [Phase; 4] = [
     Phase::Opening,
@@ -48,6 +49,11 @@ pub fn to_arrays(py: Python<'_>, snapshot: Snapshot) -> PyResult<Bound<'_, PyDic
         check_room(edges.node.len(), 8 * edges.properties.len(), EDGES)?;
         let properties = edges.properties.concat();
         dict.set_item("edges.properties", properties.into_pyarray(py))?;
+    }
+    if let rows @ [_, ..] = &snapshot.transfers[..] {
+        set_column(&dict, "transfers.time", rows, |own| own.time)?;
+        set_column(&dict, "transfers.node", rows, |own| i64::from(own.ends[0]))?;
+        set_column(&dict, "transfers.dest", rows, |own| i64::from(own.ends[1]))?;
     }
     set_column(&dict, "next_handle", &[snapshot.next_handle], |&h| h as i64)?;
     write_posts(&dict, &snapshot.posts)?;
@@ -167,6 +173,24 @@ impl SnapshotReader<'_, '_> {
                 .map(|k| values[k * len..][..len].to_vec())
                 .collect(),
         }))
+    }
+
+    fn transfers(&self) -> PyResult<Vec<Transfer>> {
+        if !self.0.contains("transfers.time")? {
+            return Ok(Vec::new());
+        }
+        let times: Vec<f64> = self.all("transfers.time")?;
+        let (nodes, dests) = (
+            self.whole("transfers.node", times.len())?,
+            self.whole("transfers.dest", times.len())?,
+        );
+        let rows = times.into_iter().zip(nodes.into_iter().zip(dests));
+        Ok(rows
+            .map(|(time, ends)| Transfer {
+                time,
+                ends: ends.into(),
+            })
+            .collect())
     }
 
     fn posts(&self, matrices: &EventMatrices) -> PyResult<Vec<(Handle, Post)>> {
@@ -298,6 +322,7 @@ pub fn from_arrays(dict: &Bound<'_, PyDict>, model: &Model, replicate: u64) -> P
         },
         state: state.collect::<PyResult<_>>()?,
         edges: reader.edges(model)?,
+        transfers: reader.transfers()?,
         posts: reader.posts(&model.events.matrices)?,
         next_handle: reader.whole("next_handle", 1)?[0],
         arrays: [u?, v?, firings?, expressions?],

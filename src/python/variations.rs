@@ -1,11 +1,13 @@
 //! What differs between replicates, read where it lies in numpy's arrays.
 
-use numpy::PyReadonlyArray2;
 use numpy::ndarray::{ArrayView2, s};
+use numpy::{PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 
 use super::errors::InputError;
-use crate::simulation::{Quantity, Rows, Variation};
+use crate::runtime::memory::check_room;
+use crate::simulation::{EarlierTransfers, Quantity, Rows, Variation};
+use crate::state::Transfer;
 
 impl<T: Copy + Into<f64> + Sync> Rows for ArrayView2<'_, T> {
     fn shape(&self) -> [usize; 2] {
@@ -53,6 +55,44 @@ impl<'py> FromPyObject<'_, 'py> for Varied<'py> {
             _ => return Err(InputError::new_err(format!("unknown quantity '{kind}'"))),
         };
         Ok(Self { of, rows, repeats })
+    }
+}
+
+/// The columns of [`transfer_columns`](super::output::transfer_columns), and how often each run is repeated.
+impl<'py> FromPyObject<'_, 'py> for EarlierTransfers {
+    type Error = PyErr;
+
+    fn extract(value: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        let (columns, repeats): (Bound<PyAny>, _) = value.extract()?;
+        let runs: PyReadonlyArray1<i64> = columns.get_item("replicate")?.extract()?;
+        let times: PyReadonlyArray1<f64> = columns.get_item("time")?.extract()?;
+        let nodes: PyReadonlyArray1<u32> = columns.get_item("node")?.extract()?;
+        let dests: PyReadonlyArray1<u32> = columns.get_item("dest")?.extract()?;
+        let (runs, times, nodes, dests) = (
+            runs.as_array(),
+            times.as_array(),
+            nodes.as_array(),
+            dests.as_array(),
+        );
+        check_room(
+            runs.len(),
+            size_of::<(u64, Transfer)>(),
+            "the earlier transfers",
+        )?;
+        let rows = runs.iter().zip(times).zip(nodes.iter().zip(dests));
+        let transfers = rows.map(|((&run, &time), (&node, &dest))| {
+            (
+                run as u64,
+                Transfer {
+                    time,
+                    ends: [node, dest],
+                },
+            )
+        });
+        Ok(Self {
+            transfers: transfers.collect(),
+            repeats,
+        })
     }
 }
 

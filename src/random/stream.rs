@@ -26,6 +26,12 @@ pub enum Purpose {
     Picking = 7,
     /// Who migrates from one node in one step.
     Migration = 8,
+    /// Whom one node exposes through one kernel in one step.
+    Kernel = 9,
+    /// Which of a step's exposures infect in one node, and whom.
+    Exposure = 10,
+    /// A node's place among its equals in one rule's queue, in one step.
+    Queue = 11,
 }
 
 /// The generator xoroshiro128++ of Blackman and Vigna.

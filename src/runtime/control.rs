@@ -14,6 +14,8 @@ const POLL_INTERVAL: Duration = Duration::from_millis(50);
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub enum FaultStage {
     Seeding(usize),
+    /// Reading a kernel. After the last of them comes the acting of all.
+    Kernel(usize),
     /// The `where` of an exogenous source.
     Sources,
     /// The events of one time. The first step may have several such rounds.
@@ -22,7 +24,9 @@ pub enum FaultStage {
         transfers: bool,
     },
     Migration,
+    /// The rules' conditions, and then their delays.
     Condition(usize),
+    /// What the rules read and do as they act, numbered in its order.
     Rule(usize),
     PostStep(usize),
     Recording,
@@ -35,7 +39,8 @@ impl FaultStage {
     pub fn order(self) -> (u64, usize) {
         match self {
             Self::Seeding(line) => (0, line),
-            Self::Sources => (1, 0),
+            Self::Kernel(kernel) => (1, kernel),
+            Self::Sources => (1, usize::MAX),
             Self::Events { round, transfers } => (2, 2 * round + usize::from(transfers)),
             Self::Migration => (3, 0),
             Self::Condition(rule) => (4, rule),

@@ -147,6 +147,7 @@ impl Simulation {
             && to == grid.elapsed(last + 1)
             && matches!(self.plan.solver, Dynamics::Local(_))
             && !self.model.has_sources()
+            && self.model.kernels.is_empty()
             && !self.recorder.log().is_on();
 
         let steps = last + 1 - start.step;
@@ -165,6 +166,10 @@ impl Simulation {
 
         let passed = self.position.end_span(to, last, &self.model, &self.plan);
         self.count_steps(passed, control);
+        if self.clock().phase != Phase::Firing && !self.model.kernels.is_empty() {
+            self.update_graph()?;
+            step::kernel::apply(&mut self.view(control))?;
+        }
         match self.clock().phase {
             Phase::Closing if with_events => self.close_step(FirstEvents::Applied, control),
             Phase::Closing => self.close_step(FirstEvents::Waiting, control),

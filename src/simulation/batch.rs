@@ -164,6 +164,11 @@ pub fn run(
     let mut output = Arc::into_inner(output).expect("the simulations are gone");
     let log = output.log.get_mut().expect("appending does not panic");
     log.sort_by_key(|entry| entry.replicate);
+    let transfers = output
+        .transfers
+        .get_mut()
+        .expect("appending does not panic");
+    transfers.sort_by_key(|(replicate, _)| *replicate);
     Ok(output)
 }
 

@@ -15,7 +15,7 @@ use crate::error::{Result, refuse};
 use crate::model::Model;
 use crate::runtime::RunControl;
 use crate::runtime::memory::check_room;
-use crate::state::Readers;
+use crate::state::{Readers, Transfer};
 
 /// What an error calls a copy of the lanes, when it does not fit in memory.
 pub(super) const STATE: &str = "a copy of the simulation's state";
@@ -64,8 +64,22 @@ impl Simulation {
             model, plan, state, ..
         } = self;
         state.fill_start(model, plan);
-        state.fill_constants(model, plan);
+        state.fill_from_model(model, plan);
         state.fill_variations(model, plan, variations)?;
+        if let Some(earlier) = plan
+            .settings
+            .earlier_transfers
+            .as_ref()
+            .filter(|_| plan.tracing.span > 0.0)
+        {
+            for (index, &replicate) in Arc::clone(&state.lanes().replicates).iter().enumerate() {
+                let in_steps = |own: Transfer| Transfer {
+                    time: model.grid().in_steps(own.time),
+                    ..own
+                };
+                state.add_transfers(plan, index, earlier.before(replicate).map(in_steps), 0.0)?;
+            }
+        }
         state.reseed(plan, plan.settings.seed);
         step::init::apply(&mut self.view(control))
     }
@@ -125,11 +139,17 @@ impl Simulation {
         }
         let tiling = Tiling::new(&model, &settings, 1, settings.thread_count());
         let plan = Plan::new(&model, settings, &[], tiling.tile_size, RunKind::Live)?;
+        if plan.tracing.span > self.plan.tracing.span && self.clock().elapsed > 0.0 {
+            refuse!(
+                "this traces transfers further back than the simulation has kept them: add it before advancing"
+            );
+        }
         // The old state stays until it has been copied, a column at a time.
         let bytes = plan.running_bytes(&model, 1, tiling.threads);
         check_room(bytes as usize + 16 * model.nodes(), 1, STATE)?;
 
-        let old_lanes = self.state.lay_out(&model, &plan, tiling);
+        let mut old_lanes = self.state.lay_out(&model, &plan, tiling);
+        self.state.lanes_mut().transfers = std::mem::take(&mut old_lanes.transfers);
         let old_plan = std::mem::replace(&mut self.plan, Arc::new(plan));
         self.model = model;
         self.rewiring.note_model_updated();
@@ -145,7 +165,7 @@ impl Simulation {
                     .substep_period(self.position.clock().elapsed)
                     .time
             };
-            self.state.follow_schedules(model, &self.plan, time);
+            self.state.follow_time(model, &self.plan, time);
             let context = self.position.substep_context(model, &control);
             self.state
                 .evaluator(context)

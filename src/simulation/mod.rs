@@ -5,7 +5,7 @@
 //! | part | its job |
 //! | --- | --- |
 //! | `post`, `trigger`, `variation`, `settings` | what a caller asks of a run |
-//! | `sums` | formulas over all lanes, with `neighbors` and `total` |
+//! | `sums` | formulas over all lanes, with draws and sums over other nodes |
 //! | `record` | the result: its rows and its log |
 //! | `plan` | a model and settings, compiled for a run |
 //! | `parts` | what changes as a simulation runs |
@@ -41,4 +41,4 @@ pub use post::{Handle, Post, PostedAction, Repeat};
 pub use record::{LogEntry, LogOrigin, Output, OutputArray, OutputKind, OutputValues, Shortfall};
 pub use settings::{MAX_THREADS, Settings, cores};
 pub use trigger::{Trigger, TriggerKind, TriggeredCall};
-pub use variation::{Quantity, Rows, Variation};
+pub use variation::{EarlierTransfers, Quantity, Rows, Variation};

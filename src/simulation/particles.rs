@@ -13,7 +13,7 @@ use crate::error::{Error, Fault, Result, refuse};
 use crate::model::{Model, Parameter};
 use crate::runtime::memory::MemoryClaim;
 use crate::runtime::{FaultStage, RunControl};
-use crate::state::{Column, Lanes, Threads};
+use crate::state::{Column, Lanes, RecentTransfers, Threads};
 
 const MAX_LANES: usize = i32::MAX as usize;
 
@@ -190,7 +190,7 @@ impl Particles {
         } = &mut self.simulation;
         let clock = position.clock();
         let step = clock.step - 1;
-        state.follow_schedules(model, plan, || model.grid().time(step));
+        state.follow_time(model, plan, || model.grid().time(step));
         if !plan.read.is_idle() {
             let context = position.step_context(model, control);
             let mut values = context.values.to_vec();
@@ -216,9 +216,14 @@ impl Particles {
     }
 
     /// Makes each particle a copy of its parent, with a future of its own that `seed` decides.
-    pub fn resample(&mut self, parents: &[u32], seed: u64, control: &RunControl) {
+    pub fn resample(&mut self, parents: &[u32], seed: u64, control: &RunControl) -> Result<()> {
         let Simulation { plan, state, .. } = &mut self.simulation;
+        state.forget_since();
         let (lanes, threads) = state.lanes_and_threads();
+        lanes.transfers = RecentTransfers::copies(
+            &lanes.transfers,
+            parents.iter().map(|&parent| parent as usize),
+        )?;
         threads.for_each(&mut self.inherited, control, |(column, values), _| {
             values.clear();
             for tile in &lanes.tiles {
@@ -241,15 +246,16 @@ impl Particles {
             }
             reseed_tile(plan, tile, seed);
         });
+        Ok(())
     }
 
     /// Gives a lone particle the future that [`Self::resample`] gives its copy number `child`.
-    pub fn follow(&mut self, child: usize, seed: u64, control: &RunControl) {
+    pub fn follow(&mut self, child: usize, seed: u64, control: &RunControl) -> Result<()> {
         let Simulation {
             model, plan, state, ..
         } = &mut self.simulation;
         state.renumber(child as u64, model, plan, self.tiling);
-        self.resample(&[0], seed, control);
+        self.resample(&[0], seed, control)
     }
 }
 

@@ -1,9 +1,9 @@
 //! How to run, and what to keep.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use super::trigger::Trigger;
-use super::variation::Quantity;
+use super::variation::{EarlierTransfers, Quantity};
 use crate::model::{Groups, Model};
 use crate::solver::Method;
 
@@ -30,6 +30,8 @@ pub struct Settings {
     pub until: Option<String>,
     /// Whether the result holds all from which another run can go on.
     pub keeps_state: bool,
+    /// Those of the run that this one goes on from.
+    pub earlier_transfers: Option<Arc<EarlierTransfers>>,
     /// The triggers of a live simulation.
     pub triggers: Vec<Trigger>,
     /// Turns off every short cut. The result must be the same to the last bit, which tests demand.

@@ -23,7 +23,7 @@ impl Simulation {
         if let Some([stopped, going_on]) = ending::stopping(&mut self.view(control))? {
             control.count_steps((left + 1) * stopped.len() as u64);
             if going_on.is_empty() {
-                ending::stop(&mut self.view(control));
+                ending::stop(&mut self.view(control))?;
                 let (elapsed, phase) = (self.model.grid().elapsed(steps), Phase::Opening);
                 self.position = Position::new(
                     &self.model,
@@ -37,12 +37,12 @@ impl Simulation {
                 self.pending = Pending::resuming(self.pending.next_handle());
                 return control.check(elapsed, FaultStage::Recording);
             }
-            let all = self.use_lanes(self.state.lanes().subset(&stopped));
-            ending::stop(&mut self.view(control));
-            self.use_lanes(all.subset(&going_on));
+            let all = self.use_lanes(self.state.lanes().subset(&stopped)?);
+            ending::stop(&mut self.view(control))?;
+            self.use_lanes(all.subset(&going_on)?);
         }
         if left == 0 {
-            ending::keep_state(&self.view(control));
+            ending::keep_state(&self.view(control))?;
         }
         self.position.end_step(&self.model, &self.plan);
         self.count_steps(1, control);

@@ -4,8 +4,10 @@ use std::ops::Range;
 
 use crate::error::{Result, refuse};
 use crate::events::{EventKind, MAX_COUNT};
+use crate::language::Interval;
 use crate::model::{Model, Parameter};
 use crate::runtime::memory::check_room;
+use crate::state::{Timers, Transfer};
 
 /// A count that is added to this is rounded to a whole number.
 const WHOLE: f64 = (1u64 << 52) as f64;
@@ -16,7 +18,7 @@ pub enum Quantity {
     Parameter(usize),
     Count(usize),
     State(usize),
-    /// For rule `i`, `2 i` is the time until it acts and `2 i + 1` that until it has rested.
+    /// One of the rules' [`Timers`], as a time from now.
     Timer(usize),
     /// The time for which a type of event stays banned.
     Ban(usize),
@@ -28,7 +30,7 @@ impl Quantity {
         let (names, kinds) = (&model.equations.definition, EventKind::ALL.len());
         ((0..names.compartments.len()).map(Self::Count))
             .chain((0..names.states.len()).map(Self::State))
-            .chain((0..2 * model.rules.len()).map(Self::Timer))
+            .chain((0..Timers::COUNT * model.rules.len()).map(Self::Timer))
             .chain((0..kinds * usize::from(with_bans)).map(Self::Ban))
     }
 
@@ -54,15 +56,15 @@ impl Quantity {
             Self::State(index) => names.states.get(index).map(String::as_str),
             Self::Timer(index) => model
                 .rules
-                .get(index / 2)
-                .map(|_| &*names.counters[index / 2]),
+                .get(index / Timers::COUNT)
+                .map(|_| &*names.counters[index / Timers::COUNT]),
             Self::Ban(index) => EventKind::ALL.get(index).map(|kind| kind.name()),
         };
         let bad = match self {
             Self::Count(_) => first_bad(values, |count| {
                 (0.0..=MAX_COUNT).contains(&count) & (count == count + WHOLE - WHOLE)
             }),
-            Self::Timer(_) | Self::Ban(_) => first_bad(values, |time| time >= 0.0),
+            Self::Timer(_) | Self::Ban(_) => first_bad(values, |time| !time.is_nan()),
             _ => first_bad(values, f64::is_finite),
         };
         match (name, bad) {
@@ -107,6 +109,15 @@ impl Variation<'_> {
             .copy((replicate / self.repeats) as usize, first, cells, step);
     }
 
+    /// Bounds on its values in the first node.
+    pub(super) fn range(&self) -> Interval {
+        Interval::of_all((0..self.rows.shape()[0]).map(|row| {
+            let mut value = [0.0];
+            self.rows.copy(row, 0, &mut value, 1);
+            value[0]
+        }))
+    }
+
     /// A replicate's row.
     pub(super) fn row(&self, replicate: u64) -> Result<Vec<f64>> {
         check_room(
@@ -117,6 +128,25 @@ impl Variation<'_> {
         let mut values = vec![0.0; self.rows.shape()[1]];
         self.copy(replicate, 0, &mut values, 1);
         Ok(values)
+    }
+}
+
+/// The last transfers of earlier runs, each of which `repeats` replicates in succession go on from.
+#[derive(Debug)]
+pub struct EarlierTransfers {
+    /// Each with its run, in the order of the runs and then of the times.
+    pub transfers: Vec<(u64, Transfer)>,
+    pub repeats: u64,
+}
+
+impl EarlierTransfers {
+    pub(super) fn before(&self, replicate: u64) -> impl Iterator<Item = Transfer> {
+        let run = replicate / self.repeats.max(1);
+        let from_here = &self.transfers[self.transfers.partition_point(|own| own.0 < run)..];
+        from_here
+            .iter()
+            .take_while(move |own| own.0 == run)
+            .map(|own| own.1)
     }
 }
 

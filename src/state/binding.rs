@@ -4,7 +4,7 @@ use fearless_simd::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::event_streams::EventStreams;
-use super::layout::{Column, Layout};
+use super::layout::{Column, Columns, Layout};
 use super::tile::Tile;
 use crate::events::Period;
 use crate::language::{Bytecode, Input, Leaf, Op, Program, Term, TermId, Terms};
@@ -26,6 +26,22 @@ bitflags::bitflags! {
     }
 }
 
+/// The columns of a rule's timers, which count steps.
+#[derive(Clone, Copy)]
+pub struct Timers {
+    /// How many are complete when its delay is over. It is infinite unless the rule is waiting.
+    pub due: Column,
+    /// How many are complete when it may trigger again.
+    pub rested: Column,
+    /// The one in which it last acted, or minus infinity.
+    pub acted: Column,
+}
+
+impl Timers {
+    /// How many each rule has.
+    pub const COUNT: usize = 3;
+}
+
 /// The terms of a run, each with what it depends on and the column that holds it, if one does.
 pub struct Binding {
     pub terms: Terms,
@@ -38,6 +54,10 @@ pub struct Binding {
     pub attributes: Vec<(usize, Column)>,
     /// The parameters whose schedules have a value for each node, with their columns.
     pub node_schedules: Vec<(usize, Column)>,
+    /// All rules' [`Timers`].
+    pub timers: Columns,
+    /// The rules for which `since` is read, with its columns.
+    pub since: Vec<(usize, Column)>,
     /// The bits from which each lane's draws derive, if there are any draws.
     pub salts: Option<[Column; 2]>,
     /// Set by a solver under which each event draws from a stream of its own.
@@ -87,6 +107,8 @@ impl Binding {
             salts: terms
                 .has_draws()
                 .then(|| [layout.derive(), layout.derive()]),
+            timers: layout.keep("timers", Timers::COUNT * model.rules.len()),
+            since: Vec::new(),
             terms,
             node_schedules: node_schedules.collect(),
             parameters,
@@ -135,7 +157,15 @@ impl Binding {
                     self.attributes.push((index, column));
                     (Varies::LANE, Some(column))
                 }
+                Term::Input(Input::Due(rule)) => (Varies::LANE, Some(self.timers_of(rule).due)),
+                Term::Input(Input::Since(rule)) => {
+                    let column = self.layout.derive();
+                    self.since.push((rule, column));
+                    (Varies::LANE, Some(column))
+                }
+                Term::Input(Input::Distance) => (Varies::NEIGHBOR, None),
                 Term::Input(Input::Acting)
+                | Term::Reach(..)
                 | Term::Neighbors(_)
                 | Term::Total(..)
                 | Term::Draw(..)
@@ -153,6 +183,12 @@ impl Binding {
                 self.timed.push(id);
             }
         }
+    }
+
+    pub fn timers_of(&self, rule: usize) -> Timers {
+        let [due, rested, acted] =
+            std::array::from_fn(|k| self.timers.get(Timers::COUNT * rule + k));
+        Timers { due, rested, acted }
     }
 
     pub fn varies(&self, id: TermId) -> Varies {

@@ -5,7 +5,7 @@ use crate::runtime::simd::PACK;
 
 /// Some of those who read a tile, as a bit for each.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Readers(u16);
+pub struct Readers(u32);
 
 impl Readers {
     /// The solver, whose rates may have changed other than by a firing.
@@ -20,12 +20,12 @@ impl Readers {
 
     /// The reader for the program of this number, as long as there are bits.
     pub fn program(number: u32) -> Option<Self> {
-        1u16.checked_shl(3 + number).map(Self)
+        1u32.checked_shl(3 + number).map(Self)
     }
 
     #[inline(always)]
     pub fn only_if(self, holds: bool) -> Self {
-        Self(self.0 * u16::from(holds))
+        Self(self.0 * u32::from(holds))
     }
 }
 
@@ -41,7 +41,9 @@ impl std::ops::BitOr for Readers {
 /// For each pack, the readers that have yet to look at it.
 #[derive(Clone, Debug)]
 pub struct Changes {
-    unseen: Vec<u16>,
+    unseen: Vec<u32>,
+    /// All for whom any pack may be marked, so that a quiet tile is passed over at once.
+    anywhere: u32,
     /// The bits of the uniform values with which each program last ran.
     uniforms: Vec<Vec<u64>>,
 }
@@ -51,6 +53,7 @@ impl Changes {
     pub(super) fn new(lanes: usize) -> Self {
         Self {
             unseen: vec![!0; lanes.div_ceil(PACK)],
+            anywhere: !0,
             uniforms: Vec::new(),
         }
     }
@@ -58,6 +61,7 @@ impl Changes {
     #[inline(always)]
     pub fn mark(&mut self, pack: usize, readers: Readers) {
         self.unseen[pack] |= readers.0;
+        self.anywhere |= readers.0;
     }
 
     #[inline(always)]
@@ -67,6 +71,13 @@ impl Changes {
 
     pub fn mark_all(&mut self, readers: Readers) {
         self.unseen.iter_mut().for_each(|bits| *bits |= readers.0);
+        self.anywhere |= readers.0;
+    }
+
+    /// Whether [`Self::take`] surely lists nothing.
+    #[inline(always)]
+    pub fn is_quiet(&self, reader: Option<Readers>) -> bool {
+        reader.is_some_and(|Readers(bit)| self.anywhere & bit == 0)
     }
 
     /// Marks all packs for a program, if `values` are not those of the last call.
@@ -91,6 +102,10 @@ impl Changes {
         let Some(Readers(bit)) = reader else {
             return packs.extend(0..self.unseen.len() as u32);
         };
+        if self.is_quiet(reader) {
+            return;
+        }
+        self.anywhere &= !bit;
         for (run, first) in self.unseen.chunks_mut(RUN).zip((0..).step_by(RUN)) {
             let mut marked = 0u32;
             for (place, bits) in run.iter_mut().enumerate() {

@@ -3,11 +3,16 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use fearless_simd::dispatch;
+
 use super::changes::Readers;
 use super::layout::Column;
 use super::order::LaneOrder;
+use super::running_sum::RunningSum;
 use super::tile::Tile;
-use crate::runtime::simd::PACK;
+use super::transfers::RecentTransfers;
+use crate::error::Result;
+use crate::runtime::simd::{PACK, level};
 
 /// All nodes of some replicates, in tiles. Those that lie side by side have tiles of their own.
 #[derive(Clone, Debug)]
@@ -16,6 +21,9 @@ pub struct Lanes {
     pub order: LaneOrder,
     /// As users count them, in order.
     pub replicates: Arc<[u64]>,
+    /// For each replicate, or empty as long as none has any.
+    pub transfers: Vec<RecentTransfers>,
+    pub(super) running_sums: Vec<RunningSum>,
     columns: usize,
     tile_size: usize,
     /// 2^63 over that, rounded up. It divides a lane exactly while lane times size is below 2^63.
@@ -39,6 +47,8 @@ impl Lanes {
             tiles: tiles.collect(),
             order,
             replicates,
+            transfers: Vec::new(),
+            running_sums: Vec::new(),
             columns,
             tile_size,
             reciprocal: (1u64 << 63).div_ceil(tile_size as u64),
@@ -56,7 +66,7 @@ impl Lanes {
     }
 
     /// A copy of some of the replicates, of which no reader has seen anything.
-    pub fn subset(&self, kept: &[usize]) -> Self {
+    pub fn subset(&self, kept: &[usize]) -> Result<Self> {
         let side_by_side = self.order.side_by_side.min(kept.len() - kept.len() % PACK);
         let order = LaneOrder {
             side_by_side,
@@ -78,7 +88,8 @@ impl Lanes {
             }
             tile.gather(&self.tiles, &lanes);
         }
-        subset
+        subset.transfers = RecentTransfers::copies(&self.transfers, kept.iter().copied())?;
+        Ok(subset)
     }
 
     /// The tile of a node in a replicate, and its lane there.
@@ -142,6 +153,24 @@ impl Lanes {
         }
     }
 
+    /// Visits each tile with its packs that are marked for `reader`, if any are, and clears those marks.
+    #[inline]
+    pub fn for_each_change(
+        &mut self,
+        reader: Option<Readers>,
+        packs: &mut Vec<u32>,
+        mut visit: impl FnMut(&mut Tile, &[u32]),
+    ) {
+        for tile in self
+            .tiles
+            .iter_mut()
+            .filter(|tile| !tile.changes.is_quiet(reader))
+        {
+            dispatch!(level(), _simd => tile.changes.take(reader, packs));
+            visit(tile, packs);
+        }
+    }
+
     /// Has `readers` look at all lanes again.
     pub fn mark_all(&mut self, readers: Readers) {
         (self.tiles.iter_mut()).for_each(|tile| tile.changes.mark_all(readers));
@@ -160,6 +189,14 @@ impl ReplicateLanes<'_> {
     #[inline(always)]
     pub fn number(&self) -> u64 {
         self.lanes.replicates[self.index]
+    }
+
+    pub fn transfers(&mut self) -> &mut RecentTransfers {
+        let count = self.lanes.replicate_count();
+        self.lanes
+            .transfers
+            .resize_with(count, RecentTransfers::default);
+        &mut self.lanes.transfers[self.index]
     }
 
     /// A node's tile, and its lane there.

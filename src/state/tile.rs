@@ -232,6 +232,46 @@ impl Tile {
         self.order.segments(self.first..self.first + self.len)
     }
 
+    /// Visits each lane of a pack, with its replicate and its node.
+    #[inline(always)]
+    pub fn for_each_in(&self, pack: usize, mut visit: impl FnMut(usize, usize, u32)) {
+        let (mut replicate, mut node) = self.order.place(self.first + pack * PACK);
+        let is_abreast = self.order.abreast(replicate) > 1;
+        for lane in self.lanes_of(pack) {
+            visit(lane, replicate, node as u32);
+            (replicate, node) = match node + 1 {
+                _ if is_abreast => (replicate + 1, node),
+                next if next == self.order.nodes => (replicate + 1, 0),
+                next => (replicate, next),
+            };
+        }
+    }
+
+    /// Visits the lanes of `packs` that are not 0 in a column, as [`Self::for_each_in`] does. Their
+    /// packs are marked for `reader` again, so that it always finds all such lanes.
+    #[inline]
+    pub fn for_each_nonzero(
+        &mut self,
+        column: Column,
+        (packs, reader): (&[u32], Option<Readers>),
+        mut visit: impl FnMut(usize, u32, f64),
+    ) {
+        for pack in packs.iter().map(|&pack| pack as usize) {
+            let values = &self.packs[self.start(column) + pack].0;
+            if values
+                .iter()
+                .fold(false, |any, &value| any | (value != 0.0))
+            {
+                self.for_each_in(pack, |lane, replicate, node| {
+                    if values[lane % PACK] != 0.0 {
+                        visit(replicate, node, values[lane % PACK]);
+                    }
+                });
+                self.changes.mark(pack, reader.unwrap_or_default());
+            }
+        }
+    }
+
     /// Fills all columns from the lanes of other `tiles`, each given as a tile and a lane.
     pub(super) fn gather(&mut self, tiles: &[Self], lanes: &[(usize, usize)]) {
         let (numbers, stride) = self.numbers();

@@ -57,10 +57,17 @@ FACTORS = {
         "(k > 0.5 ? random.beta(k - 0.5, 1 + S) : 0.2)",
     ],
     "node schedules": ["rain", "rain * I / n", "total(rain, by=county) / total(1)"],
+    "within": [
+        "tanh(within(I / 9, 3 * a))",
+        "(within(I > S, 1.5) > 1) * a",
+        "tanh(within(k * (R == 1), 2))",
+    ],
+    "tracing": ["tanh(senders(I / n, 2 + a))", "tanh(receivers(R > 0, 1) + senders(k, 3))"],
+    "queues": ["(since(visit) <= 1) * k", "a * waiting(visit) + exp(-since(visit))"],
     "strata": ["sum(w[b] * (I + 1) for b in age) / (n + 1)"],
 }
 FEATURES = [*list(FACTORS)[1:], "events", "rules", "init", "substeps", "sources", "fault", "new"]
-FEATURES += ["seeds", "migration", "amounts", "until"]
+FEATURES += ["seeds", "migration", "amounts", "until", "kernel"]
 # With only these features, one lane of each case fails under "tau" while another leaps.
 FEWER = [*FEATURES[:8], "events", "rules", "init", "substeps", "sources", "fault"]
 FAILING_LEAPS = [(454, FEWER), (977, FEWER)]
@@ -159,8 +166,35 @@ def draw_model(chance, features=FEATURES):
             si.Rule("cull", f"I > {size / 2}", cull, delay=chance.choice([0, 2 * dt]), cooldown=1),
             si.Rule("ban", f"{chance.choice(factors)} > 0.4", si.Block(duration=2), cooldown=3),
         ]
-    if "sources" in has:
+    if has & {"within", "kernel"}:
+        arguments["coordinates"] = dict(
+            zip("xy", rng.integers(0, nodes**0.5 + 2, (2, nodes)), strict=True)
+        )
+    if has & {"sources", "kernel"}:
         lines.append("infection: S -> 0.01 * S -> I")
+    if "kernel" in has:
+        out, into = (
+            chance.choice(["I / n", "(I == 2) * k"]),
+            chance.choice(["sqrt(S)", chance.choice(factors)]),
+        )
+        arguments["processes"].append(si.Kernel("spread", "a / (1 + distance^4)", out, into))
+    if "queues" in has:
+        drawn = chance.choice(["random.poisson(k)", chance.choice(factors)])
+        effects = [
+            si.Event("extTrans", dest=1, proportion="k / 2", select="two"),
+            si.Block("exit", drawn),
+        ]
+        queue = {
+            "capacity": chance.choice([1, "4 * a", "total(I) % 3"]),
+            "load": "k",
+            "priority": chance.choice([None, drawn]),
+        }
+        arguments["processes"].append(
+            si.Rule(
+                "visit", "I % 3 == 1", effects[: chance.choice([0, 2])], drawn, "2 * a", **queue
+            )
+        )
+    if "sources" in has:
         where = chance.choice([None, f"{chance.choice(factors)} < 0.5"])
         arguments["processes"].append(si.Exogenous({"imported": si.import_cases(2, where)}))
     return si.Model(lines, NAMES, **arguments), has
@@ -220,7 +254,9 @@ def draw_way(chance, model, has):
     if chance.random() < 0.3:
         way["by"] = chance.choice(["total", "county"])
     if not is_live and "until" in has:
-        run["until"] = chance.choice(["total(I) < total(R)", "random.binomial(1, 0.2, by=total)"])
+        run["until"] = chance.choice(
+            ["total(I) < total(R)", "random.binomial(1, 0.2, by=total)", "total(I > 1) == 1"]
+        )
     return rows, run, way, is_live
 
 
@@ -233,8 +269,10 @@ def everything(model, has):
     ]
     names += ["imported"] * ("sources" in has) + ["psi"] * ("state" in has)
     mixed = "I / n + t + dt" + " + neighbors(I / edge.w)" * ("neighbors" in has)
+    mixed += " + within(I, 1)" * ("within" in has) + " + senders(S, 2)" * ("tracing" in has)
+    mixed += " + min(since(visit), 9)" * ("queues" in has)
     names += ["rain"] * ("node schedules" in has) + ["noise"] * ("draws" in has)
-    return {name: name for name in names} | {"mixed": mixed}
+    return {name: name for name in names} | {"mixed": mixed, "any": "I > 0"}
 
 
 def steered(chance, model, keywords, folder):
@@ -295,7 +333,7 @@ def assert_is_part_of(result, full, model, rows, way):
     kept = np.array(way.get("nodes", model.nodes)) - 1
     for name in result.names:
         values = full[name][:, :, kept]
-        if name in ("f", "cull", "ban", "imported", "thin", "moved", "on"):
+        if name in ("f", "cull", "ban", "imported", "thin", "moved", "on", "spread", "visit"):
             values = np.diff(values.cumsum(axis=1)[:, rows], axis=1, prepend=0)
         else:
             values = values[:, rows]

@@ -1,6 +1,6 @@
 """The constructors of the built-in models."""
 
-from collections.abc import Mapping
+import os
 from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
@@ -12,9 +12,15 @@ from siminf_rs._model.assembly import FIRST_KEYWORDS, check_keywords, create
 from siminf_rs._model.built_in_checks import BuiltInChecks
 from siminf_rs._model.definitions import COUPLED_PHI, DEFINITIONS, PHI, SEASON_ENDS
 from siminf_rs._model.lints import lint
+from siminf_rs._tables import is_table
 
 # A number, a value for each node or a schedule; `None` if it comes in `gdata` or `ldata`.
 Parameter: TypeAlias = ArrayLike | Schedule | None
+
+
+def _is_table(value: object) -> bool:
+    """Other text than a file's path is a label."""
+    return os.path.exists(value) if isinstance(value, str) else is_table(value)
 
 
 def _built_in(name: str, arguments: dict[str, Any]) -> Model:
@@ -29,8 +35,8 @@ def _built_in(name: str, arguments: dict[str, Any]) -> Model:
     )
     if keywords.get("processes") is None:
         check_keywords(keywords, names, KEYWORDS, checks)
-    # A later keyword may be the name of a process's value. Strata are a dict, which no value is.
-    own = FIRST_KEYWORDS | ({"strata"} if isinstance(keywords.get("strata"), Mapping) else set())
+    # A later keyword may be the name of a process's value. These two are tables, as no value is.
+    own = FIRST_KEYWORDS | {k for k in ("strata", "coordinates") if _is_table(keywords.get(k))}
     changes = {key: keywords.pop(key) for key in list(keywords) if key not in own}
     if "phi" in names:
         updates = named_expressions(keywords.get("post_step") or {}, "post_step")

@@ -71,7 +71,9 @@ class Model:
         N: What each shift does: `{shift: {source: target}}`, a matrix of offsets or a long table.
         edges: Who is whose neighbour: a table (`node`, `neighbor` and properties), a NetworkX
             graph or a matrix.
-        processes: `Rule`s, `Migration`s, `Exogenous` infections and other `Process`es.
+        coordinates: Where the nodes are: a table of `x` and `y`, or of `longitude` and `latitude`,
+            joined as `ldata` is. Distances are in the unit of `x`, or metres along a great circle.
+        processes: `Rule`s, `Kernel`s, `Migration`s, `Exogenous` infections and other `Process`es.
         dt: The length of a step.
         substeps: The equal parts in which a step's transitions run. Rates read `t`, schedules,
             `neighbors` and `total` anew in each. Events, rules and rows keep to the step.
@@ -104,6 +106,7 @@ class Model:
         E: Any = None,
         N: Any = None,
         edges: Any = None,
+        coordinates: Any = None,
         processes: Sequence[Process] | None = None,
         dt: float = 1,
         substeps: int = 1,
@@ -171,10 +174,10 @@ class Model:
             until: A condition such as `"total(I) == 0"`, which is the same in all nodes and is read
                 after each step. A replicate stops once it holds: see `result.stopped`.
             keep_state: Whether to keep the last state for `after`, whatever is recorded, with the
-                rules' timers and the bans.
+                rules' timers and queues, the bans and the recent transfers.
             record: What to keep: a list of compartments, states and named transitions, or
                 `{name: expression}`. By default, the compartments, the states, and the counts of
-                rules, sources and migrations.
+                rules, kernels, sources and migrations.
             nodes: Which nodes to keep: their ids, or true or false for each node.
             by: `"total"` or a column of `ldata`, to sum over the nodes while running.
             log: Whether to keep every firing in `result.log`.
@@ -281,7 +284,8 @@ class Model:
 
         # Processes may hold functions, so they go as objects.
         compiled = self._compiled
-        merged = replace(compiled, inputs=replace(compiled.inputs, processes=Processes()))
+        named = compiled.inputs.processes.stand_ins()
+        merged = replace(compiled, inputs=replace(compiled.inputs, processes=named))
         members = compiled.inputs.processes.members
         as_run = (replace(m, process=m.snapshot or m.process, snapshot=None) for m in members)
         return container.to_bytes("model", model.model_tree(merged)), Processes(tuple(as_run))
@@ -441,6 +445,12 @@ class Model:
         """`node`, `neighbor` and the properties, a row for each direction; `None` if not given."""
         inputs = self._compiled.inputs
         return None if inputs.edges is None else inputs.edges.frame(inputs.nodes)
+
+    @property
+    def coordinates(self) -> "pd.DataFrame | None":
+        """`node`, and `x` and `y` or `longitude` and `latitude`; `None` if not given."""
+        own = self._compiled.inputs.coordinates
+        return None if own is None else _frame({"node": self.nodes, **own.columns()})
 
     def __repr__(self) -> str:
         inputs, times = self._compiled.inputs, self.tspan

@@ -242,25 +242,31 @@ class Result:
 
     def plot_map(
         self,
-        x: ArrayLike,
-        y: ArrayLike,
-        value: str,
+        x: ArrayLike | None = None,
+        y: ArrayLike | None = None,
+        value: str | None = None,
         *,
         time: Any = None,
+        links: Any = None,
         ax: "Axes | None" = None,
         **style: Any,
     ) -> "Axes":
         """Plot the nodes at their coordinates. Needs the `plot` extra.
 
         Args:
-            x: The first coordinate of each of `nodes`.
+            x: The first coordinate of each of `nodes`. If the model has `coordinates`, leave out
+                `x` and `y`, as in `plot_map("I > 0")`.
             y: The second.
             value: The name or expression whose mean over the replicates gives the colour. So
                 `"I > 0"` maps the risk that a node is infected.
             time: One of `times`. By default, the last.
+            links: A table of who infected whom, with the ids `infector` and `node`, which is drawn
+                as arrows. A column `route` gives their colours.
             ax: The axes to draw on. By default, those of a new figure.
             **style: For matplotlib's `scatter`, such as `s` and `cmap`.
         """
-        from siminf_rs._plots import results as plots
+        from siminf_rs._plots.maps import plot_map
 
-        return plots.plot_map(self._data, x, y, value, time, ax, style)
+        if isinstance(x, str) and y is None and value is None:
+            x, value = None, x
+        return plot_map(self._data, (x, y), value, time, links, ax, style)

@@ -185,9 +185,9 @@ class Simulation:
             warn(
                 "after: rows of sim.schedule are yet to come, but only the model's own are applied"
             )
-        state = engine.call(engine.core.carried)
+        state = engine.call(engine.core.carried).reshape(1, -1, len(self.nodes))
         return ending_of_state(
-            engine.spec.lone_layout(), self.time, state.reshape(1, -1, len(self.nodes))
+            engine.spec.lone_layout(), self.time, state, engine.core.carried_transfers()
         )
 
     def apply(self, event: Event) -> None:

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from siminf_rs import _core
 from siminf_rs._common.arguments import finite_number
-from siminf_rs._common.wording import counted, shown
+from siminf_rs._common.wording import counted, shown, warn
 from siminf_rs._errors import InputError
-from siminf_rs._inputs.degrees import arc, chord, on_sphere, warn_of_degrees
+from siminf_rs._inputs.degrees import arc, chord, look_like_degrees, on_sphere
 from siminf_rs._inputs.values import finite_numbers
 from siminf_rs._tables import as_table
 
@@ -62,8 +62,13 @@ def distance_matrix(
 
     if geographic not in (None, True, False):
         raise InputError(f"geographic must be True or False, not {shown(geographic)}")
-    if geographic is None:
-        warn_of_degrees(points, [getattr(each, "name", None) for each in (x, y)], cutoff)
+    names = [getattr(each, "name", None) for each in (x, y)]
+    if geographic is None and look_like_degrees(points, names, cutoff):
+        warn(
+            f"x and y look like degrees, but are read as lengths in the unit of the cutoff, "
+            f"{cutoff:g}. For longitude, latitude and a cutoff in metres, pass geographic=True. "
+            "If they are lengths, pass geographic=False"
+        )
 
     places = on_sphere(table, points) if geographic else points
     tree, count = KDTree(places), len(points)

@@ -101,9 +101,9 @@ def _read_amount(n: object, proportion: object) -> tuple[int | str, float | str]
     return count, share
 
 
-def written_amount(event: "Event | Block") -> tuple[str, str] | None:
+def written_amount(event: Event) -> tuple[str, str] | None:
     """The text that says how many an event is about, if any, and the column in which it stands."""
-    texts = ((getattr(event, column, 0), column) for column in AMOUNTS)
+    texts = ((getattr(event, column), column) for column in AMOUNTS)
     return next(((text, column) for text, column in texts if isinstance(text, str)), None)
 
 
@@ -113,19 +113,24 @@ class Block:
 
     Args:
         event: The type of event to skip.
-        duration: For how long, from the next step on. By default, to the end.
+        duration: For how long, from the next step on: a number, or an expression, which is rounded
+            up to whole steps. By default, to the end.
     """
 
     __module__ = "siminf_rs"
 
     event: str
-    duration: float | None
+    duration: float | str | None
 
-    def __init__(self, event: str | int = "extTrans", duration: float | None = None) -> None:
-        if duration is not None and finite_number(duration, "a Block's duration") <= 0:
-            raise InputError(f"a Block's duration must be more than 0, not {duration}")
+    def __init__(self, event: str | int = "extTrans", duration: float | str | None = None) -> None:
+        if not isinstance(duration, str | None):
+            duration = finite_number(duration, "a Block's duration")
+        if isinstance(duration, float) and duration <= 0:
+            raise InputError(f"a Block's duration must be more than 0, not {duration:g}")
         object.__setattr__(self, "event", read_event_name(event, "Block"))
-        object.__setattr__(self, "duration", None if duration is None else float(duration))
+        object.__setattr__(
+            self, "duration", str(duration) if isinstance(duration, str) else duration
+        )
 
 
 def read_event_name(event: object, what: str) -> str:

@@ -1,11 +1,11 @@
 """Merging the parts of processes into a model, and taking them out again."""
 
-import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,12 @@ from siminf_rs import _core
 from siminf_rs._common.arguments import frozen, texts
 from siminf_rs._common.wording import listed, shown
 from siminf_rs._errors import InputError
-from siminf_rs._inputs.event_specs import Block, EventSpecs, written_amount
-from siminf_rs._inputs.events import EVENT_NAMES
 from siminf_rs._inputs.headers import match_value_tables
+from siminf_rs._inputs.kernel import Kernel
 from siminf_rs._inputs.migration import Migration
 from siminf_rs._inputs.nodes import Nodes, counts_table, read_nodes
-from siminf_rs._inputs.processes import Process, Rule, Source, has_setup, own_process, sources_of
+from siminf_rs._inputs.processes import Process, Source, has_setup, own_process, sources_of
+from siminf_rs._inputs.rules import Rule, expressions_of, stand_ins
 from siminf_rs._inputs.seeding import Seed
 from siminf_rs._inputs.strata import Strata
 from siminf_rs._inputs.stratified_counts import flat_counts
@@ -74,14 +74,14 @@ class Processes:
         return tuple(m.process for m in self.members if isinstance(m.process, Migration))
 
     @cached_property
+    def kernels(self) -> tuple[Kernel, ...]:
+        return tuple(m.process for m in self.members if isinstance(m.process, Kernel))
+
+    @cached_property
     def counters(self) -> tuple[str, ...]:
-        """The names of the rules, then of the sources, then of the migrations."""
-        counted: tuple[Rule | Source | Migration, ...] = (
-            *self.rules,
-            *self.sources,
-            *self.migrations,
-        )
-        return tuple(own.name for own in counted)
+        """The names of the rules, the sources, the migrations and the kernels, in this order."""
+        kinds = (self.rules, self.sources, self.migrations, self.kernels)
+        return tuple(own.name for kind in kinds for own in kind)
 
     @cached_property
     def in_python(self) -> tuple[str, ...]:
@@ -94,34 +94,18 @@ class Processes:
 
     def outline(self, text: ModelText) -> _core.Outline:
         """What a model's whole `text` and these processes ask for."""
-        of_nodes = [(f"rule '{rule.name}'", rule.when) for rule in self.rules]
-        for rule in self.rules:
-            if written := written_amount(rule.event):
-                of_nodes.append((f"rule '{rule.name}', {written[1]}", written[0]))
+        of_nodes = [pair for rule in self.rules for pair in expressions_of(rule)]
+        for kernel, key in product(self.kernels, ("infectivity", "susceptibility")):
+            of_nodes.append((f"kernel '{kernel.name}', {key}", getattr(kernel, key)))
         for line, _, nodes, n in text.picks:
             of_nodes += (f"init[{line}], nodes", nodes), (f"init[{line}], n", n)
         of_edges = [(f"migration '{own.name}'", own.rate) for own in self.migrations]
-        return _core.Outline(text, of_nodes, of_edges)
+        of_distances = [(f"kernel '{own.name}'", own.kernel) for own in self.kernels]
+        return _core.Outline(text, of_nodes, of_edges, of_distances)
 
-
-def core_rules(processes: Processes, event_specs: EventSpecs) -> list["_core._Rule"]:
-    """The rules as the core takes them."""
-
-    def effect(rule: Rule) -> _core.EventSpec | tuple[int, float]:
-        if isinstance(rule.event, Block):
-            return EVENT_NAMES.index(rule.event.event), rule.event.duration or math.inf
-        return event_specs.spec(rule.event, f"rule {rule.name!r}")
-
-    return [
-        (
-            rule.when,
-            effect(rule),
-            written_amount(rule.event),
-            rule.delay,
-            math.inf if rule.cooldown is None else rule.cooldown,
-        )
-        for rule in processes.rules
-    ]
+    def stand_ins(self) -> "Processes":
+        """Only the names of the rules, which the model's text may read."""
+        return Processes(tuple(_read_members(stand_ins([rule.name for rule in self.rules]), ())))
 
 
 def title_of(process: Process, position: int) -> str:
@@ -282,7 +266,8 @@ def _read_members(given: Any, before: Sequence[Member]) -> list[Member]:
     for position, process in enumerate(given):
         if not isinstance(process, Process):
             raise InputError(
-                f"processes[{position}] must be a Process, Rule, Migration or Exogenous, not "
+                f"processes[{position}] must be a Process, Rule, Kernel, Migration or Exogenous, "
+                "not "
                 + ("a Seed, which goes in init" if isinstance(process, Seed) else shown(process))
             )
         title = title_of(process, position)

@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass
 
-from siminf_rs._common.arguments import finite_number
-from siminf_rs._errors import InputError
 from siminf_rs._inputs.event_specs import read_column
-from siminf_rs._inputs.processes import Process, read_name
+from siminf_rs._inputs.processes import Process, read_expression, read_name
 
 
 @dataclass(frozen=True, init=False)
@@ -36,13 +34,9 @@ class Migration(Process):
         self, name: str, select: int | str, rate: str | float, shift: int | str | None = None
     ) -> None:
         what = f"migration {read_name(name, 'the name of a Migration')!r}"
-        if not isinstance(rate, str):
-            if (number := finite_number(rate, f"{what}: a rate that is no expression")) < 0:
-                raise InputError(f"{what}: the rate cannot be negative, and is {number:g}")
-            rate = repr(number)
         vars(self).update(
             name=str(name),
             select=read_column(select, f"{what}: select", 1),
-            rate=str(rate),
+            rate=read_expression(rate, f"{what}: a rate"),
             shift=None if shift is None else read_column(shift, f"{what}: shift", 0) or None,
         )

@@ -10,7 +10,6 @@ from siminf_rs import _core
 from siminf_rs._common.arguments import finite_number, whole_number
 from siminf_rs._common.wording import listed, shown
 from siminf_rs._errors import InputError
-from siminf_rs._inputs.event_specs import Block, Event
 from siminf_rs._inputs.schedule import Schedule
 
 # Where a frame of states carries its step's date.
@@ -86,10 +85,13 @@ def has_setup(process: Process) -> bool:
 
 def own_process(process: Process, title: str, memo: dict[int, Any]) -> Process:
     """A deep copy, which shares only the tables that a model reads when it is made."""
+    if "__dataclass_params__" in vars(type(process)) and type(process).__module__ == "siminf_rs":
+        # The package's own are frozen.
+        return process
     for table in (process.u0, process.ldata, process.v0):
         memo.setdefault(id(table), table)
     try:
-        return process if type(process) is Rule else copy.deepcopy(process, memo)
+        return copy.deepcopy(process, memo)
     except (TypeError, copy.Error) as error:
         raise InputError(
             f"{title} cannot be copied, and each replicate or branch needs its own: {error}"
@@ -103,59 +105,13 @@ def read_name(name: object, what: str) -> str:
     return str(name)
 
 
-@dataclass(frozen=True, init=False)
-class Rule(Process):
-    """A control measure that each node triggers for itself. It runs without any Python call.
-
-    After each step's scheduled events, every rule's `when` is read in every node. Then the rules
-    act in list order, before `post_step`. `result[name]` counts how often a rule acted.
-
-    Args:
-        name: Its name in the result and the log.
-        when: An expression of the model language, such as `"I > 5"`.
-        event: An `Event` without a node, or a `Block`.
-        delay: The time from trigger to event, a whole number of steps. Meanwhile the node does
-            not trigger again.
-        cooldown: The time after the event before the node can trigger again. By default, never.
-    """
-
-    __module__ = "siminf_rs"
-
-    name: str
-    when: str
-    event: Event | Block
-    delay: float
-    cooldown: float | None
-
-    def __init__(
-        self,
-        name: str,
-        when: str,
-        event: Event | Block,
-        delay: float = 0,
-        cooldown: float | None = None,
-    ) -> None:
-        what = f"rule {read_name(name, 'the name of a Rule')!r}"
-        if not isinstance(when, str):
-            raise InputError(f"{what}: when must be text such as 'I > 0', not {shown(when)}")
-        if not isinstance(event, Event | Block):
-            raise InputError(f"{what}: event must be an Event or a Block, not {shown(event)}")
-        if isinstance(event, Event) and event.node is not None:
-            raise InputError(f"{what}: leave the Event's node out: it acts wherever when holds")
-        vars(self).update(
-            name=str(name),
-            when=str(when),
-            event=event,
-            delay=_duration(delay, f"{what}: delay"),
-            cooldown=None if cooldown is None else _duration(cooldown, f"{what}: cooldown"),
-        )
-
-
-def _duration(value: object, what: str) -> float:
-    duration = finite_number(value, what)
-    if duration < 0:
-        raise InputError(f"{what} cannot be negative, and is {duration:g}")
-    return duration
+def read_expression(value: object, what: str) -> str:
+    """An expression of the model language, or a number that is not negative as one."""
+    if isinstance(value, str):
+        return str(value)
+    if (number := finite_number(value, f"{what} that is no expression")) < 0:
+        raise InputError(f"{what} cannot be negative, and is {number:g}")
+    return repr(number)
 
 
 @dataclass(frozen=True)

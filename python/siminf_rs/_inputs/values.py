@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sized
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -334,21 +335,24 @@ def _numbers(table: Table, column: str, rows: NDArray[np.intp]) -> Floats:
     return frozen(finite_numbers(table, column)[rows])
 
 
+def rows_of_earlier(old: Nodes, new: Nodes, what: str) -> NDArray[np.uint32]:
+    """Each new node's row among the old, by id, for `what` the model has of those."""
+    if not new.numbered:
+        with suppress(InputError):
+            return old.positions(as_table({"node": new.ids}, "u0"), "node")
+    raise InputError(
+        f"the new u0 has other nodes, for which the model has no {what}: give those anew as well, "
+        "or give u0 a node column of ids that the model has"
+    )
+
+
 def _carry(entries: dict[str, Any], fresh: Mapping[str, str], old: Nodes, new: Nodes) -> None:
     """Move the per-node entries that were not given anew to the new nodes, by id."""
     held = (k for k, v in entries.items() if isinstance(v, np.ndarray | Label) or is_by_node(v))
     stale = [name for name in held if name not in fresh]
     if not stale:
         return
-    try:
-        rows = None if new.numbered else old.positions(as_table({"node": new.ids}, "u0"), "node")
-    except InputError:
-        rows = None
-    if rows is None:
-        raise InputError(
-            f"the new u0 has other nodes, for which the model has no {', '.join(stale)}: give "
-            "those anew as well, or give u0 a node column of ids that the model has"
-        )
+    rows = rows_of_earlier(old, new, ", ".join(stale))
     for name in stale:
         value = entries[name]
         if isinstance(value, Schedule):

@@ -8,6 +8,7 @@ from siminf_rs import _core
 from siminf_rs._common.wording import listed, nearest, warn
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.by_level import still_subscripted, subscripts_of
+from siminf_rs._inputs.coordinates import Coordinates, read_coordinates
 from siminf_rs._inputs.edges import Edges, read_edges
 from siminf_rs._inputs.event_matrices import Matrix, carried, read_for_processes
 from siminf_rs._inputs.events import Events, EventSetting, read_events, warn_of_early
@@ -20,7 +21,7 @@ from siminf_rs._inputs.strata import Strata
 from siminf_rs._inputs.stratified_counts import flat_counts
 from siminf_rs._inputs.text import ModelText, check_compartments, named_expressions, read_text
 from siminf_rs._inputs.timeline import Timeline, read_timeline
-from siminf_rs._inputs.values import Values, for_core, read_values
+from siminf_rs._inputs.values import Values, for_core, read_values, rows_of_earlier
 from siminf_rs._model.built_in_checks import BuiltInChecks
 from siminf_rs._model.compiled import CompiledModel, Inputs, build, check_seasons, with_parameters
 
@@ -125,7 +126,10 @@ def _assemble(
     E, N = (_matrix(before, given, what, compartments, theirs, strata) for what in "EN")
     setting = EventSetting(compartments, nodes, timeline, E, N, options.enter)
     events = _events(before, given, setting, values)
-    inputs = Inputs(text, outline, options, timeline, nodes, E, N, events, edges, checks, processes)
+    coordinates = _coordinates(before, given, nodes)
+    inputs = Inputs(
+        text, outline, options, timeline, nodes, E, N, events, edges, coordinates, checks, processes
+    )
     check_seasons(inputs, values, {})
     compiled = build(inputs, values, old)
     if len(events) and not given.keys().isdisjoint(("processes", "events", "E")):
@@ -241,6 +245,15 @@ def _edges(
     if checks.spatial:
         checks.check_distances(edges, nodes)
     return edges
+
+
+def _coordinates(before: Inputs | None, given: Arguments, nodes: Nodes) -> Coordinates | None:
+    if before is None or "coordinates" in given:
+        source = given["coordinates"]
+        return None if source is None else read_coordinates(source, nodes)
+    if before.coordinates is None or nodes.same_ids(before.nodes):
+        return before.coordinates
+    return before.coordinates.of(rows_of_earlier(before.nodes, nodes, "coordinates"))
 
 
 def _check_rates(checks: BuiltInChecks, values: Values, timeline: Timeline, nodes: Nodes) -> None:

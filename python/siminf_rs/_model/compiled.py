@@ -14,14 +14,16 @@ from siminf_rs._common.lazy import pd
 from siminf_rs._common.wording import abridged, shown
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.by_level import flat_values
+from siminf_rs._inputs.coordinates import Coordinates
 from siminf_rs._inputs.edges import Edges
 from siminf_rs._inputs.event_amounts import with_names
 from siminf_rs._inputs.event_matrices import Matrix
 from siminf_rs._inputs.event_specs import EventSpecs
 from siminf_rs._inputs.events import Events, EventSetting, event_frame
-from siminf_rs._inputs.merging import Processes, core_rules
+from siminf_rs._inputs.merging import Processes
 from siminf_rs._inputs.nodes import Nodes
 from siminf_rs._inputs.options import ModelOptions
+from siminf_rs._inputs.rules import core_rule
 from siminf_rs._inputs.schedule import Schedule
 from siminf_rs._inputs.strata import Strata
 from siminf_rs._inputs.text import ModelText
@@ -52,6 +54,7 @@ class Inputs:
     N: Matrix
     events: Events
     edges: Edges | None
+    coordinates: Coordinates | None
     checks: BuiltInChecks
     processes: Processes
 
@@ -138,14 +141,19 @@ def build(inputs: Inputs, values: Values, old: CompiledModel | None = None) -> C
             parameters=[inputs.for_core(value, name) for name, value in values.parameters.items()],
             labels=[label.codes for label in values.labels.values()],
             graph=None if inputs.edges is None else inputs.edges.graph,
+            coordinates=None if inputs.coordinates is None else inputs.coordinates.core,
             events=inputs.events.table,
             tspan=timeline.tspan,
             options=inputs.options,
-            rules=core_rules(processes, specs),
+            rules=[core_rule(rule, specs) for rule in processes.rules],
             sources=[(source.transition, source.where) for source in processes.sources],
             migrations=[
                 (specs.transfer(own.select, own.shift, f"migration {own.name!r}"), own.rate)
                 for own in processes.migrations
+            ],
+            kernels=[
+                (own.kernel, own.infectivity, own.susceptibility, own.transition)
+                for own in processes.kernels
             ],
         )
     return CompiledModel(inputs, values, equations, core)
@@ -210,5 +218,7 @@ def _definition(inputs: Inputs, values: Values) -> dict[str, Any]:
         "node_ids": inputs.nodes.levels,
         "edge_properties": None if inputs.edges is None else inputs.edges.properties,
         "counters": inputs.processes.counters,
+        "rules": len(inputs.processes.rules),
+        "has_coordinates": inputs.coordinates is not None,
         "origin": inputs.timeline.day_zero,
     }

@@ -7,17 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from siminf_rs._common.arguments import Floats, one_of, texts
-from siminf_rs._common.wording import counted, shown, warn
+from siminf_rs._common.arguments import one_of, texts
+from siminf_rs._common.wording import counted
 from siminf_rs._errors import InputError
-from siminf_rs._inputs.joining import rows_by_labels
 from siminf_rs._inputs.nodes import Nodes
-from siminf_rs._inputs.values import finite_numbers
 from siminf_rs._plots import canvas
 from siminf_rs._results.data import Recording
-from siminf_rs._results.prevalence import evaluate_at, prevalence, read_level
-from siminf_rs._tables import as_table, as_times
-from siminf_rs._tables.index import index_of
+from siminf_rs._results.prevalence import prevalence, read_level
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -114,69 +110,6 @@ def plot_prevalence(
     return ax
 
 
-def plot_map(
-    data: Recording, x: Any, y: Any, value: object, time: object, ax: "Axes | None", style: Any
-) -> "Axes":
-    """A dot for each node, coloured by the mean of `value` over the replicates."""
-    replicates, _, nodes = data.shape
-    table = as_table({"x": x, "y": y}, "the coordinates")
-    if len(table) != nodes:
-        raise InputError(
-            f"x and y have {counted(len(table), 'value')}, and the result {counted(nodes, 'node')}"
-        )
-    if not isinstance(value, str):
-        raise InputError(f"value must be a name or an expression, not {shown(value)}")
-    rows = rows_by_labels(table.index, data.layout.nodes, "the coordinates")
-    east, north = finite_numbers(table, "x")[rows], finite_numbers(table, "y")[rows]
-    row = _row_of(data, time)
-    values = evaluate_at(data, value, row, "value")
-    colours: Floats = values.mean(axis=0)
-
-    # The highest values come last, so that nothing hides them.
-    order = np.argsort(colours, kind="stable")
-    style = _dot_style(style, data.layout.nodes, order, is_risk=bool(np.isin(values, (0, 1)).all()))
-    ax = canvas.axes_for(ax)
-    dots = ax.scatter(east[order], north[order], c=colours[order], **style)
-    mean = f", mean of {replicates:,} replicates" * (replicates > 1)
-    ax.figure.colorbar(dots, ax=ax, label=canvas.literal(value) + mean)
-    ax.set(xlabel="x", ylabel="y", aspect="equal")
-    ax.locator_params(nbins=4)
-    canvas.spell_in_full(ax.xaxis)
-    canvas.spell_in_full(ax.yaxis)
-    when = data.layout.timeline.spell(data.layout.timeline.tspan[row])
-    ax.set_title(when if data.times.dtype.kind == "M" else f"time {when}", fontsize="medium")
-    return ax
-
-
-def _dot_style(
-    given: dict[str, Any], ids: NDArray[Any], order: NDArray[np.intp], is_risk: bool
-) -> dict[str, Any]:
-    """The keywords of `scatter`, with those that have a value for each node put in `order`."""
-    style = canvas.read_style(given, "collections.PathCollection")
-    if style.keys() & {"c", "color"}:
-        raise InputError("a map's dots are coloured by value: choose the colours with cmap=")
-    if style.pop("facecolor", None) is not None:
-        warn("facecolor is left aside, as a map's dots are coloured by value: use cmap=")
-    is_colour = canvas.matplotlib("colors").is_color_like
-    for key in style.keys() & {"s", "sizes", "alpha", "linewidth", "edgecolor"}:
-        is_one = isinstance(style[key], str) or (key == "edgecolor" and is_colour(style[key]))
-        if not is_one and np.iterable(style[key]) and len(each := list(style[key])) == len(order):
-            style[key] = [
-                each[row] for row in rows_by_labels(index_of(style[key]), ids, key)[order]
-            ]
-    own: dict[str, Any] = {"s": float(np.clip(12_000 / len(order), 1, 80))}
-    markers = canvas.matplotlib("markers")
-    is_filled = style.get("marker") is None or markers.MarkerStyle(style["marker"]).is_filled()
-    if is_filled and "edgecolor" not in style:
-        own["linewidth"] = 0
-    if "colorizer" not in style:
-        own["cmap"] = "viridis_r"
-        # A risk has one scale on every map, so that two scenarios can be compared.
-        if is_risk and not style.keys() & {"norm", "clim"}:
-            own |= {"vmin": 0, "vmax": 1}
-    return own | style
-
-
 def _positions(data: Recording, ids: object) -> NDArray[np.uint32]:
     """Where some nodes, or groups, are along the result's node axis."""
     recorded = data.layout.nodes
@@ -238,14 +171,3 @@ def _scenarios(data: Recording) -> dict[str, Any]:
             if len(set(labels)) == len(rows):
                 return {label: which.ravel() == k for k, label in enumerate(labels)}
     return {"": slice(None)}
-
-
-def _row_of(data: Recording, time: object) -> int:
-    timeline, rows = data.layout.timeline, data.shape[1]
-    if time is None:
-        return rows - 1
-    gaps = np.abs(timeline.tspan[:rows] - timeline.numbers(as_times([time], "time"), "time"))
-    row = int(gaps.argmin())
-    if gaps[row] > timeline.slack:
-        raise InputError(f"time {time} was not recorded: the nearest is {data.times[row]}")
-    return row

@@ -11,12 +11,15 @@ from siminf_rs import _core
 from siminf_rs._common.arguments import Floats
 from siminf_rs._common.wording import listed, shown
 from siminf_rs._errors import InputError
+from siminf_rs._inputs.coordinates import Coordinates
 from siminf_rs._inputs.strata import NO_STRATA, Strata, by_subscripts
 from siminf_rs._inputs.timeline import Timeline
 from siminf_rs._results.log import Log
 
 # Names, and their values as (replicate, time, node, name).
 NamedArray: TypeAlias = tuple[list[str], NDArray[Any]]
+# For each rule, a kept state has when it is due, when it has rested and when it last acted.
+TIMERS = 3
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -54,6 +57,7 @@ class ResultLayout:
         node_sweep: The parameters that were swept with a value for each of the model's nodes, as
             (row, node). Each row stands for as many replicates in succession.
         extent: `None` in a file of the first release.
+        coordinates: Those of `nodes`, if the model has any and the nodes were not summed.
     """
 
     seed: int
@@ -68,6 +72,7 @@ class ResultLayout:
     strata: Strata = NO_STRATA
     node_sweep: dict[str, Floats] = field(default_factory=dict)
     extent: Extent | None = None
+    coordinates: Coordinates | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +92,8 @@ class Recording:
     stopped: Floats | None = None
     # As (replicate, quantity, node): see `Quantity` in `variation.rs`.
     state: Floats | None = None
+    # With it, the last transfers.
+    transfers: "_core._Transfers | None" = None
 
     @property
     def shape(self) -> tuple[int, ...]:

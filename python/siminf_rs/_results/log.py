@@ -13,7 +13,7 @@ from siminf_rs._common.frames import Coded, make_frame
 from siminf_rs._common.lazy import pd
 from siminf_rs._inputs.timeline import Timeline
 
-KINDS = ("stochastic", "scheduled", "posted", "rule", "exogenous", "init", "migration")
+KINDS = ("stochastic", "scheduled", "posted", "rule", "exogenous", "init", "migration", "kernel")
 # `kind`, `name`, `node`, `dest`, `source` and `target` are positions; -1 is no compartment.
 COLUMNS = {
     "replicate": "int64",
@@ -26,6 +26,8 @@ COLUMNS = {
     "target": "int16",
     "n": "int64",
 }
+# Only a model with a kernel has this column of positions, in which -1 is no node.
+INFECTOR = {"infector": "int32"}
 ENTRY_BYTES = sum(np.dtype(dtype).itemsize for dtype in COLUMNS.values())
 
 # An array for each of `COLUMNS`, and under "names" the texts that `name` counts in.
@@ -56,6 +58,8 @@ class Log:
             "target": pd.Categorical.from_codes(entries["target"].copy(), dtype=places),
             "n": entries["n"],
         }
+        if "infector" in entries:
+            columns["infector"] = Coded(ids, entries["infector"], gaps=True)
         return make_frame(columns, "run fewer replicates at a time, or use sim.tap")
 
 
@@ -65,8 +69,13 @@ def _categories(names: tuple[str, ...]) -> "pd.CategoricalDtype":
     return pd.CategoricalDtype(list(names))
 
 
+def columns_of(entries: Entries) -> dict[str, str]:
+    return COLUMNS | INFECTOR if "infector" in entries else COLUMNS
+
+
 def joined(batches: Sequence[Entries]) -> Entries:
     """Batches one after another, though each has its own names."""
+    batches = [batch for batch in batches if len(batch["n"])] or batches[:1]
     numbers: dict[str, int] = {}
     renamed = []
     for batch in batches:
@@ -74,7 +83,7 @@ def joined(batches: Sequence[Entries]) -> Entries:
         renamed.append(batch | {"name": np.array(codes, np.uint32)[batch["name"]]})
     columns = {
         key: np.concatenate([np.empty(0, dtype), *(batch[key] for batch in renamed)])
-        for key, dtype in COLUMNS.items()
+        for key, dtype in columns_of(batches[0] if batches else {}).items()
     }
     return columns | {"names": list(numbers)}
 
@@ -82,7 +91,7 @@ def joined(batches: Sequence[Entries]) -> Entries:
 def named(entries: Entries, names: frozenset[str]) -> Entries:
     """The entries that have one of `names`."""
     kept = np.array([name in names for name in entries["names"]])[entries["name"]]
-    return entries | {key: entries[key][kept] for key in COLUMNS}
+    return entries | {key: entries[key][kept] for key in columns_of(entries)}
 
 
 class GrowingLog:

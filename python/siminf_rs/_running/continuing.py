@@ -13,14 +13,15 @@ from siminf_rs._common.wording import counted, listed, warn
 from siminf_rs._errors import InputError
 from siminf_rs._inputs.event_specs import Block
 from siminf_rs._inputs.events import EVENT_NAMES
+from siminf_rs._inputs.rules import effects_of
 from siminf_rs._inputs.schedule import Schedule
 from siminf_rs._inputs.timeline import Timeline
 from siminf_rs._model.compiled import CompiledModel, continued
-from siminf_rs._results.data import Extent, Recording, ResultLayout
+from siminf_rs._results.data import TIMERS, Extent, Recording, ResultLayout
 from siminf_rs._running.variations import Kind, Start, fingerprints
 
 _KEEP = "Run the earlier one with keep_state=True, which keeps the last state whatever is recorded"
-# A quantity by its kind and name. Each rule has two timers.
+# A quantity by its kind and name, and which of a rule's timers it is.
 _Key = tuple[Kind, str, int]
 
 
@@ -34,6 +35,7 @@ class Ending:
         replicates: How many it had.
         nodes: The ids along the last axis of `values`.
         values: Each quantity that is known, as (replicate, node).
+        transfers: The last ones, if they were kept. Their nodes are positions in `nodes`.
         lacks_bans: Whether bans are known to have held, and are not among those.
     """
 
@@ -42,6 +44,7 @@ class Ending:
     replicates: int
     nodes: NDArray[Any]
     values: dict[_Key, NDArray[Any]] = field(default_factory=dict)
+    transfers: "_core._Transfers | None" = None
     lacks_bans: bool = False
 
 
@@ -51,16 +54,18 @@ def _keys(
     """In the order of the core's `Quantity::of_state`."""
     keys: list[_Key] = [("count", name, 0) for name in compartments]
     keys += (("state", name, 0) for name in states)
-    keys += (("timer", name, k) for name in rules for k in range(2))
+    keys += (("timer", name, k) for name in rules for k in range(TIMERS))
     return [*keys, *(("ban", name, 0) for name in EVENT_NAMES)]
 
 
-def ending_of_state(layout: ResultLayout, time: float, state: Floats) -> Ending:
+def ending_of_state(
+    layout: ResultLayout, time: float, state: Floats, transfers: "_core._Transfers | None"
+) -> Ending:
     """From the core's (replicate, quantity, node), which may leave out the bans."""
     assert layout.extent is not None
     keys = _keys(layout.compartments, layout.extent.states, layout.extent.rules)
     values = dict(zip(keys, state.transpose(1, 0, 2), strict=False))
-    return Ending(layout, time, len(state), layout.extent.nodes, values)
+    return Ending(layout, time, len(state), layout.extent.nodes, values, transfers)
 
 
 def ending_of_result(data: Recording) -> Ending:
@@ -76,7 +81,7 @@ def ending_of_result(data: Recording) -> Ending:
         )
     time = last + layout.timeline.dt
     if data.state is not None:
-        return ending_of_state(layout, time, data.state)
+        return ending_of_state(layout, time, data.state, data.transfers)
     if layout.by is not None:
         raise InputError(
             f"after: the result is summed by {layout.by!r}, and lacks the nodes. {_KEEP}"
@@ -86,7 +91,7 @@ def ending_of_result(data: Recording) -> Ending:
     for kind, (names, array) in zip(kinds, (data.u, data.v), strict=True):
         for position, name in enumerate(names):
             values[kind, expressions[name].strip(), 0] = array[:, -1, :, position]
-    return Ending(layout, time, replicates, layout.nodes, values, data.skipped is not None)
+    return Ending(layout, time, replicates, layout.nodes, values, None, data.skipped is not None)
 
 
 def after_ending(compiled: CompiledModel, ending: Ending) -> CompiledModel:
@@ -145,7 +150,7 @@ class Matching:
     """An earlier run's quantities, matched by name and id to those of a model."""
 
     def __init__(self, compiled: CompiledModel, ending: Ending) -> None:
-        self._compiled, self._ending = compiled, ending
+        self._compiled, self._ending, self.replicates = compiled, ending, ending.replicates
         self._ids = ids = compiled.inputs.nodes.ids
         # A result of the first release does not say what it lacks, so nothing counts as new.
         self._had = ending.layout.extent or Extent(ids, tuple(compiled.values.states), (), {})
@@ -198,12 +203,17 @@ class Matching:
 
     def _warn_of_timers(self) -> None:
         inputs, forgetful = self._compiled.inputs, []
-        for rule in inputs.processes.rules:
-            rests = rule.cooldown is None or rule.cooldown > inputs.timeline.dt
+        timed = self._compiled.core.timed_rules() if inputs.processes.rules else []
+        for position, rule in enumerate(inputs.processes.rules):
+            rests = not isinstance(rule.cooldown, float) or rule.cooldown > inputs.timeline.dt
+            bans = any(isinstance(effect, Block) for effect in effects_of(rule))
+            remembers = (
+                rule.delay or rests or bans or rule.capacity is not None or position in timed
+            )
             is_known = (
                 rule.name not in self._had.rules or ("timer", rule.name, 0) in self._ending.values
             )
-            if not is_known and (rule.delay or rests or isinstance(rule.event, Block)):
+            if not is_known and remembers:
                 forgetful.append(rule.name)
         if forgetful:
             warn(
@@ -212,6 +222,32 @@ class Matching:
             )
         elif self._ending.lacks_bans:
             warn(f"after: the result lacks its bans, so any that still held are lifted. {_KEEP}")
+
+    def transfers(self) -> "_core._Transfers | None":
+        """The earlier run's last transfers, between the nodes that the model still has."""
+        kept, needed = self._ending.transfers, self._compiled.core.traced_length()
+        if (
+            needed
+            > (traced := kept["traced"] if kept else 0.0) + self._compiled.inputs.timeline.slack
+        ):
+            advice = "Give the earlier one a rule or a record that traces as far back"
+            warn(
+                f"after: senders or receivers looks back further than the {traced:g} of time for "
+                "which the earlier run kept its transfers, so at first some may be missed. "
+                + (advice if kept else _KEEP)
+            )
+        if kept is None or self._are_same:
+            return kept
+        positions = _positions(self._ending.nodes, self._ids)
+        node, dest = positions[kept["node"]], positions[kept["dest"]]
+        rows = (node >= 0) & (dest >= 0)
+        return {
+            "replicate": kept["replicate"][rows],
+            "time": kept["time"][rows],
+            "node": node[rows].astype(np.uint32),
+            "dest": dest[rows].astype(np.uint32),
+            "traced": traced,
+        }
 
     def _check_names(self) -> None:
         compartments, values = self._compiled.inputs.compartments, self._ending.values

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from siminf_rs import _core
 from siminf_rs._common.wording import abridged, shown
 from siminf_rs._errors import SimulationError
@@ -20,9 +22,15 @@ def make_recording(output: _core._Output, inputs: Inputs, layout: ResultLayout) 
     if shortfalls is not None:
         shortfalls = {**shortfalls, "node": inputs.nodes.ids[shortfalls["node"]]}
     u, v, firings, expressions = output["u"], output["v"], output["firings"], output["expressions"]
-    log = None if output["log"] is None else Log(output["log"], inputs.nodes.ids)
-    skipped, stopped, state = output["skipped"], output["stopped"], output["state"]
-    return Recording(layout, u, v, firings, expressions, shortfalls, skipped, log, stopped, state)
+    log = None
+    if (entries := output["log"]) is not None:
+        # A live log that is still empty does not know of it.
+        empty = {"infector": np.empty(0, np.int32)} if inputs.processes.kernels else {}
+        log = Log(empty | entries, inputs.nodes.ids)
+    ending = output["stopped"], output["state"], output["transfers"]
+    return Recording(
+        layout, u, v, firings, expressions, shortfalls, output["skipped"], log, *ending
+    )
 
 
 def make_error(fault: _core.Fault, inputs: Inputs, layout: ResultLayout) -> SimulationError:

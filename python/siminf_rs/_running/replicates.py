@@ -35,7 +35,8 @@ def run_replicates(
 def join_outputs(outputs: Iterable["_core._Output"], count: int) -> "_core._Output":
     """One output of consecutive ones that have `count` replicates in all, taken one at a time."""
     whole: Any = {}
-    shortfalls, log, done = [], GrowingLog(), 0
+    tables: dict[str, list[Any]] = {"shortfalls": [], "transfers": []}
+    log, done = GrowingLog(), 0
     output: Any
     for output in outputs:
         size = len(output["u"][1])
@@ -50,21 +51,29 @@ def join_outputs(outputs: Iterable["_core._Output"], count: int) -> "_core._Outp
                 if whole[key] is None:
                     whole[key] = np.zeros((count, *values.shape[1:]), values.dtype)
                 whole[key][done : done + size] = values
-        if output["shortfalls"] is not None:
-            shortfalls.append(output["shortfalls"])
+        for key, parts in tables.items():
+            parts += [output[key]] * (output[key] is not None)
         if output["log"] is not None:
             log.add(output["log"])
             log.check_memory()
         done += size
-    if shortfalls:
-        whole["shortfalls"] = {k: np.concatenate([s[k] for s in shortfalls]) for k in shortfalls[0]}
+    for key, parts in tables.items():
+        whole[key] = _joined(parts) if parts else None
     if log.batches:
         whole["log"] = joined(log.batches)
     return whole  # type: ignore[no-any-return]
 
 
+def _joined(tables: list[dict[str, Any]]) -> dict[str, Any]:
+    """Their rows one after another. What is no column is the same in all."""
+    return {
+        key: np.concatenate([table[key] for table in tables]) if np.ndim(first) else first
+        for key, first in tables[0].items()
+    }
+
+
 def _blank(like: Any, count: int) -> dict[str, Any]:
-    whole: dict[str, Any] = dict.fromkeys(("shortfalls", "log", *_BY_REPLICATE))
+    whole: dict[str, Any] = dict.fromkeys(("log", *_BY_REPLICATE))
     for key in ARRAYS:
         names, values = like[key]
         whole[key] = names, np.empty((count, *values.shape[1:]), values.dtype)

@@ -101,7 +101,8 @@ def read_run(
             "is that of tspan"
         )
     count = 1 if replicates is None else whole_number(replicates, "replicates", 1, MAX_REPLICATES)
-    sweep, start, rows = _read_rows(compiled, parameters, u0, ending)
+    matching = None if ending is None else Matching(compiled, ending)
+    sweep, start, rows = _read_rows(compiled, parameters, u0, matching)
     count *= rows
     if (sweep or start) and count > MAX_IN_SWEEP:
         raise InputError(f"a sweep has at most {MAX_IN_SWEEP:,} replicates, not {count:,}")
@@ -121,7 +122,11 @@ def read_run(
         "groups": None if groups is None else (groups.codes, len(groups.names)),
         "until": until,
         "keeps_state": _read_flag(keep_state, "keep_state"),
+        "earlier_transfers": None,
     }
+    if matching and (transfers := matching.transfers()):
+        options["earlier_transfers"] = transfers, count // matching.replicates
+    places = inputs.coordinates if groups is None else None
     ids, strata = inputs.nodes.ids, inputs.strata
     if strata and recorded:
         recorded, strata = _flat_record(recorded, compiled)
@@ -140,6 +145,7 @@ def read_run(
         strata=strata,
         node_sweep={name: rows for name, rows in sweep.items() if rows.ndim == 2},
         extent=Extent(ids, tuple(compiled.values.states), rules, fingerprints(compiled, sweep)),
+        coordinates=places.of(kept) if places and kept is not None else places,
     )
     varied = (Variation(*key, rows, count // len(rows)) for key, rows in start.items())
     return RunSpec(options, count, layout, list(varied))
@@ -150,10 +156,10 @@ def read_threads(threads: object) -> int | None:
 
 
 def _read_rows(
-    compiled: CompiledModel, parameters: object, u0: object, ending: Ending | None
+    compiled: CompiledModel, parameters: object, u0: object, matching: Matching | None
 ) -> tuple[dict[str, Floats], Start, int]:
     """The sweep and the start, and how many rows they have. Those of one row serve all."""
-    is_paired = u0 is not None or ending is not None
+    is_paired = u0 is not None or matching is not None
     sweep = {} if parameters is None else read_sweep(compiled, parameters, is_paired)
     start = {} if u0 is None else read_u0(compiled, u0)
     sizes = {
@@ -161,11 +167,10 @@ def _read_rows(
         for what, own in (("parameters", sweep), ("u0", start))
         if own
     }
-    if ending is not None:
+    if matching is not None:
         if u0 is not None:
             raise InputError("after and u0 both say where the replicates start: give one of them")
-        matching, sizes["after"] = Matching(compiled, ending), ending.replicates
-        start = matching.start()
+        sizes["after"], start = matching.replicates, matching.start()
         sweep = matching.sweep(set(compiled.for_all_levels(dict.fromkeys(sweep, 0.0)))) | sweep
     if len(set(sizes.values()) - {1}) > 1:
         said = " and ".join(f"{what} has {size:,}" for what, size in sizes.items())

@@ -25,7 +25,8 @@ from siminf_rs._model.built_in_checks import BuiltInChecks
 from siminf_rs._model.compiled import CompiledModel, Inputs, build, with_processes
 from siminf_rs._model.definitions import find_target
 from siminf_rs._storage.arrays import MAX_DAYS
-from siminf_rs._storage.processes import processes_tree, read_processes
+from siminf_rs._storage.coordinates import coordinates_tree, read_coordinates
+from siminf_rs._storage.processes import processes_tree, read_processes, read_stand_ins
 from siminf_rs._storage.strata import levels_tree, read_levels
 from siminf_rs._storage.table import SavedTable
 from siminf_rs._storage.tree import UPGRADE, Section, Tree, named
@@ -36,7 +37,10 @@ _REQUIRED = (
     *("transitions", "compartments", "init", "post_step", "tspan", "u0"),
     *("parameters", "labels", "v0", "E", "N", *ModelOptions.required()),
 )
-_OPTIONAL = ("nodes", "events", "edges", "built_in", "processes", "strata", "subscripted")
+_OPTIONAL = (
+    *("nodes", "events", "edges", "built_in", "processes", "strata", "subscripted"),
+    "coordinates",
+)
 _EVENT_NUMBERS = {
     "time": "float64",
     "n": "int32",
@@ -71,6 +75,7 @@ def model_tree(compiled: CompiledModel, has_started: bool = False) -> Tree:
         "N": {"names": inputs.N.names or None, "values": inputs.N.values.T},
         "events": _events_tree(inputs.events),
         "edges": _edges_tree(inputs.edges),
+        "coordinates": coordinates_tree(inputs.coordinates),
         "processes": processes_tree(inputs.processes, has_started),
     }
 
@@ -114,7 +119,8 @@ def read_model(section: Section) -> CompiledModel:
         "N": N.values.T,
         "events": events,
         "edges": edges,
-        "processes": None,
+        "coordinates": read_coordinates(saved.get("coordinates"), nodes),
+        "processes": read_stand_ins(saved["processes"]) if "processes" in saved else None,
     }
     with section.error_context():
         made = create(arguments, checks)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from siminf_rs._errors import InputError
-from siminf_rs._inputs.event_specs import Block, Event
+from siminf_rs._inputs.kernel import Kernel
 from siminf_rs._inputs.merging import Member, Processes, title_of
 from siminf_rs._inputs.migration import Migration
 from siminf_rs._inputs.processes import (
@@ -15,13 +15,14 @@ from siminf_rs._inputs.processes import (
     Exogenous,
     ImportedCases,
     Process,
-    Rule,
     has_setup,
     import_cases,
     sources_of,
 )
+from siminf_rs._inputs.rules import Rule, stand_ins
 from siminf_rs._inputs.text import ModelText
 from siminf_rs._model.compiled import CompiledModel
+from siminf_rs._storage.rules import read_rule, rule_tree
 from siminf_rs._storage.tree import Section, Tree, named
 
 _CANNOT = "a Python function cannot be saved"
@@ -46,16 +47,11 @@ def _member_tree(member: Member) -> Tree:
         "compartments": text.compartments,
         "post_step": [name for name, _ in text.post_step],
         "values": member.values,
-        "rule": _rule_tree(process) if isinstance(process, Rule) else None,
+        "rule": rule_tree(process) if isinstance(process, Rule) else None,
         "exogenous": _exogenous_tree(process),
         "migration": {**asdict(process), "name": None} if isinstance(process, Migration) else None,
+        "kernel": {**asdict(process), "name": None} if isinstance(process, Kernel) else None,
     }
-
-
-def _rule_tree(rule: Rule) -> Tree:
-    key = "event" if isinstance(rule.event, Event) else "block"
-    timing = {"delay": rule.delay, "cooldown": rule.cooldown}
-    return {"when": rule.when, key: asdict(rule.event), **timing}
 
 
 def _exogenous_tree(process: Process) -> Tree | None:
@@ -72,6 +68,19 @@ def _exogenous_tree(process: Process) -> Tree | None:
     return {"transition": sources_of(process)[0].transition, "sources": named(sources)}
 
 
+def _fields(section: Section) -> dict[str, Section]:
+    optional = ["name", "rule", "exogenous", "migration", "kernel"]
+    return section.fields("transitions", "compartments", "post_step", "values", optional=optional)
+
+
+def read_stand_ins(section: Section) -> list[Rule]:
+    """Those of the rules, with which the rest of the model can be made."""
+    members = map(_fields, section.items())
+    names = [saved["name"].text() for saved in members if "rule" in saved and "name" in saved]
+    with section.error_context():
+        return stand_ins(names)
+
+
 def read_processes(section: Section, merged: CompiledModel) -> Processes:
     """The processes of a model that has all their parts already."""
     members = tuple(_read_member(item, k, merged) for k, item in enumerate(section.items()))
@@ -83,13 +92,7 @@ def read_processes(section: Section, merged: CompiledModel) -> Processes:
 
 
 def _read_member(section: Section, position: int, merged: CompiledModel) -> Member:
-    saved = section.fields(
-        "transitions",
-        "compartments",
-        "post_step",
-        "values",
-        optional=["name", "rule", "exogenous", "migration"],
-    )
+    saved = _fields(section)
     name = saved["name"].text() if "name" in saved else None
     updates, values = dict(merged.inputs.text.post_step), saved["values"].names()
     text = ModelText(
@@ -101,11 +104,13 @@ def _read_member(section: Section, position: int, merged: CompiledModel) -> Memb
     if not set(values) <= set(merged.values.names()):
         raise saved["values"].error("expected names of the model's parameters, labels and states")
     if "rule" in saved:
-        process: Process = _read_rule(saved["rule"], name or "")
+        process: Process = read_rule(saved["rule"], name or "")
     elif "exogenous" in saved:
         process = _read_exogenous(saved["exogenous"])
     elif "migration" in saved:
         process = _read_migration(saved["migration"], name or "")
+    elif "kernel" in saved:
+        process = _read_kernel(saved["kernel"], name or "")
     else:
         with section.error_context():
             process = _plain_process(name, text, values, merged)
@@ -137,27 +142,11 @@ def _plain_process(
     )
 
 
-def _read_rule(section: Section, name: str) -> Rule:
-    saved = section.fields("when", "delay", optional=["event", "block", "cooldown"])
-    if ("event" in saved) == ("block" in saved):
-        raise section.error("expected either an event or a block")
-    given: dict[str, Any]
-    if "block" in saved:
-        cells = saved["block"].fields("event", optional=["duration"])
-        given = {"duration": cells["duration"].number() if "duration" in cells else None}
-    else:
-        required = ("event", "n", "proportion", "select")
-        cells = saved["event"].fields(*required, optional=["dest", "shift"])
-        given = {
-            k: cells[k].whole_or_text() for k in ("dest", "n", "select", "shift") if k in cells
-        }
-        share = cells["proportion"]
-        given["proportion"] = share.number() if share.is_number else share.text()
-    effect = Block if "block" in saved else Event
-    event, when, delay = cells["event"].text(), saved["when"].text(), saved["delay"].number()
-    cooldown = saved["cooldown"].number() if "cooldown" in saved else None
+def _read_kernel(section: Section, name: str) -> Kernel:
+    saved = section.fields("kernel", "infectivity", "susceptibility", "transition")
+    texts = {key: cell.text() for key, cell in saved.items()}
     with section.error_context():
-        return Rule(name, when, effect(event, **given), delay, cooldown)
+        return Kernel(name, **texts)
 
 
 def _read_migration(section: Section, name: str) -> Migration:

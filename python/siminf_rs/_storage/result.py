@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from siminf_rs import _core
 from siminf_rs._common.arguments import frozen
 from siminf_rs._inputs.events import EVENT_NAMES
 from siminf_rs._inputs.strata import NO_STRATA
 from siminf_rs._inputs.timeline import read_timeline
-from siminf_rs._results.data import Extent, NamedArray, Recording, ResultLayout
+from siminf_rs._results.data import TIMERS, Extent, NamedArray, Recording, ResultLayout
 from siminf_rs._results.log import Log
+from siminf_rs._storage.coordinates import coordinates_tree, read_coordinates
 from siminf_rs._storage.log import read_entries
 from siminf_rs._storage.model import TIMES, check_dates
 from siminf_rs._storage.strata import read_result_strata, strata_tree
@@ -38,6 +40,8 @@ _OPTIONAL = (
     "node_parameters",
     "stopped",
     "state",
+    "transfers",
+    "coordinates",
 )
 _SHORTFALLS = {
     "time": ("float64",),
@@ -68,6 +72,9 @@ def result_tree(data: Recording) -> Tree:
         "node_parameters": named(layout.node_sweep.items()) or None,
         "stopped": data.stopped,
         "state": data.state,
+        "transfers": data.transfers
+        and {**data.transfers, "traced": min(data.transfers["traced"], 1e300)},
+        "coordinates": coordinates_tree(layout.coordinates),
         "shortfalls": data.shortfalls,
         "skipped": data.skipped,
         "log": data.log and {"nodes": data.log.ids, "entries": data.log.entries},
@@ -102,7 +109,7 @@ def _read_study(saved: dict[str, Section], data: Recording) -> Recording:
     """The result with what `after`, `until` and a sweep by node need or gave."""
     layout, replicates = data.layout, data.shape[0]
     extent = _read_extent(saved["model"], layout.nodes)
-    nodes, swept, stopped, state = len(extent.nodes), {}, None, None
+    nodes, swept, stopped, state, transfers = len(extent.nodes), {}, None, None, None
     for name, item in (
         saved["node_parameters"].named() if "node_parameters" in saved else {}
     ).items():
@@ -114,11 +121,37 @@ def _read_study(saved: dict[str, Section], data: Recording) -> Recording:
         check_dates(saved["stopped"], stopped[~np.isnan(stopped)], layout.timeline)
     if "state" in saved:
         state = saved["state"].array("float64", shape=(replicates, None, nodes))
-        bans = state.shape[1] - len(layout.compartments + extent.states + 2 * extent.rules)
+        first, rules = len(layout.compartments + extent.states), len(extent.rules)
+        bans = state.shape[1] - first - rules * (TIMERS if "transfers" in saved else 2)
         if bans not in (0, len(EVENT_NAMES)):
             raise saved["state"].error("it does not fit the model's compartments, states and rules")
+        if "transfers" in saved:
+            transfers = _read_transfers(saved["transfers"], replicates, nodes)
+        else:
+            state = _with_all_timers(state, range(first, first + 2 * rules, 2))
     layout = replace(layout, extent=extent, node_sweep=swept)
-    return replace(data, layout=layout, stopped=stopped, state=state)
+    return replace(data, layout=layout, stopped=stopped, state=state, transfers=transfers)
+
+
+def _read_transfers(section: Section, replicates: int, nodes: int) -> "_core._Transfers":
+    saved = section.fields("replicate", "time", "node", "dest", "traced")
+    replicate = saved["replicate"].positions("int64", replicates)
+    if (np.diff(replicate) < 0).any():
+        raise saved["replicate"].error("expected the replicates in order")
+    return {
+        "replicate": replicate,
+        "time": saved["time"].array("float64", shape=replicate.shape),
+        "node": saved["node"].positions("uint32", nodes, len(replicate)),
+        "dest": saved["dest"].positions("uint32", nodes, len(replicate)),
+        "traced": saved["traced"].number(),
+    }
+
+
+def _with_all_timers(state: NDArray[Any], firsts: range) -> NDArray[Any]:
+    """A state without transfers has two timers a rule, of which the first is 0 for not due."""
+    state = state.copy()
+    state[:, firsts] = np.where(state[:, firsts] > 0, state[:, firsts], np.inf)
+    return np.insert(state, [first + 2 for first in firsts], -np.inf, axis=1)
 
 
 def read_result(section: Section) -> Recording:
@@ -155,6 +188,7 @@ def read_result(section: Section) -> Recording:
         compartments=saved["compartments"].names(),
         variables=saved["variables"].named_texts(),
         strata=read_result_strata(saved["strata"]) if "strata" in saved else NO_STRATA,
+        coordinates=read_coordinates(saved.get("coordinates"), len(nodes)),
     )
     shortfalls = skipped = log = None
     if "shortfalls" in saved:
@@ -170,7 +204,7 @@ def read_result(section: Section) -> Recording:
     if not held or sorted(held) != sorted(set(data.names())):
         raise section.error("the names of the arrays are not those that were recorded, once each")
     if "model" not in saved and not saved.keys().isdisjoint(
-        ("node_parameters", "stopped", "state")
+        ("node_parameters", "stopped", "state", "transfers")
     ):
         raise section.error("the part 'model' is missing")
     return _read_study(saved, data) if "model" in saved else data

@@ -6,6 +6,7 @@ use crate::language::functions::{CALENDAR, FUNCTIONS, advice, advice_on_draws};
 use crate::language::lexer::Token;
 use crate::language::op::Op;
 use crate::language::syntax::{DrawCall, Syntax, Word};
+use crate::language::terms::Reach;
 use crate::random::DrawKind;
 
 const MAX_NESTING: usize = 200;
@@ -159,6 +160,10 @@ impl<'a> Parser<'a> {
             self.aggregate(word)?;
         } else if word.name == "over" {
             self.over()?;
+        } else if let Some(reach) = Reach::ALL.into_iter().find(|r| r.name() == word.name) {
+            self.reach(reach, word.at)?;
+        } else if matches!(word.name, "since" | "waiting") {
+            self.timer(word.name)?;
         } else {
             return self.call(word);
         }
@@ -248,6 +253,36 @@ impl<'a> Parser<'a> {
             false => Syntax::Total { by },
         });
         self.expect(")", "an operator or ')'")
+    }
+
+    fn reach(&mut self, reach: Reach, at: usize) -> Result<()> {
+        let outside = std::mem::replace(&mut self.on_edge, false);
+        self.expression(Precedence::Conditional)?;
+        let (name, size) = (reach.name(), reach.size());
+        self.expect(",", &format!("',' and the {size}, as in {name}(I > 0, 10)"))?;
+        if self.ahead(1).0 == Token::Symbol("=") {
+            return Err(self.error(format!("give the {size} without a name: {name}(I > 0, 10)")));
+        }
+        self.expression(Precedence::Conditional)?;
+        self.on_edge = outside;
+        self.output.push(Syntax::Reach(reach, at));
+        self.expect(")", "an operator or ')'")
+    }
+
+    /// A rule's name may stand in quotes, as it need not be a name of the language.
+    fn timer(&mut self, function: &str) -> Result<()> {
+        let (Token::Name(name) | Token::Text(name), at) = self.ahead(0) else {
+            return Err(self.expected(&format!("a rule's name, as in {function}(detect)")));
+        };
+        self.position += 1;
+        self.output.push(match function {
+            "since" => Syntax::Since(Word { name, at }),
+            _ => Syntax::Waiting(Word { name, at }),
+        });
+        self.expect(
+            ")",
+            "')'; a rule's name that has spaces or signs stands in quotes",
+        )
     }
 
     fn over(&mut self) -> Result<()> {

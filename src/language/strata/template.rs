@@ -276,7 +276,8 @@ impl<'a> Cutter<'a, '_> {
                     };
                     Piece::Name(self.reference(owner, role)?)
                 }
-                (Token::Name("by"), Token::Symbol("="), Token::Name("total")) => {
+                (Token::Name("by"), Token::Symbol("="), Token::Name("total"))
+                | (Token::Name("since" | "waiting"), Token::Symbol("("), Token::Name(_)) => {
                     self.parser.position += 3;
                     continue;
                 }

@@ -6,7 +6,7 @@ use crate::simulation::engine::{STATE, Simulation};
 use crate::simulation::parts::Phase;
 use crate::simulation::record::{LogEntry, OutputValues};
 use crate::simulation::variation::Quantity;
-use crate::state::{Column, Columns};
+use crate::state::{Column, Columns, Transfer};
 
 impl Simulation {
     pub fn time(&self) -> f64 {
@@ -101,6 +101,23 @@ impl Simulation {
                 .carried(&self.model, &self.plan, 0, self.clock().step),
         );
         Ok(values)
+    }
+
+    /// The transfers that go with that.
+    pub fn carried_transfers(&self) -> Result<Vec<Transfer>> {
+        self.state
+            .carried_transfers(&self.model, &self.plan, 0, self.clock().step)
+    }
+
+    /// For how long before now none of those is missing.
+    pub fn traced(&self) -> f64 {
+        match self.plan.tracing.first_step {
+            ..=0.0 => self.plan.tracing.span * self.model.grid().dt,
+            first => {
+                (self.clock().step as f64 - first).clamp(0.0, self.plan.tracing.span)
+                    * self.model.grid().dt
+            }
+        }
     }
 
     /// A copy of the rows that have been recorded.

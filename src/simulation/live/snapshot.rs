@@ -13,7 +13,7 @@ use crate::simulation::post::{Handle, Post};
 use crate::simulation::record::{OutputValues, Shortfall};
 use crate::simulation::settings::Settings;
 use crate::solver::Dynamics;
-use crate::state::Column;
+use crate::state::{Column, Transfer};
 
 /// The name of the sums over other nodes that the rates hold through the present substep.
 const HELD: &str = "held";
@@ -26,6 +26,8 @@ pub struct Snapshot {
     pub state: BTreeMap<String, Vec<f64>>,
     /// The edges, once they have been changed.
     pub edges: Option<EdgeList>,
+    /// Those that are kept for tracing.
+    pub transfers: Vec<Transfer>,
     pub posts: Vec<(Handle, Post)>,
     pub next_handle: Handle,
     /// The rows recorded so far.
@@ -39,6 +41,26 @@ fn require(holds: bool, what: &str) -> Result<()> {
         refuse!("the state of the simulation does not fit its model: see its {what}");
     }
     Ok(())
+}
+
+/// The timers for the columns `rules` of older files: for each rule, the steps that are complete when it
+/// acts or acted (0 for never), and when it has rested.
+fn timers_of(old: &[f64], nodes: usize, step: i64) -> Vec<f64> {
+    let timers = old.chunks(2 * nodes).flat_map(|both| {
+        let (acts, rested) = both.split_at(nodes);
+        let due = acts
+            .iter()
+            .map(move |&at| if at > step as f64 { at } else { f64::INFINITY });
+        let acted = acts.iter().map(move |&at| {
+            if (1.0..=step as f64).contains(&at) {
+                at - 1.0
+            } else {
+                f64::NEG_INFINITY
+            }
+        });
+        due.chain(rested.iter().copied()).chain(acted)
+    });
+    timers.collect()
 }
 
 impl Simulation {
@@ -68,6 +90,12 @@ impl Simulation {
             clock: self.clock(),
             state: state.collect::<Result<_>>()?,
             edges: edges.transpose()?,
+            transfers: self
+                .state
+                .lanes()
+                .transfers
+                .first()
+                .map_or(Ok(Vec::new()), |own| own.after(f64::NEG_INFINITY))?,
             posts,
             next_handle: self.pending.next_handle(),
             arrays: self.values_so_far()?,
@@ -89,6 +117,10 @@ impl Simulation {
         if let Some(edges) = from.edges {
             simulation.restore_edges(edges)?;
         }
+        let now = (from.clock.step + 1) as f64;
+        simulation
+            .state
+            .add_transfers(&simulation.plan, 0, from.transfers.into_iter(), now)?;
         simulation.restore_posts(from.posts, from.next_handle)?;
         simulation.restore_output(&from.arrays, from.shortfalls, &from.skipped)?;
         simulation
@@ -109,6 +141,10 @@ impl Simulation {
         if let Dynamics::Local(solver) = &self.plan.solver {
             solver.upgrade(&mut state, nodes);
         }
+        if let Some(old) = state.remove("rules") {
+            require(old.len().is_multiple_of(2 * nodes), "rules")?;
+            state.insert("timers".into(), timers_of(&old, nodes, self.clock().step));
+        }
         require(state.keys().eq(named.keys()), "list of columns")?;
         for ((name, values), columns) in state.iter().zip(named.values()) {
             let whole =
@@ -117,7 +153,8 @@ impl Simulation {
                 "counts" | "patience" => whole(value, MAX_COUNT),
                 "tallies" => whole(value, f64::MAX),
                 "states" => value.is_finite(),
-                "bans" | "rules" => value >= 0.0,
+                "bans" => value >= 0.0,
+                "timers" => !value.is_nan(),
                 _ => true,
             };
             require(

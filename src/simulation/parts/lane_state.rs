@@ -4,7 +4,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::schedule_cursor::ScheduleCursor;
-use crate::error::Result;
+use super::since;
+use super::susceptibles::Susceptibles;
+use crate::error::{Result, refuse};
 use crate::events::EventKind;
 use crate::model::{Adjacency, Model, Parameter};
 use crate::random::{Purpose, Stream};
@@ -13,7 +15,7 @@ use crate::simulation::plan::{Plan, Tiling};
 use crate::simulation::sums::{Evaluator, FormulaContext, Published};
 use crate::simulation::variation::{Quantity, Variation};
 use crate::solver::{Halt, Network, NetworkCaches, Span};
-use crate::state::{LaneOrder, Lanes, Readers, Segment, Threads, Tile};
+use crate::state::{LaneOrder, Lanes, Readers, Segment, Threads, Tile, Transfer};
 
 /// The lanes and the threads that work on them.
 ///
@@ -26,6 +28,10 @@ pub struct LaneState {
     caches: NetworkCaches,
     /// For each of the plan's schedules by node. Without them, their columns are filled anew.
     cursors: Vec<ScheduleCursor>,
+    /// The time for which the columns of `since` are right, if any.
+    since_at: Option<f64>,
+    /// For each kernel, those of each replicate. Without them, all lanes are marked as changed.
+    susceptibles: Vec<Vec<Susceptibles>>,
     threads: Threads,
     has_bans: bool,
 }
@@ -74,6 +80,8 @@ impl LaneState {
             published: Default::default(),
             caches: NetworkCaches::default(),
             cursors: Vec::new(),
+            since_at: None,
+            susceptibles: Vec::new(),
             threads: Threads::new(tiling.threads),
             has_bans: false,
         }
@@ -99,6 +107,26 @@ impl LaneState {
         &mut self.caches
     }
 
+    /// The lanes and the threads, with each replicate's susceptibles under a kernel.
+    pub fn under_kernel(
+        &mut self,
+        kernel: usize,
+    ) -> (&mut Lanes, &mut Threads, &mut [Susceptibles]) {
+        self.susceptibles
+            .resize_with(self.susceptibles.len().max(kernel + 1), Vec::new);
+        self.susceptibles[kernel].resize_with(self.lanes.replicate_count(), Susceptibles::default);
+        (
+            &mut self.lanes,
+            &mut self.threads,
+            &mut self.susceptibles[kernel],
+        )
+    }
+
+    /// Notes that the steps in which rules last acted have changed, in lanes that have been touched.
+    pub fn forget_since(&mut self) {
+        self.since_at = None;
+    }
+
     /// Lends the lanes to formulas.
     pub fn evaluator<'a>(&'a mut self, context: FormulaContext<'a>) -> Evaluator<'a> {
         Evaluator {
@@ -109,11 +137,21 @@ impl LaneState {
         }
     }
 
-    /// Gives the columns of the nodes' own schedules the values that they have at a time.
-    pub fn follow_schedules(&mut self, model: &Model, plan: &Plan, time: impl Fn() -> f64) {
+    /// Gives the columns of the nodes' own schedules, and of `since`, the values that they have at a time.
+    pub fn follow_time(&mut self, model: &Model, plan: &Plan, time: impl Fn() -> f64) {
         let schedules = &plan.binding.node_schedules;
         if !plan.binding.short_cuts {
             self.cursors.clear();
+            self.forget_since();
+        }
+        if !plan.binding.since.is_empty() && self.since_at.replace(time()) != self.since_at {
+            since::follow(
+                &mut self.lanes,
+                plan,
+                model.grid(),
+                time(),
+                &mut self.threads.workspace.packs,
+            );
         }
         self.cursors
             .resize_with(schedules.len(), ScheduleCursor::default);
@@ -146,6 +184,7 @@ impl LaneState {
     pub fn forget_rates(&mut self) {
         self.lanes.mark_all(Readers::ALL);
         self.caches.clear();
+        self.susceptibles.clear();
     }
 
     /// Whether a ban has ever been given, so that events must look them up.
@@ -176,7 +215,7 @@ impl LaneState {
             (plan.bans.iter()).any(|bans| self.lanes.values(bans).any(|until| until > 0.0));
     }
 
-    /// Fills in the counts and the continuous states with which a run starts.
+    /// Fills in the counts, the continuous states and the timers with which a run starts.
     pub fn fill_start(&mut self, model: &Model, plan: &Plan) {
         let (counts, states) = (plan.binding.layout.counts, plan.binding.layout.states);
         for tile in &mut self.lanes.tiles {
@@ -186,6 +225,10 @@ impl LaneState {
             for (index, column) in states.iter().enumerate() {
                 tile.fill(column, |_, node| model.v0[node * states.len + index]);
             }
+            for timers in (0..model.rules.len()).map(|rule| plan.binding.timers_of(rule)) {
+                tile.column_mut(timers.due).fill(f64::INFINITY);
+                tile.column_mut(timers.acted).fill(f64::NEG_INFINITY);
+            }
         }
     }
 
@@ -194,6 +237,11 @@ impl LaneState {
         for tile in &mut self.lanes.tiles {
             salt_tile(plan, tile, plan.settings.seed);
         }
+        self.fill_from_model(model, plan);
+    }
+
+    /// Those that follow from the model alone.
+    pub fn fill_from_model(&mut self, model: &Model, plan: &Plan) {
         self.fill_parameters(model, plan, 0..model.parameters.len());
         for &(index, column) in &plan.binding.attributes {
             let attribute = plan.binding.terms.attribute(index);
@@ -248,10 +296,9 @@ impl LaneState {
                 }
                 variation.of.check(model, cells)?;
                 if variation.of.is_time() {
-                    // No rule acts and no ban ends within a step.
                     cells
                         .iter_mut()
-                        .for_each(|time| *time = grid.in_steps(*time).ceil());
+                        .for_each(|time| *time = grid.in_steps(*time));
                 }
             }
         }
@@ -276,14 +323,62 @@ impl LaneState {
         );
         Quantity::of_state(model, plan.bans.len > 0).flat_map(move |quantity| {
             let column = plan.column_of(quantity);
+            let least = if let Quantity::Ban(_) = quantity {
+                0.0
+            } else {
+                f64::NEG_INFINITY
+            };
             nodes.clone().map(locate).map(move |(tile, lane)| {
                 let value = self.lanes.tiles[tile].column(column)[lane];
                 match quantity.is_time() {
-                    true => (value - steps as f64).max(0.0) * dt,
+                    true => (value - steps as f64).max(least) * dt,
                     false => value,
                 }
             })
         })
+    }
+
+    /// A replicate's transfers that are still kept once `steps` are complete, with their times from then.
+    pub fn carried_transfers(
+        &self,
+        model: &Model,
+        plan: &Plan,
+        replicate: usize,
+        steps: i64,
+    ) -> Result<Vec<Transfer>> {
+        let own = self.lanes.transfers.get(replicate);
+        let mut transfers = own.map_or(Ok(Vec::new()), |own| {
+            own.after(steps as f64 - plan.tracing.span)
+        })?;
+        transfers
+            .iter_mut()
+            .for_each(|transfer| transfer.time = (transfer.time - steps as f64) * model.grid().dt);
+        Ok(transfers)
+    }
+
+    /// Gives a replicate the transfers of its past, which are not trusted. `now` is in steps.
+    pub fn add_transfers(
+        &mut self,
+        plan: &Plan,
+        replicate: usize,
+        transfers: impl Iterator<Item = Transfer>,
+        now: f64,
+    ) -> Result<()> {
+        let (nodes, mut last) = (self.lanes.order.nodes, f64::MIN);
+        for transfer in transfers {
+            if !(last..=now).contains(&transfer.time)
+                || transfer.ends.iter().any(|&end| end as usize >= nodes)
+            {
+                refuse!("the earlier transfers are out of order, or do not fit the model's nodes");
+            }
+            last = transfer.time;
+            self.lanes.of_replicate(replicate).transfers().add(
+                transfer,
+                nodes,
+                plan.tracing.span,
+            )?;
+        }
+        Ok(())
     }
 
     /// Gives every lane the stream that it has at the start of a run with `seed`.
@@ -303,6 +398,8 @@ impl LaneState {
     pub fn use_lanes(&mut self, lanes: Lanes) -> Lanes {
         self.caches = NetworkCaches::default();
         self.cursors.clear();
+        self.susceptibles.clear();
+        self.forget_since();
         std::mem::replace(&mut self.lanes, lanes)
     }
 
@@ -320,8 +417,9 @@ impl LaneState {
     /// Gives a lone replicate another number, and keeps its state.
     pub fn renumber(&mut self, replicate: u64, model: &Model, plan: &Plan, tiling: Tiling) {
         let lanes = allocate(model, plan, Arc::new([replicate]), tiling);
-        let old = std::mem::replace(&mut self.lanes, lanes);
+        let old = self.use_lanes(lanes);
         self.copy_state(plan, plan, &old);
+        self.lanes.transfers = old.transfers;
         self.fill_constants(model, plan);
     }
 }

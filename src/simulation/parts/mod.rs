@@ -7,7 +7,9 @@ mod position;
 mod recorder;
 mod rewiring;
 mod schedule_cursor;
+mod since;
 mod stride;
+mod susceptibles;
 mod teamwork;
 
 pub use failure::FailureLatch;
@@ -17,4 +19,5 @@ pub use position::{Clock, Phase, Position};
 pub use recorder::Recorder;
 pub use rewiring::Rewiring;
 pub use stride::Stride;
+pub use susceptibles::Susceptibles;
 pub use teamwork::Teamwork;

@@ -3,6 +3,9 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::kernels::KernelPlan;
+use super::rules::{RulePlan, RuleTerms};
+use super::tracing::Tracing;
 use crate::error::{Result, refuse};
 use crate::events::{EventKind, Measure};
 use crate::language::{Compiler, Input, Reads, Term, TermId};
@@ -15,7 +18,7 @@ use crate::simulation::settings::Settings;
 use crate::simulation::sums::{EdgeFormula, Formula, FormulaBuilder};
 use crate::simulation::variation::{Quantity, Variation};
 use crate::solver::{Dynamics, Method, NamedCondition, Network, drivers};
-use crate::state::{Binding, Column, Columns, Varies};
+use crate::state::{Binding, Column, Columns, Readers, Varies};
 
 /// What compiling takes for each of a model's terms, transitions and recorded names.
 const COMPILING: usize = 600;
@@ -47,8 +50,11 @@ pub struct Plan {
     pub seedings: Vec<Formula>,
     /// The rules' conditions.
     pub conditions: Formula,
-    /// For each rule whose amount is an expression, the column that tells where it acts, and that.
-    pub rule_amounts: Vec<Option<(Column, Formula)>>,
+    pub rules: Vec<RulePlan>,
+    /// Marks the packs in which a `since` may change.
+    pub since_reader: Option<Readers>,
+    pub kernels: Vec<KernelPlan>,
+    pub tracing: Tracing,
     /// See [`Model::amounts`].
     pub amounts: Vec<(usize, Measure)>,
     /// The migrations' rates.
@@ -62,8 +68,6 @@ pub struct Plan {
     pub recording: RecordPlan,
     /// The terms of the [`Reading`].
     pub read: Formula,
-    /// For each rule, the step after which it acts (0 for none), and the step until which it rests.
-    pub rule_timers: Columns,
     /// For each type of event, the first step in which it is not banned. Empty if none can be.
     pub bans: Columns,
     /// Whether formulas and rules may pass over the packs in which nothing has changed.
@@ -72,6 +76,8 @@ pub struct Plan {
     pub drivers: Option<Vec<Column>>,
     /// The most columns that a formula publishes to other tiles at a time.
     pub published: usize,
+    /// How many sums a lone replicate keeps up to date.
+    pub running_sums: usize,
     /// Whether values for each edge were worked out from the parameters.
     pub caches_edges: bool,
     /// Whether a formula sums over edges.
@@ -113,13 +119,10 @@ impl Plan {
         let mut compiler = equations.compiler();
         let recorded = RecordPlan::terms(model, &settings, &mut compiler)?;
         let read = reading(&mut compiler)?;
-        let rules = model.rules.iter().zip(&equations.definition.counters);
-        let conditions = rules
-            .clone()
-            .map(|(rule, name)| rule.condition(name, &mut compiler));
-        let conditions = conditions.collect::<Result<Vec<_>>>()?;
-        let rule_amounts = rules.map(|(rule, name)| rule.amount(name, &mut compiler));
-        let rule_amounts = rule_amounts.collect::<Result<Vec<_>>>()?;
+        let rules = RuleTerms::new(model, &mut compiler)?;
+        let kernels = model.kernels.iter().zip(model.names_of_kernels());
+        let kernels = kernels.map(|(kernel, name)| kernel.compile(name, model, &mut compiler));
+        let kernels = kernels.collect::<Result<Vec<_>>>()?;
         let migrations = model.migrations.iter().zip(model.names_of_migrations());
         let migrations = migrations.map(|(migration, name)| migration.rate(name, &mut compiler));
         let migrations = migrations.collect::<Result<Vec<_>>>()?;
@@ -142,7 +145,10 @@ impl Plan {
         });
         let halt_conditions = halt_conditions.collect::<Result<Vec<_>>>()?;
 
+        model.check_reaches(&compiler.terms)?;
+
         let live = kind == RunKind::Live;
+        let tracing = Tracing::new(model, &compiler.terms, &settings, variations, live);
         let varies = |quantity| variations.iter().any(|variation| variation.of == quantity);
         let swept = |parameter| varies(Quantity::Parameter(parameter));
         let starts_banned = (0..EventKind::ALL.len()).map(Quantity::Ban).any(varies);
@@ -158,7 +164,6 @@ impl Plan {
             0
         };
         let bans = binding.layout.keep("bans", banned_kinds);
-        let rule_timers = binding.layout.keep("rules", 2 * model.rules.len());
 
         let rates: Vec<_> = equations.transitions.iter().map(|t| t.rate).collect();
         let mut rates = vec![(None, rates)];
@@ -184,17 +189,9 @@ impl Plan {
         let drivers = has_events
             .then(|| drivers(&equations.transitions, &binding))
             .flatten();
-        let mut formulas = FormulaBuilder {
-            model,
-            binding: &mut binding,
-            period: model.grid().substep_period(0.0),
-            stage: FaultStage::Transitions,
-            lanes,
-            tracked: tracks_changes.then_some(0),
-            published: 0,
-            reads_edges: false,
-            fits: Ok(()),
-        };
+        let reads_since = !binding.since.is_empty();
+        let mut formulas = FormulaBuilder::new(model, &mut binding, lanes, tracks_changes);
+        let since_reader = formulas.reader(short_cuts && reads_since);
         let (mut held, mut holders) = (Formula::default(), Vec::new());
         for (holder, rates) in rates {
             let roots = match solver {
@@ -205,39 +202,35 @@ impl Plan {
             holders.resize(held.results.len(), holder);
         }
         formulas.period = model.grid().step_period(0);
-        formulas.stage = FaultStage::Condition(0);
-        let conditions = formulas.computing(&conditions);
+        let conditions = rules.conditions(&mut formulas);
         formulas.stage = FaultStage::PostStep(0);
         let post_step = formulas.assigning(&updates);
+        let kernels = kernels.into_iter().enumerate();
+        let kernels = kernels.map(|(index, terms)| KernelPlan::new(index, terms, &mut formulas));
+        let kernels = kernels.collect::<Result<_>>()?;
+        formulas.stage = FaultStage::Until;
+        let until = until.map(|root| formulas.computing_in_first_node(root));
+        formulas.stage = FaultStage::Recording;
+        let recording = RecordPlan::new(recorded, &settings, &mut formulas)?;
         // The others are seldom run, or read columns whose changes are not marked.
-        formulas.tracked = None;
+        formulas.is_tracked = false;
         let seedings = model.seedings()?.iter().enumerate().map(|(index, line)| {
             formulas.stage = FaultStage::Seeding(index);
             formulas.computing(&Vec::from_iter(line.terms()))
         });
         let seedings = seedings.collect();
-        let rule_amounts = rule_amounts.into_iter().enumerate().map(|(rule, root)| {
-            let (root, binding) = (root?, &mut formulas.binding);
-            let acting = binding.extend(|terms| terms.input(Input::Acting));
-            let acting = binding.column(acting)?;
-            formulas.stage = FaultStage::Rule(rule);
-            Some((acting, formulas.computing(&[root])))
-        });
-        let rule_amounts = rule_amounts.collect();
+        let rules = rules.plans(&mut formulas);
         formulas.stage = FaultStage::Migration;
         let migrations = migrations
             .into_iter()
             .map(|rate| EdgeFormula::new(rate, &mut formulas));
         let migrations = migrations.collect();
-        formulas.stage = FaultStage::Until;
-        let until = until.map(|root| formulas.computing(&[root]));
         formulas.stage = FaultStage::Sources;
         let chosen = chosen
             .into_iter()
             .map(|root| Some(formulas.computing(&[root?])));
         let source_conditions = chosen.collect();
         formulas.stage = FaultStage::Recording;
-        let recording = RecordPlan::new(recorded, &settings, &mut formulas)?;
         Ok(Self {
             // After a fault, a live run still shows the rows of all the steps before it.
             records_in_passing: short_cuts && !live && is_local && recording.is_plain(),
@@ -245,7 +238,10 @@ impl Plan {
             held,
             holders,
             conditions,
-            rule_amounts,
+            rules,
+            since_reader,
+            kernels,
+            tracing,
             amounts: model.amounts()?,
             migrations,
             migrants: model.migrants(),
@@ -257,12 +253,12 @@ impl Plan {
             recording,
             read: formulas.computing(&read),
             published: formulas.fits.map(|()| formulas.published)?,
+            running_sums: formulas.running_sums,
             reads_edges: formulas.reads_edges,
             settings,
             binding,
             solver,
             timed_rates,
-            rule_timers,
             bans,
             caches_edges,
         })
@@ -271,10 +267,11 @@ impl Plan {
     /// An empty result for `replicates`.
     pub fn output(&self, model: &Model, replicates: Range<u64>) -> Arc<Output> {
         let can_ban = self.bans.len > 0;
-        Arc::new(
-            self.recording
-                .output(model, &self.settings, replicates, can_ban),
-        )
+        let mut output = self
+            .recording
+            .output(model, &self.settings, replicates, can_ban);
+        output.traced = self.tracing.span * model.grid().dt;
+        Arc::new(output)
     }
 
     /// The column of a quantity that the run has one for.
@@ -285,7 +282,7 @@ impl Plan {
             }
             Quantity::Count(index) => Column::count(index),
             Quantity::State(index) => self.binding.layout.states.get(index),
-            Quantity::Timer(index) => self.rule_timers.get(index),
+            Quantity::Timer(index) => self.binding.timers.get(index),
             Quantity::Ban(index) => self.bans.get(index),
         }
     }
@@ -297,7 +294,10 @@ impl Plan {
 
     /// Whether the solver can run on past the start of a substep, as nothing is renewed there.
     pub fn merges_substeps(&self) -> bool {
-        self.binding.short_cuts && self.timed_rates.is_empty() && self.held.is_idle()
+        self.binding.short_cuts
+            && self.timed_rates.is_empty()
+            && self.held.is_idle()
+            && self.binding.since.is_empty()
     }
 
     /// The first step from `step` on in which a node's own schedule may change.

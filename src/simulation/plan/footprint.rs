@@ -35,7 +35,10 @@ impl Plan {
             each += 6 * size_of::<f64>() * groups.max(1);
         }
         each += self.binding.node_schedules.len() * size_of::<u32>() * nodes;
-        let mut shared = threads * 16 * groups;
+        // For each kernel a tree of susceptibilities and a staircase, and for a running sum a number a pack.
+        each += self.kernels.len() * (16 * nodes + 1600);
+        let mut shared = threads * 16 * groups
+            + 2 * (self.running_sums + 1) * nodes * usize::from(self.running_sums > 0);
         if self.until.is_some() && replicates > 1 {
             // Those that stop and those that go on are copied apart.
             each += self.state_bytes(model, 1) as usize + 16;

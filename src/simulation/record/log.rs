@@ -17,6 +17,11 @@ pub enum LogOrigin {
     /// A rule or an exogenous source, by its place among the equations' counters.
     Counter(u32),
     Migration,
+    /// By its place among the counters too.
+    Kernel {
+        counter: u32,
+        infector: u32,
+    },
     /// A line of `init`.
     Seeding(u32),
 }

@@ -9,6 +9,7 @@ use super::log::LogEntry;
 use crate::error::{Error, Result};
 use crate::events::{EventKind, whole};
 use crate::runtime::memory::{check_room, reserve, zeroed};
+use crate::state::Transfer;
 
 const SHORTFALLS: &str = "the table of shortfalls";
 
@@ -212,7 +213,7 @@ pub struct Output {
     pub arrays: [OutputArray; 4],
     /// In no particular order until sorted.
     pub shortfalls: Mutex<Vec<Shortfall>>,
-    /// Why shortfalls were left out, if there was no room for them.
+    /// Why shortfalls or transfers were left out, if there was no room for them.
     pub(super) refusal: OnceLock<Error>,
     /// How many events bans have skipped, by replicate and type. Empty if nothing can be banned.
     pub skipped: Vec<AtomicU64>,
@@ -222,6 +223,10 @@ pub struct Output {
     pub(super) stopped: Vec<AtomicI64>,
     /// The last state as (replicate, quantity, node), if it is kept.
     pub state: Vec<AtomicU64>,
+    /// With it, each replicate's last transfers. Replicates are mixed until sorted.
+    pub transfers: Mutex<Vec<(u64, Transfer)>>,
+    /// For how long before the end none of those is missing.
+    pub traced: f64,
 }
 
 impl Output {
@@ -261,12 +266,32 @@ impl Output {
         });
     }
 
+    pub(in crate::simulation) fn keep_transfers(
+        &self,
+        replicate: u64,
+        own: Vec<Transfer>,
+    ) -> Result<()> {
+        let mut transfers = self.transfers.lock().expect("appending does not panic");
+        reserve(
+            &mut transfers,
+            own.len(),
+            "the transfers that keep_state keeps",
+        )?;
+        transfers.extend(own.into_iter().map(|transfer| (replicate, transfer)));
+        Ok(())
+    }
+
+    /// Notes that something is left out for want of room, which ends the run with this step.
+    pub(in crate::simulation) fn refuse(&self, error: Error) {
+        _ = self.refusal.set(error);
+    }
+
     pub(in crate::simulation) fn add_shortfall(&self, shortfall: Shortfall) {
         let mut shortfalls = self.shortfalls.lock().expect("pushing does not panic");
         if self.refusal.get().is_none() {
             match reserve(&mut shortfalls, 1, SHORTFALLS) {
                 Ok(()) => shortfalls.push(shortfall),
-                Err(error) => _ = self.refusal.set(error),
+                Err(error) => self.refuse(error),
             }
         }
     }

@@ -10,8 +10,8 @@ use crate::language::{Compiler, Input, Reads, Term, TermId, Terms};
 use crate::model::Model;
 use crate::runtime::memory::zeroed;
 use crate::simulation::settings::Settings;
-use crate::simulation::sums::{Formula, FormulaBuilder};
-use crate::state::{Column, Tile};
+use crate::simulation::sums::{Formula, FormulaBuilder, RunningSums};
+use crate::state::{ChangedPacks, Column, Lanes, Readers, Tile};
 
 /// A name to record, before it has a column.
 pub struct Recorded {
@@ -51,6 +51,8 @@ pub struct RecordPlan {
     /// Each node's place on that axis, or `width` if it has none. `None` if each keeps its own.
     pub(super) place_of: Option<Vec<u32>>,
     pub(super) summed: bool,
+    /// For the series, if each is summed over all nodes.
+    pub(super) running: Option<RunningSums>,
     /// Whether a row follows from the state alone, whatever the time.
     pub is_timeless: bool,
     /// The columns that count firings from one row to the next.
@@ -106,13 +108,29 @@ impl RecordPlan {
         formulas: &mut FormulaBuilder,
     ) -> Result<Self> {
         let roots: Vec<_> = named.iter().map(|recorded| recorded.id).collect();
-        let formula = formulas.computing(&roots);
+        let (width, place_of) = node_axis(settings, formulas.model.nodes())?;
+        let is_total = settings.groups.is_some() && width == 1 && settings.nodes.is_none();
+        let running = is_total.then(|| formulas.running(roots.len())).flatten();
+        // Nobody is told when the tallies start again.
+        let terms = &formulas.binding.terms;
+        let is_tally = |id: &TermId| matches!(terms[*id], Term::Input(Input::Tally(_)));
+        let reads_tally = |id: TermId| terms[id].arguments().iter().any(is_tally);
+        formulas.is_tracked = running.is_some()
+            && !terms
+                .reachable(&roots, |_| false)
+                .into_iter()
+                .any(reads_tally);
+        let follower = running.map_or(Readers::default(), |running| running.reader);
+        let (formula, _) = formulas.computing_for(follower, &roots, &[]);
         let terms = &formulas.binding.terms;
         let is_timed = |id: TermId| match terms[id] {
             Term::Input(Input::Parameter(index)) => {
                 formulas.model.parameters[index].schedule().is_some()
             }
-            term => matches!(term, Term::Input(Input::Time) | Term::Draw(..)),
+            term => matches!(
+                term,
+                Term::Input(Input::Time | Input::Since(_)) | Term::Draw(..) | Term::Reach(..)
+            ),
         };
         let is_timeless = !terms.reachable(&roots, |_| false).into_iter().any(is_timed);
         let mut names: [Vec<String>; 4] = Default::default();
@@ -127,8 +145,8 @@ impl RecordPlan {
             },
         );
         let series = series.collect();
-        let (width, place_of) = node_axis(settings, formulas.model.nodes())?;
         Ok(Self {
+            running,
             formula,
             series,
             names,
@@ -149,6 +167,26 @@ impl RecordPlan {
     pub fn clear_tallies(&self, tile: &mut Tile) {
         for &column in &self.tallies {
             tile.column_mut(column).fill(0.0);
+        }
+    }
+
+    /// The same for the only packs that can have any. The running sums will see that.
+    pub(super) fn clear_tallies_in(
+        &self,
+        lanes: &mut Lanes,
+        changed: &ChangedPacks,
+        reader: Readers,
+    ) {
+        for &(tile, pack) in changed {
+            let (tile, pack) = (&mut lanes.tiles[tile as usize], pack as usize);
+            for &column in &self.tallies {
+                let own = tile.lanes_of(pack);
+                let cells = &mut tile.column_mut(column)[own];
+                if cells.iter().any(|&count| count != 0.0) {
+                    cells.fill(0.0);
+                    tile.changes.mark(pack, reader);
+                }
+            }
         }
     }
 
@@ -176,6 +214,8 @@ impl RecordPlan {
             refusal: Default::default(),
             skipped: bytemuck::zeroed_vec(counted * EventKind::ALL.len()),
             log: Mutex::default(),
+            transfers: Mutex::default(),
+            traced: 0.0,
             stopped: zeroed(shape[0] * usize::from(settings.until.is_some())),
             state: zeroed(shape[0] * settings.kept_cells(model, can_ban)),
         }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::output::Output;
 use super::plan::{RecordPlan, Series};
-use crate::simulation::sums::{Evaluator, sum_groups};
+use crate::simulation::sums::{Evaluator, RunningSums, sum_groups};
 use crate::state::{Lanes, Tile};
 
 /// Evenly spaced lanes that go to neighbouring places in a row.
@@ -101,7 +101,20 @@ impl RowWriter {
             context,
             ..
         } = evaluator;
-        threads.for_each(&mut series.clone(), context.control, |series, workspace| {
+        let running = plan.running.filter(|_| lanes.replicate_count() == 1);
+        let (mut series, mut changed) = (series.clone(), Vec::new());
+        if let Some(RunningSums { reader, first }) = running {
+            changed = lanes.take_changes(reader, &mut threads.workspace.packs);
+            let (place, mut slots) = (self.output.place(lanes.replicates[0], row), first..);
+            series.retain(|series| {
+                let sum = slots
+                    .next()
+                    .and_then(|slot| lanes.running_sum(slot, series.column, &changed));
+                sum.inspect(|(sum, _)| array(series).write(series.index, place, [sum]))
+                    .is_none()
+            });
+        }
+        threads.for_each(&mut series, context.control, |series, workspace| {
             sum_groups(
                 lanes,
                 series.column,
@@ -114,10 +127,13 @@ impl RowWriter {
                 array(series).write(series.index, first, sums);
             }
         });
-        lanes
-            .tiles
-            .iter_mut()
-            .for_each(|tile| plan.clear_tallies(tile));
+        match running {
+            Some(running) => plan.clear_tallies_in(lanes, &changed, running.reader),
+            None => lanes
+                .tiles
+                .iter_mut()
+                .for_each(|tile| plan.clear_tallies(tile)),
+        }
     }
 
     /// [`Self::record`] for one tile, whose recorded values are in their columns and not summed.

@@ -32,7 +32,7 @@ pub fn stopping(view: &mut StepView) -> Result<Option<[Vec<usize>; 2]>> {
 }
 
 /// Keeps the state of all replicates, if it is asked for.
-pub fn keep_state(view: &StepView) {
+pub fn keep_state(view: &StepView) -> Result<()> {
     let (output, steps) = (view.rows.output(), view.position.clock().step + 1);
     if view.plan.settings.keeps_state {
         for (index, &replicate) in view.state.lanes().replicates.iter().enumerate() {
@@ -40,18 +40,24 @@ pub fn keep_state(view: &StepView) {
                 replicate,
                 view.state.carried(view.model, view.plan, index, steps),
             );
+            output.keep_transfers(
+                replicate,
+                view.state
+                    .carried_transfers(view.model, view.plan, index, steps)?,
+            )?;
         }
     }
+    Ok(())
 }
 
 /// Notes that all replicates have stopped, and gives their later rows the present state.
-pub fn stop(view: &mut StepView) {
+pub fn stop(view: &mut StepView) -> Result<()> {
     let (model, plan, rows, step) = (view.model, view.plan, view.rows, view.position.clock().step);
     let (grid, context) = (
         model.grid(),
         view.position.step_context(model, view.control),
     );
-    keep_state(view);
+    keep_state(view)?;
     let (next, mut values) = (
         model.rows.partition_point(|&row| row <= step),
         context.values.to_vec(),
@@ -64,7 +70,7 @@ pub fn stop(view: &mut StepView) {
     for (row, &step) in (next..alike).zip(&model.rows[next..]) {
         plan.binding
             .update_values(model, grid.step_period(step), &mut values);
-        view.state.follow_schedules(model, plan, || grid.time(step));
+        view.state.follow_time(model, plan, || grid.time(step));
         let context = FormulaContext {
             values: &values,
             step,
@@ -76,4 +82,5 @@ pub fn stop(view: &mut StepView) {
     for &replicate in view.state.lanes().replicates.iter() {
         rows.output().stop(replicate, step, alike - 1);
     }
+    Ok(())
 }

@@ -1,13 +1,12 @@
 //! Infections from exogenous sources. Each marks individuals, and the marks are merged by OR.
 
+use super::infection;
 use super::view::StepView;
-use crate::error::{Error, Result, refuse};
-use crate::events::MAX_COUNT;
+use crate::error::{Result, refuse};
 use crate::model::{WHERE, infectable};
 use crate::random::{Purpose, Stream, hypergeometric, multivariate_hypergeometric};
 use crate::runtime::FaultStage;
 use crate::runtime::memory::check_room;
-use crate::simulation::record::{LogEntry, LogOrigin};
 use crate::state::Column;
 
 /// The nodes in which a source's condition holds now. `text` is that condition.
@@ -66,27 +65,7 @@ pub fn infect(view: &mut StepView, sources: &[&[u64]]) -> Result<()> {
                     continue;
                 }
                 unmarked[from] -= n;
-                for &(compartment, by) in &transition.changes {
-                    let column = Column::count(compartment);
-                    let count = tile.column(column)[lane] + by as f64 * n as f64;
-                    if count > MAX_COUNT {
-                        let cause = format!(
-                            "the source '{}' takes '{}' past the limit of 2^31 - 1",
-                            model.equations.definition.counters[counter], compartments[compartment]
-                        );
-                        return Err(Error::from(tile.fault(lane, model, clock.step, cause)));
-                    }
-                    tile.column_mut(column)[lane] = count;
-                }
-                tile.touch(lane);
-                if let Some(tally) = plan.binding.tallies[counter] {
-                    tile.column_mut(tally)[lane] += n as f64;
-                }
-                if let Some(log) = view.log.sink() {
-                    let entry =
-                        LogEntry::at(clock.elapsed, place, LogOrigin::Counter(counter as u32));
-                    entry.of_transition(transition, n, log)?;
-                }
+                infection::infect(view, (0, node as u32), (transition, n), counter, None)?;
             }
         }
     }

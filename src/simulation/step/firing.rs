@@ -19,7 +19,7 @@ pub fn fire(view: &mut StepView, to: f64, events_of: Option<i64>) -> Result<Opti
         view.state.forget_rates();
     }
     let time = || grid.substep_period(from).time;
-    view.state.follow_schedules(model, plan, time);
+    view.state.follow_time(model, plan, time);
     let span = Span {
         from,
         to,

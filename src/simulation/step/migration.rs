@@ -266,11 +266,40 @@ pub fn apply(view: &mut StepView) -> Result<()> {
         tile.column_mut(Column::count(moved.source.into()))[lane] -= f64::from(moved.n);
         tile.touch(lane);
     }
+    if setting.traces() {
+        parts
+            .iter()
+            .try_for_each(|moves| trace(setting, lanes, moves))?;
+    }
     parts
         .iter()
         .flatten()
         .try_for_each(|moved| arrive(view, moved))?;
     control.check(setting.elapsed, STAGE)
+}
+
+/// All who take one edge in one migration are one transfer.
+fn trace(setting: EventProcessor, lanes: &mut Lanes, moves: &[Move]) -> Result<()> {
+    check_room(
+        moves.len(),
+        size_of::<&Move>(),
+        "the list of those who migrate",
+    )?;
+    let (mut moves, way) = (Vec::from_iter(moves), |moved: &Move| {
+        (moved.along.neighbor, moved.along.edge, moved.migration)
+    });
+    moves.sort_unstable_by_key(|moved| way(moved));
+    moves.dedup_by_key(|moved| way(moved));
+    for Move { along, .. } in moves {
+        let [from, to] = [along.neighbor, along.node]
+            .map(|place| place.of(lanes))
+            .map(|(tile, lane)| tile.lane_id(lane));
+        setting.trace(
+            &mut lanes.of_replicate(lanes.index_of(from.replicate)),
+            [from.node, to.node],
+        );
+    }
+    Ok(())
 }
 
 fn arrive(view: &mut StepView, moved: &Move) -> Result<()> {

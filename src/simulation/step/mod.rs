@@ -4,8 +4,9 @@
 //!
 //! 1. [`firing`] fires the transitions, in one span or several. A [`posted_event`] may come
 //!    between two spans.
-//! 2. [`exogenous`] sources infect, if there are any. The loop pauses for their numbers.
-//! 3. [`close`] does all the rest.
+//! 2. Each [`kernel`] spreads.
+//! 3. [`exogenous`] sources infect, if there are any. The loop pauses for their numbers.
+//! 4. [`close`] does all the rest.
 //!
 //! [`ending`] comes once for each replicate, after its last step.
 
@@ -13,6 +14,7 @@ pub(super) mod ending;
 pub(super) mod exogenous;
 pub(super) mod firing;
 pub(super) mod init;
+pub(super) mod kernel;
 mod migration;
 mod post_step;
 pub(super) mod posted_event;
@@ -21,8 +23,11 @@ mod rules;
 mod scheduled_events;
 
 // What the phases share.
+mod exposures;
+mod infection;
 mod picking;
 mod processor;
+mod queue;
 mod side_by_side;
 mod single_events;
 mod transfers;

@@ -9,7 +9,7 @@ use crate::model::{EventSpec, Model};
 use crate::runtime::{FaultRank, FaultStage, RunControl};
 use crate::simulation::plan::Plan;
 use crate::simulation::record::{LogEntry, LogOrigin, Output, Shortfall};
-use crate::state::{LaneId, ReplicateLanes, Segment, Tile, Workspace};
+use crate::state::{LaneId, ReplicateLanes, Segment, Tile, Transfer, Workspace};
 
 /// What an event costs, in instructions, where it draws many with unequal weights.
 pub const EVENT_EFFORT: usize = 256;
@@ -354,6 +354,29 @@ impl EventProcessor<'_> {
         Ok(())
     }
 
+    /// Whether transfers are kept now.
+    #[inline(always)]
+    pub fn traces(&self) -> bool {
+        self.step as f64 >= self.plan.tracing.first_step
+    }
+
+    /// Keeps a transfer in which somebody has moved.
+    pub fn trace(&self, lanes: &mut ReplicateLanes, ends: [u32; 2]) {
+        // A post at the start of a step belongs to that step, and not to the one that has just ended.
+        let time = self
+            .model
+            .grid()
+            .in_steps(self.elapsed)
+            .max(self.step as f64 + 1e-4);
+        if let Err(error) = lanes.transfers().add(
+            Transfer { time, ends },
+            self.model.nodes(),
+            self.plan.tracing.span,
+        ) {
+            self.output.refuse(error);
+        }
+    }
+
     /// Applies an event that is not the table's. If it fails, no count has changed.
     pub fn apply_spec(
         &self,
@@ -377,6 +400,12 @@ impl EventProcessor<'_> {
             let (tile, lane) = lanes.find(node);
             sample.put_back(&spec.action, &mut tile.counts(lane));
             return Err(fault);
+        }
+        if spec.action.kind == EventKind::ExtTrans
+            && self.traces()
+            && sample.drawn.iter().any(|&n| n > 0)
+        {
+            self.trace(&mut lanes, [node, dest]);
         }
         if let Some(EventLog { entries, origin }) = log {
             let entry = LogEntry {

@@ -45,7 +45,7 @@ impl<'a> EventProcessor<'a> {
     ) -> EventResult {
         let events = self.model.events.transfers(batch);
         let is_sequential = matches!(self.model.transfers, Transfers::Sequential);
-        let abreast = lanes.order.side_by_side * usize::from(is_sequential);
+        let abreast = lanes.order.side_by_side * usize::from(is_sequential && !self.traces());
         for first in (0..abreast).step_by(PACK) {
             self.apply_side_by_side(events, lanes, first, control, workspace)?;
         }
@@ -141,7 +141,7 @@ impl<'a> EventProcessor<'a> {
         control: &RunControl,
         workspace: &mut Workspace,
     ) -> EventResult {
-        let takes_short_cut = self.takes_short_cut(log.is_some());
+        let takes_short_cut = self.takes_short_cut(log.is_some() || self.traces());
         while let Some(event) = rest.first() {
             let (from_here, request) = (rest, self.request(event));
             rest = &rest[1..];
@@ -239,6 +239,9 @@ impl<'a> EventProcessor<'a> {
         let (request, number) = (self.request(event), lanes.number());
         let (tile, lane) = lanes.find(event.dest);
         self.arrive(tile, lane, request, sample)?;
+        if self.traces() && sample.drawn.iter().any(|&n| n > 0) {
+            self.trace(lanes, [event.node, event.dest]);
+        }
         if let Some(log) = log {
             let entry = self.entry(number, event, KIND);
             log.extend(entry.of_event(request.action, &sample.drawn));

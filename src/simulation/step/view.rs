@@ -26,7 +26,7 @@ impl<'a> StepView<'a> {
     /// For formulas that read the uniform values of the step.
     pub(super) fn evaluator(&mut self) -> Evaluator<'_> {
         let time = || self.model.grid().time(self.position.clock().step);
-        self.state.follow_schedules(self.model, self.plan, time);
+        self.state.follow_time(self.model, self.plan, time);
         let context = self.position.step_context(self.model, self.control);
         self.state.evaluator(context)
     }

@@ -1,9 +1,10 @@
 //! What a tile reads of other tiles, and sums over all nodes that no thread count changes.
 
+use crate::language::TermId;
 use crate::model::Model;
 use crate::runtime::RunControl;
 use crate::runtime::simd::{PACK, Pack};
-use crate::state::{Column, Lanes, Readers, Segment, Tile};
+use crate::state::{Column, Lanes, Readers, Segment, Tile, Workspace};
 
 /// Columns over all lanes, through which a tile reads its neighbours in other tiles. They are
 /// stored by node, so that one edge finds all of them together.
@@ -149,6 +150,13 @@ pub fn sum_groups(
     }
 }
 
+/// Sums that a lone replicate keeps up to date, in the slots from `first` on.
+#[derive(Clone, Copy)]
+pub struct RunningSums {
+    pub reader: Readers,
+    pub first: usize,
+}
+
 /// A `total(...)`.
 pub struct Total {
     pub source: Column,
@@ -156,13 +164,43 @@ pub struct Total {
     pub result: Column,
     /// Those whom a new value concerns.
     pub concerns: Readers,
+    pub running: Option<RunningSums>,
+    /// Whether only each replicate's first node needs the value.
+    pub is_for_first_node: bool,
 }
 
 impl Total {
-    pub fn evaluate(&self, lanes: &mut Lanes, model: &Model, sums: &mut Vec<f64>) {
+    pub fn evaluate(&self, lanes: &mut Lanes, model: &Model, workspace: &mut Workspace) {
+        let Workspace { sums, packs, .. } = workspace;
         let label = self.label.map(|label| &model.labels[label]);
         let (groups, count) = label.map_or((None, 1), |l| (Some(&l.of_node[..]), l.count));
-        sum_groups(lanes, self.source, groups, count, sums);
+        let running = self
+            .running
+            .filter(|_| lanes.replicate_count() == 1)
+            .and_then(|running| {
+                let changed = lanes.take_changes(running.reader, packs);
+                lanes.running_sum(running.first, self.source, &changed)
+            });
+        if let Some((sum, is_same)) = running {
+            // Another formula may have written the column since.
+            let stands = |node| lanes.value(self.result, 0, node) == sum;
+            if is_same && stands(0) && stands(model.nodes() as u32 - 1) {
+                return;
+            }
+            sums.clear();
+            sums.push(sum);
+        } else {
+            sum_groups(lanes, self.source, groups, count, sums);
+        }
+        if self.is_for_first_node {
+            for (replicate, sums) in sums.chunks(count).enumerate() {
+                let (tile, lane) = lanes.find(replicate, 0);
+                tile.column_mut(self.result)[lane] =
+                    sums[groups.map_or(0, |groups| groups[0] as usize)];
+                tile.changes.mark(lane / PACK, self.concerns);
+            }
+            return;
+        }
         lanes.mark_all(self.concerns);
         for tile in &mut lanes.tiles {
             match groups {
@@ -171,6 +209,23 @@ impl Total {
                 }),
                 None => tile.fill(self.result, |replicate, _| sums[replicate]),
             }
+        }
+    }
+}
+
+/// Where a term is found that is the same in all nodes of a replicate.
+#[derive(Clone, Copy)]
+pub enum Shared {
+    Uniform(TermId),
+    Column(Column),
+}
+
+impl Shared {
+    #[inline]
+    pub fn value(self, replicate: usize, lanes: &Lanes, context: &FormulaContext) -> f64 {
+        match self {
+            Self::Uniform(id) => context.values[id.index()],
+            Self::Column(column) => lanes.value(column, replicate, 0),
         }
     }
 }

@@ -71,6 +71,15 @@ impl DrawStep {
         tile.changes.mark_all(Readers::ALL);
     }
 
+    /// The same for the workspace's packs alone. It tells no reader.
+    pub fn in_packs(&self, tile: &mut Tile, context: &FormulaContext, workspace: &mut Workspace) {
+        let columns = tile.packs(self.columns());
+        for pack in workspace.packs.iter().map(|&pack| pack as usize) {
+            let (draws, drawn) = self.on_rows(columns.map(|column| &column[pack..=pack]), context);
+            draws.fill(drawn, workspace.sampler.get_or_insert_default());
+        }
+    }
+
     /// Draws once for each group, in its first node, if the call is shared. A node whose arguments
     /// differ from that one's gets NaN.
     pub fn in_groups(

@@ -1,12 +1,13 @@
 //! An expression that has a value for each edge, and is not summed.
 
-use super::formula::{Formula, FormulaBuilder};
+use super::builder::FormulaBuilder;
+use super::formula::Formula;
 use crate::language::{Bytecode, Input, Leaf, Program, Term, TermId};
 use crate::model::Graph;
 use crate::state::{Binding, Column, Lanes, Tile, Varies};
 
 /// Where a node of a replicate lies.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Place {
     pub tile: u32,
     pub lane: u32,

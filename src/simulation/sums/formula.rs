@@ -1,47 +1,57 @@
 //! Expressions that are evaluated in all lanes between firings.
 //!
 //! A sum over other nodes must wait for those nodes' terms. So a formula has a stage for each
-//! depth of `neighbors`, `total` and draws, and the threads synchronise after each.
+//! depth of such sums and of draws, and the threads synchronise after each.
 
 use fearless_simd::dispatch;
-use rustc_hash::FxHashMap;
 
 use super::coupling::{FormulaContext, Published, Total};
-use super::draws::{DrawStep, guards};
-use super::neighbors::{NeighborSums, NodeTerms};
-use crate::error::Result;
-use crate::events::Period;
-use crate::language::{Program, Term, TermId};
-use crate::model::Model;
-use crate::runtime::FaultStage;
+use super::draws::DrawStep;
+use super::edge_formula::Place;
+use super::neighbors::NeighborSums;
+use super::reach::ReachSum;
+use crate::language::{Program, Sharing};
 use crate::runtime::simd::{PACK, level, load};
-use crate::state::{Binding, Column, Lanes, Readers, Threads, Tile, Workspace};
+use crate::state::{Column, Lanes, Readers, Threads, Tile, Workspace};
 
 /// A program from columns to columns.
-struct Pass {
-    program: Program,
-    inputs: Vec<Column>,
-    outputs: Vec<Column>,
+pub(super) struct Pass {
+    pub program: Program,
+    pub inputs: Vec<Column>,
+    pub outputs: Vec<Column>,
     /// With this, it runs only on the packs that have changed since its last run.
-    reader: Option<Readers>,
+    pub reader: Option<Readers>,
     /// Those whom a change of an output concerns.
-    concerns: Readers,
+    pub concerns: Readers,
 }
 
 impl Pass {
     /// Leaves the packs that it ran on in the workspace.
+    #[inline]
     fn run(&self, tile: &mut Tile, context: &FormulaContext, workspace: &mut Workspace) {
-        let program = &self.program;
         if let Some(reader) = self.reader {
-            let uniforms = program.uniforms.iter().map(|id| context.values[id.index()]);
+            let uniforms = self
+                .program
+                .uniforms
+                .iter()
+                .map(|id| context.values[id.index()]);
             tile.changes.note_uniforms(reader, uniforms);
         }
+        if tile.changes.is_quiet(self.reader) {
+            return workspace.packs.clear();
+        }
+        dispatch!(level(), _simd => tile.changes.take(self.reader, &mut workspace.packs));
+        self.run_on_packs(tile, context, workspace);
+    }
+
+    /// Runs on the workspace's packs.
+    fn run_on_packs(&self, tile: &mut Tile, context: &FormulaContext, workspace: &mut Workspace) {
+        let program = &self.program;
+        let effort = workspace.packs.len() * PACK * program.cost();
+        if effort == 0 || workspace.aborted(effort, context.control) {
+            return;
+        }
         dispatch!(level(), simd => {
-            tile.changes.take(self.reader, &mut workspace.packs);
-            let effort = workspace.packs.len() * PACK * program.cost();
-            if effort == 0 || workspace.aborted(effort, context.control) {
-                return;
-            }
             program.bind(&mut workspace.registers, context.values);
             let registers = workspace.registers.cells();
             for packs in workspace.packs.chunks(program.width() / PACK) {
@@ -56,49 +66,33 @@ impl Pass {
     }
 }
 
-/// The node terms that a pass will put in columns, and those of them that it publishes.
-#[derive(Default)]
-struct NodeColumns {
-    computed: Vec<(TermId, Column)>,
-    columns: FxHashMap<TermId, Column>,
-    published: Vec<Column>,
-}
-
-impl NodeTerms for NodeColumns {
-    fn column(&mut self, id: TermId, binding: &mut Binding) -> Column {
-        binding.column(id).unwrap_or_else(|| {
-            *self.columns.entry(id).or_insert_with(|| {
-                let column = binding.layout.derive();
-                self.computed.push((id, column));
-                column
-            })
-        })
-    }
-
-    fn published(&mut self, id: TermId, binding: &mut Binding) -> usize {
-        let column = self.column(id, binding);
-        let known = self.published.iter().position(|&other| other == column);
-        known.unwrap_or_else(|| {
-            self.published.push(column);
-            self.published.len() - 1
-        })
-    }
-}
-
 /// One depth of draws and of sums over other nodes: the terms that they read, and then themselves.
-struct FormulaStage {
-    pass: Option<Pass>,
-    published: Vec<Column>,
-    draws: Vec<DrawStep>,
-    totals: Vec<Total>,
-    sums: NeighborSums,
+#[derive(Default)]
+pub(super) struct FormulaStage {
+    pub pass: Option<Pass>,
+    pub published: Vec<Column>,
+    pub draws: Vec<DrawStep>,
+    pub totals: Vec<Total>,
+    pub reaches: Vec<ReachSum>,
+    pub sums: NeighborSums,
+}
+
+impl FormulaStage {
+    /// Whether each lane reads only itself.
+    fn is_local(&self) -> bool {
+        let is_own = |step: &DrawStep| step.draw.sharing == Sharing::Nobody;
+        self.totals.is_empty()
+            && self.reaches.is_empty()
+            && self.sums.is_empty()
+            && self.draws.iter().all(is_own)
+    }
 }
 
 /// Finds the draws that are needed and have no value.
-struct DrawCheck {
+pub(super) struct DrawCheck {
     /// Each with the column that tells where it is needed, unless it is everywhere.
-    draws: Vec<(DrawStep, Option<Column>)>,
-    pass: Option<Pass>,
+    pub draws: Vec<(DrawStep, Option<Column>)>,
+    pub pass: Option<Pass>,
 }
 
 impl DrawCheck {
@@ -121,181 +115,15 @@ impl DrawCheck {
 /// Expressions, compiled to leave their values in columns.
 #[derive(Default)]
 pub struct Formula {
-    stages: Vec<FormulaStage>,
-    checks: Vec<DrawCheck>,
-    pass: Option<Pass>,
+    pub(super) stages: Vec<FormulaStage>,
+    pub(super) checks: Vec<DrawCheck>,
+    pub(super) pass: Option<Pass>,
     /// The column of each value.
     pub results: Vec<Column>,
 }
 
-/// Makes the formulas of one run.
-pub struct FormulaBuilder<'a> {
-    pub model: &'a Model,
-    pub binding: &'a mut Binding,
-    /// The first in which the next formula is read. Values for each edge take its `dt`.
-    pub period: Period,
-    /// Where the next formula is read.
-    pub stage: FaultStage,
-    /// The most lanes in a tile.
-    pub lanes: usize,
-    /// How many programs run only where something has changed, while further ones may.
-    pub tracked: Option<u32>,
-    /// The most columns that one stage publishes.
-    pub published: usize,
-    /// Whether any of them sums over edges.
-    pub reads_edges: bool,
-    /// An error if a sum had no room for its values of the edges. The formulas are then useless.
-    pub fits: Result<()>,
-}
-
-/// The staged terms under `roots`, by how deeply they nest others.
-fn aggregates_by_depth(roots: &[TermId], binding: &Binding) -> Vec<Vec<TermId>> {
-    let mut depths: FxHashMap<TermId, usize> = FxHashMap::default();
-    let mut stages = Vec::new();
-    for id in binding.terms.reachable(roots, |id| binding.is_uniform(id)) {
-        let inner = binding.terms[id]
-            .arguments()
-            .iter()
-            .filter_map(|read| depths.get(read));
-        let mut depth = inner.max().copied().unwrap_or(0);
-        if binding.terms[id].is_staged() {
-            stages.resize(stages.len().max(depth + 1), Vec::new());
-            stages[depth].push(id);
-            depth += 1;
-        }
-        if depth > 0 {
-            depths.insert(id, depth);
-        }
-    }
-    stages
-}
-
-impl FormulaBuilder<'_> {
-    fn pass(&mut self, targets: &[(TermId, Column)], concerns: Readers) -> Option<Pass> {
-        let (roots, outputs): (Vec<_>, _) = targets.iter().copied().unzip();
-        (!roots.is_empty()).then(|| {
-            let (code, inputs) = self.binding.code(&roots, &[]);
-            let reader = self.tracked.and_then(Readers::program);
-            self.tracked = self.tracked.map(|count| count + 1);
-            Pass {
-                program: Program::new(&code, self.lanes, 0),
-                inputs,
-                outputs,
-                reader,
-                concerns,
-            }
-        })
-    }
-
-    /// The check of the `draws` under `roots`.
-    fn check(&mut self, draws: Vec<(TermId, DrawStep)>, roots: &[TermId]) -> DrawCheck {
-        let are_rates = self.stage == FaultStage::Transitions;
-        let guards = self
-            .binding
-            .extend(|terms| guards(roots, are_rates, self.model, terms));
-        let mut wanted = NodeColumns::default();
-        let mut column = |id| Some(wanted.column(*guards.get(&id)?, self.binding));
-        let draws = Vec::from_iter(draws.into_iter().map(|(id, draw)| (draw, column(id))));
-        // It is seldom run, and not worth a reader of its own.
-        let tracked = self.tracked.take();
-        let pass = self.pass(&wanted.computed, Readers::default());
-        self.tracked = tracked;
-        DrawCheck { draws, pass }
-    }
-
-    /// Only the draws and the sums over other nodes that `roots` read. Their columns are the
-    /// results. `whole` are the expressions of which the roots are parts.
-    pub fn aggregates(&mut self, roots: &[TermId], whole: &[TermId]) -> Formula {
-        let (mut formula, mut all_draws) = (Formula::default(), Vec::new());
-        for aggregates in aggregates_by_depth(roots, self.binding) {
-            let mut wanted = NodeColumns::default();
-            let (mut totals, mut sums) = (Vec::new(), NeighborSums::default());
-            let mut draws = Vec::new();
-            for id in aggregates {
-                let result = wanted.column(id, self.binding);
-                formula.results.push(result);
-                match self.binding.terms[id] {
-                    Term::Total(term, label) => {
-                        let source = wanted.column(term, self.binding);
-                        totals.push(Total {
-                            source,
-                            label,
-                            result,
-                            concerns: match self.stage {
-                                FaultStage::Transitions => Readers::ALL,
-                                _ => Readers::BESIDES_SOLVER.only_if(self.tracked.is_some()),
-                            },
-                        });
-                    }
-                    Term::Draw(kind, arguments, call) => {
-                        let step = DrawStep {
-                            kind,
-                            draw: self.binding.terms.draw(call).clone(),
-                            stage: self.stage,
-                            salts: self.binding.salts.expect("a run with draws has them"),
-                            arguments: arguments.map(|id| wanted.column(id, self.binding)),
-                            result,
-                        };
-                        all_draws.push((id, step.clone()));
-                        draws.push(step);
-                    }
-                    Term::Neighbors(term) if self.fits.is_ok() => {
-                        self.reads_edges = true;
-                        self.fits = sums.add(
-                            term,
-                            result,
-                            self.model,
-                            self.period,
-                            self.binding,
-                            &mut wanted,
-                        );
-                    }
-                    _ => {}
-                }
-            }
-            self.published = self.published.max(wanted.published.len());
-            formula.stages.push(FormulaStage {
-                pass: self.pass(&wanted.computed, Readers::default()),
-                published: wanted.published,
-                draws,
-                totals,
-                sums,
-            });
-        }
-        if !all_draws.is_empty() {
-            formula.checks.push(self.check(all_draws, whole));
-        }
-        formula
-    }
-
-    /// A formula that writes each term into a given column, after it has read them all.
-    pub fn assigning(&mut self, targets: &[(TermId, Column)]) -> Formula {
-        let (roots, results): (Vec<_>, _) = targets.iter().copied().unzip();
-        let staged = self.aggregates(&roots, &roots);
-        Formula {
-            pass: self.pass(targets, Readers::ALL),
-            results,
-            ..staged
-        }
-    }
-
-    /// A formula whose results are the values of `roots`.
-    pub fn computing(&mut self, roots: &[TermId]) -> Formula {
-        let mut wanted = NodeColumns::default();
-        let staged = self.aggregates(roots, roots);
-        Formula {
-            results: roots
-                .iter()
-                .map(|&root| wanted.column(root, self.binding))
-                .collect(),
-            pass: self.pass(&wanted.computed, Readers::RULES),
-            ..staged
-        }
-    }
-}
-
 impl Formula {
-    /// Joins two of [`FormulaBuilder::aggregates`].
+    /// Joins two of [`FormulaBuilder::aggregates`](super::FormulaBuilder::aggregates).
     pub fn append(&mut self, other: Self) {
         self.stages.extend(other.stages);
         self.checks.extend(other.checks);
@@ -331,6 +159,30 @@ impl Evaluator<'_> {
         });
     }
 
+    /// Evaluates a formula that is not tracked, of which only the values in some lanes are wanted.
+    pub fn run_in(&mut self, formula: &Formula, places: &[Place]) {
+        if !formula.stages.iter().all(FormulaStage::is_local) {
+            return self.run(formula, |_, _| ());
+        }
+        let (context, workspace, mut places) =
+            (&self.context, &mut self.threads.workspace, places.to_vec());
+        places.sort_unstable();
+        for own in places.chunk_by(|a, b| a.tile == b.tile) {
+            let (tile, _) = own[0].of_mut(self.lanes);
+            workspace.packs.clear();
+            workspace
+                .packs
+                .extend(own.iter().map(|place| place.lane / PACK as u32));
+            workspace.packs.dedup();
+            for stage in &formula.stages {
+                (stage.pass.iter()).for_each(|pass| pass.run_on_packs(tile, context, workspace));
+                (stage.draws.iter()).for_each(|draw| draw.in_packs(tile, context, workspace));
+            }
+            (formula.pass.iter()).for_each(|pass| pass.run_on_packs(tile, context, workspace));
+            (formula.checks.iter()).for_each(|check| check.run(tile, false, context, workspace));
+        }
+    }
+
     /// Evaluates a formula, and then does `then` with each tile while it is in the cache.
     pub fn run(&mut self, formula: &Formula, then: impl Fn(&mut Tile, &mut Workspace) + Sync) {
         let (lanes, threads, context) = (&mut *self.lanes, &mut *self.threads, &self.context);
@@ -350,7 +202,10 @@ impl Evaluator<'_> {
                 draw.in_groups(lanes, context, &mut threads.workspace);
             }
             for total in &stage.totals {
-                total.evaluate(lanes, context.model, &mut threads.workspace.sums);
+                total.evaluate(lanes, context.model, &mut threads.workspace);
+            }
+            for reach in &stage.reaches {
+                reach.evaluate(lanes, context, &mut threads.workspace);
             }
             (sums, read, written) = (&stage.sums, written, read);
         }

@@ -171,6 +171,10 @@ impl NeighborSums {
             .find(|group| group.weight == weight))
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.weighted.is_empty() && self.others.is_empty()
+    }
+
     pub fn evaluate(
         &self,
         tile: &mut Tile,
@@ -178,8 +182,11 @@ impl NeighborSums {
         context: &FormulaContext,
         workspace: &mut Workspace,
     ) {
+        if self.is_empty() {
+            return;
+        }
         let count = self.weighted.len() + self.others.len();
-        for segment in tile.segments().filter(|_| count > 0) {
+        for segment in tile.segments() {
             let graph = graph_of(context.model);
             let edges = graph.edges(segment.nodes.clone());
             if workspace.aborted(count * edges.len(), context.control) {

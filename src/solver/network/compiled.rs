@@ -94,10 +94,10 @@ impl Network {
         }
     }
 
-    /// The totals and draws in some rates. The solver reads them from their columns.
+    /// The [held](crate::language::Term::is_held) terms of some rates. The solver reads them from their columns.
     pub fn held(rates: &[TermId], binding: &Binding) -> Vec<TermId> {
         let mut terms = program::needed(rates, binding);
-        terms.retain(|&id| program::is_held(id, binding));
+        terms.retain(|&id| binding.terms[id].is_held());
         terms
     }
 

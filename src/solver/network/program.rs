@@ -189,14 +189,9 @@ impl Builder<'_> {
     }
 }
 
-/// Whether the step loop holds a term's value in a column through each substep.
-pub fn is_held(id: TermId, binding: &Binding) -> bool {
-    matches!(binding.terms[id], Term::Total(..) | Term::Draw(..))
-}
-
 /// The terms that `roots` need, up to those that are held.
 pub fn needed(roots: &[TermId], binding: &Binding) -> Vec<TermId> {
-    let is_given = |id| binding.is_uniform(id) || is_held(id, binding);
+    let is_given = |id| binding.is_uniform(id) || binding.terms[id].is_held();
     binding.terms.reachable(roots, is_given)
 }
 

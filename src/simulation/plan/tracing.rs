@@ -1,0 +1,49 @@
+//! Which transfers a run keeps, for `senders` and `receivers` and for a run that goes on from it.
+
+use crate::language::{Interval, Terms};
+use crate::model::Model;
+use crate::simulation::settings::Settings;
+use crate::simulation::variation::{Quantity, Variation};
+
+/// For so long `keep_state` keeps them in any case, as a burn-in cannot know what its scenarios trace.
+const KEPT_LENGTH: f64 = 60.0;
+
+#[derive(Clone, Copy)]
+pub struct Tracing {
+    /// For how many steps a transfer is kept.
+    pub span: f64,
+    /// The first step whose transfers are.
+    pub first_step: f64,
+}
+
+impl Tracing {
+    /// The parameters of a run that `may_change` them can come to have any value.
+    pub fn new(
+        model: &Model,
+        terms: &Terms,
+        settings: &Settings,
+        variations: &[Variation],
+        may_change: bool,
+    ) -> Self {
+        let range = |index| match variations
+            .iter()
+            .find(|own| own.of == Quantity::Parameter(index))
+        {
+            _ if may_change => Interval::UNKNOWN,
+            Some(variation) => variation.range(),
+            None => model.range_of(index),
+        };
+        let needed = model.traced_length(terms, range);
+        let span = model.grid().in_steps(needed.max(if settings.keeps_state {
+            KEPT_LENGTH
+        } else {
+            0.0
+        }));
+        let first_step = match needed > 0.0 || span > 0.0 && settings.until.is_some() {
+            true => 0.0,
+            false if span > 0.0 => model.steps() as f64 - span - 1.0,
+            false => f64::INFINITY,
+        };
+        Self { span, first_step }
+    }
+}
