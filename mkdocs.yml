@@ -21,6 +21,7 @@ nav:
       - Studies: studies.md
       - Solvers: solvers.md
       - Live simulations and processes: live.md
+      - Outbreaks and the response: outbreaks.md
       - Contact networks: networks.md
       - Fitting to data: fitting.md
       - Running on a cluster: clusters.md

@@ -32,6 +32,6 @@ pub use factorial::ln_factorial;
 pub use hypergeometric::{ONE_BY_ONE_FROM_MANY, hypergeometric, multivariate_hypergeometric};
 pub use multinomial::multinomial;
 pub use poisson::poisson;
-pub use stream::{Purpose, Stream, fingerprint, fingerprint_text, seed_at};
+pub use stream::{Purpose, Stream, StreamFamily, fingerprint, fingerprint_text, seed_at};
 pub use vector::VectorSampler;
 pub use wallenius::wallenius;

@@ -70,21 +70,47 @@ pub fn seed_at(seed: u64, origin: Option<i64>, start: f64) -> u64 {
     fingerprint(words.chain(origin.map(|day| day as u64)))
 }
 
+/// The streams whose keys differ only in a last word, such as the node.
+#[derive(Clone, Copy)]
+pub struct StreamFamily([u64; 2]);
+
+impl StreamFamily {
+    #[inline]
+    pub fn new(seed: u64, purpose: Purpose, key: &[u64]) -> Self {
+        let first = Self([scramble(seed.wrapping_add(GOLDEN)), scramble(!seed)]);
+        key.iter()
+            .fold(first.with(purpose as u64), |family, &word| {
+                family.with(word)
+            })
+    }
+
+    /// Each round is a bijection of all 128 bits, so keys do not collide in 64.
+    #[inline(always)]
+    fn with(self, word: u64) -> Self {
+        let first = scramble(self.0[0].wrapping_add(word).wrapping_add(GOLDEN));
+        Self([scramble(self.0[1].wrapping_add(first)), first])
+    }
+
+    #[inline(always)]
+    fn stream(self) -> Stream {
+        Stream(if self.0 == [0, 0] {
+            [GOLDEN, 0]
+        } else {
+            self.0
+        })
+    }
+
+    #[inline(always)]
+    pub fn member(self, last: u64) -> Stream {
+        self.with(last).stream()
+    }
+}
+
 impl Stream {
     /// The stream that `key` names, such as `[replicate, node]`, under a seed.
     #[inline]
     pub fn new(seed: u64, purpose: Purpose, key: &[u64]) -> Self {
-        let mut state = [scramble(seed.wrapping_add(GOLDEN)), scramble(!seed)];
-        // Each round is a bijection of all 128 bits, so keys do not collide in 64.
-        for &word in [purpose as u64].iter().chain(key) {
-            let first = scramble(state[0].wrapping_add(word).wrapping_add(GOLDEN));
-            let second = scramble(state[1].wrapping_add(first));
-            state = [second, first];
-        }
-        if state == [0, 0] {
-            state[0] = GOLDEN;
-        }
-        Self(state)
+        StreamFamily::new(seed, purpose, key).stream()
     }
 
     #[inline(always)]

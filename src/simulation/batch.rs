@@ -136,21 +136,43 @@ pub fn run(
     {
         let end = start + count as u64;
         let mut firsts: Vec<_> = (start..end).step_by(size).collect();
-        let mut pool = Threads::new(at_once);
+        let (mut pool, ended) = (Threads::new(at_once), Mutex::new(Vec::new()));
         pool.leave_room = running;
         pool.for_each(&mut firsts, &control, |&mut first, _| {
             if control.aborted() || control.asked_to_stop() {
                 return;
             }
-            let (batch, output) = (first..end.min(first + size as u64), Arc::clone(&output));
-            let mut simulation =
-                Simulation::blank(model.clone(), Arc::clone(&plan), output, batch, tiling);
-            simulation.state.threads().leave_room = plan.working_bytes(model, size, tiling.threads);
-            // The control keeps the earliest fault of all batches.
-            if let Err(error @ Error::Input(_)) = run_to_end(&mut simulation, variations, &control)
+            let batch = first..end.min(first + size as u64);
+            let last = ended.lock().expect("popping does not panic").pop();
+            let (mut simulation, started);
+            if let Some(last) =
+                last.filter(|last: &Simulation| last.can_recycle(&batch, variations))
             {
-                control.ask_to_stop();
-                *refusal.lock().expect("assigning does not panic") = Some(error);
+                simulation = last;
+                started = simulation.recycle(first, variations, &control);
+            } else {
+                simulation = Simulation::blank(
+                    model.clone(),
+                    Arc::clone(&plan),
+                    Arc::clone(&output),
+                    batch,
+                    tiling,
+                );
+                simulation.state.threads().leave_room =
+                    plan.working_bytes(model, size, tiling.threads);
+                started = simulation.start(variations, &control);
+            }
+            match started.and_then(|()| run_to_end(&mut simulation, &control)) {
+                Ok(()) if size == 1 => ended
+                    .lock()
+                    .expect("pushing does not panic")
+                    .push(simulation),
+                Err(error @ Error::Input(_)) => {
+                    control.ask_to_stop();
+                    *refusal.lock().expect("assigning does not panic") = Some(error);
+                }
+                // The control keeps the earliest fault of all batches.
+                _ => {}
             }
         });
         start = end;
@@ -172,12 +194,7 @@ pub fn run(
     Ok(output)
 }
 
-fn run_to_end(
-    simulation: &mut Simulation,
-    variations: &[Variation],
-    control: &RunControl,
-) -> Result<()> {
-    simulation.start(variations, control)?;
+fn run_to_end(simulation: &mut Simulation, control: &RunControl) -> Result<()> {
     loop {
         let pause = simulation.advance(f64::INFINITY, control)?;
         simulation.recorder.flush_log()?;

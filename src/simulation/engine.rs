@@ -66,6 +66,42 @@ impl Simulation {
         state.fill_start(model, plan);
         state.fill_from_model(model, plan);
         state.fill_variations(model, plan, variations)?;
+        state.reseed(plan, plan.settings.seed);
+        state.note_unused(plan);
+        self.begin(control)
+    }
+
+    /// Whether its lanes can serve `replicates` next, as those of one replicate with the same start.
+    pub(super) fn can_recycle(&self, replicates: &Range<u64>, variations: &[Variation]) -> bool {
+        let is_same = |own| {
+            variations
+                .iter()
+                .all(|variation| variation.is_same_in([own, replicates.start]))
+        };
+        self.plan.used.is_some()
+            && replicates.start + 1 == replicates.end
+            && matches!(self.state.lanes().replicates[..], [own] if is_same(own))
+    }
+
+    /// Starts another replicate in the lanes of one that has ended, which costs by what that one changed.
+    pub(super) fn recycle(
+        &mut self,
+        replicate: u64,
+        variations: &[Variation],
+        control: &RunControl,
+    ) -> Result<()> {
+        self.state
+            .recycle(&self.model, &self.plan, replicate, variations);
+        self.position = Position::new(&self.model, &self.plan, Clock::default());
+        self.recorder.follow(&self.plan, self.state.lanes());
+        self.begin(control)
+    }
+
+    /// Gives lanes that hold their first state their past and their first cases.
+    fn begin(&mut self, control: &RunControl) -> Result<()> {
+        let Self {
+            model, plan, state, ..
+        } = self;
         if let Some(earlier) = plan
             .settings
             .earlier_transfers
@@ -80,7 +116,6 @@ impl Simulation {
                 state.add_transfers(plan, index, earlier.before(replicate).map(in_steps), 0.0)?;
             }
         }
-        state.reseed(plan, plan.settings.seed);
         step::init::apply(&mut self.view(control))
     }
 

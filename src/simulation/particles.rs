@@ -13,7 +13,7 @@ use crate::error::{Error, Fault, Result, refuse};
 use crate::model::{Model, Parameter};
 use crate::runtime::memory::MemoryClaim;
 use crate::runtime::{FaultStage, RunControl};
-use crate::state::{Column, Lanes, RecentTransfers, Threads};
+use crate::state::{Column, Lanes, Readers, RecentTransfers, Threads};
 
 const MAX_LANES: usize = i32::MAX as usize;
 
@@ -244,7 +244,7 @@ impl Particles {
                     });
                 }
             }
-            reseed_tile(plan, tile, seed);
+            reseed_tile(plan, tile, seed, Readers::ALL);
         });
         Ok(())
     }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::error::{Result, refuse};
-use crate::events::{EventKind, MAX_COUNT};
+use crate::events::{EventKind, Grid, MAX_COUNT};
 use crate::language::Interval;
 use crate::model::{Model, Parameter};
 use crate::runtime::memory::check_room;
@@ -37,6 +37,15 @@ impl Quantity {
     /// Whether it is a length of time here, and a step in the lanes.
     pub fn is_time(self) -> bool {
         matches!(self, Self::Timer(_) | Self::Ban(_))
+    }
+
+    /// Turns its values into those of the lanes.
+    pub(super) fn to_steps(self, values: &mut [f64], grid: Grid) {
+        if self.is_time() {
+            values
+                .iter_mut()
+                .for_each(|time| *time = grid.in_steps(*time));
+        }
     }
 
     /// Refuses what it cannot be.
@@ -101,6 +110,10 @@ impl Variation<'_> {
             refuse!("what differs between replicates needs a value for each");
         }
         self.of.check(model, &[])
+    }
+
+    pub(super) fn is_same_in(&self, replicates: [u64; 2]) -> bool {
+        replicates[0] / self.repeats == replicates[1] / self.repeats
     }
 
     /// [`Rows::copy`] for a replicate.

@@ -14,8 +14,13 @@ pub trait Solver: Send + Sync {
     fn advance(&self, tile: &mut Tile, span: &Span, workspace: &mut Workspace);
 
     /// Forgets all that was drawn ahead, at the start or after the streams were set anew. All
-    /// packs are marked as changed by then.
+    /// packs are marked as changed by then, but for those that [rest](Self::rests_unseeded).
     fn restart(&self, tile: &mut Tile, seed: u64);
+
+    /// Whether a pack in which nothing has ever been able to fire needs nothing after a restart.
+    fn rests_unseeded(&self) -> bool {
+        true
+    }
 
     /// Whether cutting a span anywhere leaves the result as it is. At the end of a substep, it must.
     fn stops_freely(&self) -> bool;

@@ -24,6 +24,11 @@ impl Dynamics {
         }
     }
 
+    /// See [`Solver::rests_unseeded`].
+    pub fn rests_unseeded(&self) -> bool {
+        matches!(self, Self::Local(solver) if solver.rests_unseeded())
+    }
+
     /// See [`Solver::stops_freely`].
     pub fn stops_freely(&self) -> bool {
         match self {

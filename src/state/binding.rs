@@ -40,6 +40,8 @@ pub struct Timers {
 impl Timers {
     /// How many each rule has.
     pub const COUNT: usize = 3;
+    /// Their values at the start.
+    pub const START: [f64; Self::COUNT] = [f64::INFINITY, 0.0, f64::NEG_INFINITY];
 }
 
 /// The terms of a run, each with what it depends on and the column that holds it, if one does.

@@ -23,6 +23,10 @@ impl Readers {
         1u32.checked_shl(3 + number).map(Self)
     }
 
+    pub fn without(self, others: Self) -> Self {
+        Self(self.0 & !others.0)
+    }
+
     #[inline(always)]
     pub fn only_if(self, holds: bool) -> Self {
         Self(self.0 * u32::from(holds))
@@ -38,14 +42,32 @@ impl std::ops::BitOr for Readers {
     }
 }
 
+/// The bits of the uniform values with which each program last ran.
+#[derive(Clone, Debug, Default)]
+pub struct SeenUniforms(Vec<Vec<u64>>);
+
+impl SeenUniforms {
+    /// Whether a program's `values` are not those of the last call.
+    pub fn are_new(&mut self, reader: Readers, values: impl Iterator<Item = f64> + Clone) -> bool {
+        let (index, bits) = (reader.0.trailing_zeros() as usize, values.map(f64::to_bits));
+        if self.0.len() <= index {
+            self.0.resize(index + 1, Vec::new());
+        }
+        let are_new = !bits.clone().eq(self.0[index].iter().copied());
+        if are_new {
+            self.0[index].clear();
+            self.0[index].extend(bits);
+        }
+        are_new
+    }
+}
+
 /// For each pack, the readers that have yet to look at it.
 #[derive(Clone, Debug)]
 pub struct Changes {
     unseen: Vec<u32>,
     /// All for whom any pack may be marked, so that a quiet tile is passed over at once.
     anywhere: u32,
-    /// The bits of the uniform values with which each program last ran.
-    uniforms: Vec<Vec<u64>>,
 }
 
 impl Changes {
@@ -54,7 +76,6 @@ impl Changes {
         Self {
             unseen: vec![!0; lanes.div_ceil(PACK)],
             anywhere: !0,
-            uniforms: Vec::new(),
         }
     }
 
@@ -78,19 +99,6 @@ impl Changes {
     #[inline(always)]
     pub fn is_quiet(&self, reader: Option<Readers>) -> bool {
         reader.is_some_and(|Readers(bit)| self.anywhere & bit == 0)
-    }
-
-    /// Marks all packs for a program, if `values` are not those of the last call.
-    pub fn note_uniforms(&mut self, reader: Readers, values: impl Iterator<Item = f64> + Clone) {
-        let (index, bits) = (reader.0.trailing_zeros() as usize, values.map(f64::to_bits));
-        if self.uniforms.len() <= index {
-            self.uniforms.resize(index + 1, Vec::new());
-        }
-        if !bits.clone().eq(self.uniforms[index].iter().copied()) {
-            self.uniforms[index].clear();
-            self.uniforms[index].extend(bits);
-            self.mark_all(reader);
-        }
     }
 
     /// Lists the packs that are marked for `reader`, and clears those marks. With no reader, it

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use fearless_simd::dispatch;
 
-use super::changes::Readers;
+use super::changes::{Readers, SeenUniforms};
 use super::layout::Column;
 use super::order::LaneOrder;
 use super::running_sum::RunningSum;
@@ -23,6 +23,7 @@ pub struct Lanes {
     pub replicates: Arc<[u64]>,
     /// For each replicate, or empty as long as none has any.
     pub transfers: Vec<RecentTransfers>,
+    pub uniforms: SeenUniforms,
     pub(super) running_sums: Vec<RunningSum>,
     columns: usize,
     tile_size: usize,
@@ -48,6 +49,7 @@ impl Lanes {
             order,
             replicates,
             transfers: Vec::new(),
+            uniforms: SeenUniforms::default(),
             running_sums: Vec::new(),
             columns,
             tile_size,
@@ -92,6 +94,13 @@ impl Lanes {
         Ok(subset)
     }
 
+    /// Gives a lone replicate another number, and no past.
+    pub fn renumber(&mut self, replicate: u64) {
+        self.replicates = Arc::new([replicate]);
+        self.transfers.clear();
+        (self.tiles.iter_mut()).for_each(|tile| tile.replicates = Arc::clone(&self.replicates));
+    }
+
     /// The tile of a node in a replicate, and its lane there.
     #[inline(always)]
     pub fn locate(&self, replicate: usize, node: u32) -> (usize, usize) {
@@ -130,6 +139,27 @@ impl Lanes {
     #[inline(always)]
     pub fn of_replicate(&mut self, index: usize) -> ReplicateLanes<'_> {
         ReplicateLanes { lanes: self, index }
+    }
+
+    /// Each tile that holds some of a replicate's nodes, with the lanes from the first to the last of those.
+    pub fn stretches(
+        &self,
+        replicate: usize,
+    ) -> impl Iterator<Item = (&Tile, Range<usize>, Range<usize>)> {
+        let (locate, step, mut first) = (self.locator(replicate), self.order.abreast(replicate), 0);
+        std::iter::from_fn(move || {
+            let (tile, lane) = (first < self.order.nodes).then(|| locate(first as u32))?;
+            let tile = &self.tiles[tile];
+            let count = (tile.len - lane)
+                .div_ceil(step)
+                .min(self.order.nodes - first);
+            first += count;
+            Some((
+                tile,
+                lane..lane + (count - 1) * step + 1,
+                first - count..first,
+            ))
+        })
     }
 
     /// A column's values in all nodes, a replicate after another.

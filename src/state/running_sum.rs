@@ -24,14 +24,17 @@ pub struct RunningSum {
 /// `None` unless all values are whole, and at most `most` in size.
 #[inline(always)]
 fn whole_sum(tile: &Tile, column: Column, pack: usize, most: f64) -> Option<f64> {
-    let values = &tile.column(column)[tile.lanes_of(pack)];
+    let mut values = [0.0; PACK];
+    match &tile.column(column)[tile.lanes_of(pack)] {
+        whole if whole.len() == PACK => values.copy_from_slice(whole),
+        part => values[..part.len()].copy_from_slice(part),
+    }
     let is_whole = |size: f64| (size <= most) & (size + WHOLE - WHOLE == size);
-    let add = |(sum, all): (f64, bool), value: &f64| (sum + value, all & is_whole(value.abs()));
-    let (sum, are_whole) = match values.first_chunk::<PACK>() {
-        Some(values) => values.iter().fold((0.0, true), add),
-        None => values.iter().fold((0.0, true), add),
-    };
-    are_whole.then_some(sum)
+    let are_whole = values
+        .iter()
+        .fold(true, |all, value| all & is_whole(value.abs()));
+    let [a, b, c, d, e, f, g, h] = values;
+    are_whole.then_some((a + c + (e + g)) + (b + d + (f + h)))
 }
 
 impl Lanes {

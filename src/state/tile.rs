@@ -37,7 +37,7 @@ pub struct Tile {
     pub changes: Changes,
     pub firings: Vec<Firing>,
     order: LaneOrder,
-    replicates: Arc<[u64]>,
+    pub(super) replicates: Arc<[u64]>,
     packs: Vec<Pack>,
     /// The packs from one column to the next.
     stride: usize,

@@ -29,7 +29,9 @@ def certain(dt=1):
         "n": 1,
         "select": "S",
     }
-    rule = si.Rule("visit", "w >= 5 - node", delay=dt, cooldown=30, capacity="total(w) % 2 * (total(w) > 20)")
+    rule = si.Rule(
+        "visit", "w >= 5 - node", delay=dt, cooldown=30, capacity="total(w) % 2 * (total(w) > 20)"
+    )
     own = {"tspan": times, "dt": dt, "v0": {"w": 0}, "post_step": {"w": "w + 1"}, "events": events}
     return still(in_a_row(5), [rule], {"node": range(1, 6)}, **own)
 

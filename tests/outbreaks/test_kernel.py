@@ -210,7 +210,7 @@ def test_the_log_has_the_infector_only_for_a_kernel():
         (("1 - (distance > 5000 and distance < 5001)", "I", "S"), "must not rise"),
         (("1 - distance / 5000", "I", "S"), r"is -.* must be finite and not negative.*max"),
         (("1 / distance", "I", "S"), r"is inf at the distance 0.*max\(distance"),
-        (("sqrt(-k)", "I", "S"), "is NaN at the distance 0"),
+        (("1 / sqrt(distance - k)", "I", "S"), "is NaN at the distance 0"),
         (("S / (1 + distance)", "I", "S"), "only distance and global parameters"),
         (("total(distance)", "I", "S"), "only distance and global parameters"),
         (("k", "I * distance", "S"), "infectivity.*unknown name 'distance'"),

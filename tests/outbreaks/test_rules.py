@@ -1,4 +1,4 @@
-"""`since`, `waiting`, lists of events, expressions and queues, on timetables worked out by hand."""
+"""`since`, `waiting`, lists of events, expressions and queues, against fixed timetables."""
 
 from itertools import permutations
 

@@ -443,6 +443,29 @@ def test_a_study_has_the_bits_of_the_plain_path(case):
 
 
 @pytest.mark.parametrize("case", CASES[::8])
+def test_replicates_that_take_turns_in_the_same_lanes_have_the_bits_of_the_plain_path(case):
+    chance = random.Random(f"recycled {case}")
+    model, has = draw_model(chance)
+    while has & {"sources", "fault"} or len(model.nodes) < 2000:
+        model, has = draw_model(chance)
+    keywords = {"seed": case, "on_shortfall": "clip", "threads": 1, **chance.choice(SOLVERS)}
+    if chance.random() < 0.4:
+        keywords["after"] = model.replace(tspan=model.tspan[:2]).run(keep_state=True, **keywords)
+        model = model.replace(tspan=model.tspan[2:])
+    keywords |= {
+        "replicates": 3,
+        "by": chance.choice(["total", None]),
+        "record": everything(model, has),
+    }
+    keywords |= chance.choice(
+        [{}, {"parameters": {"a": [0.7, 0.3]}}, {"until": "total(I) % 3 == 0"}]
+    )
+    with plain_path():
+        expected = model.run(**keywords)
+    assert_same_bits(model.run(**keywords), expected)
+
+
+@pytest.mark.parametrize("case", CASES[::8])
 def test_a_filter_has_the_bits_of_the_plain_path(case):
     chance = random.Random(-case)
     model, has = draw_model(chance)

@@ -51,6 +51,16 @@ def by_node(count=MANY // 2):
     return si.Schedule({"time": k // 1000, "node": k % 1000 + 1, "value": k})
 
 
+def places(count):
+    return {"x": np.arange(count) % 1000 * 1000, "y": np.arange(count) // 1000}
+
+
+def outbreak(nodes, process):
+    return herds(nodes).replace(
+        transitions=["f: S -> 0 -> I"], coordinates=places(nodes), processes=[process]
+    )
+
+
 def advanced(model, **keywords):
     sim = model.start(**keywords)
     sim.advance()
@@ -184,6 +194,21 @@ CASES = {
     "after": lambda: partial(herds(MANY // 2, tspan=[9]).run, after=herds(MANY // 2).run()),
     "starts": lambda: partial(herds(1000).run, u0=np.ones((500, 1000, 2), np.int32)),
     "seeds": lambda: herds(MANY // 2, init=[si.Seed("S -> I", nodes=MANY // 4)]).run,
+    "coordinates": lambda: partial(herds(MANY // 2).replace, coordinates=places(MANY // 2)),
+    "kernel": lambda: outbreak(MANY // 4, si.Kernel("k", 1e-7, "node == 1", "S", "f")).run,
+    "exposures": lambda: outbreak(800, si.Kernel("k", 9, "I", "S", "f")).run,
+    "queue": lambda: (
+        outbreak(MANY // 4, si.Rule("r", "within(I, 1)", delay="0 * I", capacity=9)).run
+    ),
+    "tracing": lambda: partial(
+        herds(
+            1000,
+            events=events(event="extTrans", dest=1, n=0, proportion=0.01),
+            u0={"S": [10**6] * 1000, "I": 0},
+            **MOVES,
+        ).run,
+        keep_state=True,
+    ),
     "migration": lambda: (
         herds(1000, edges=edges(), processes=[si.Migration("m", 1, 1e-4)], **MOVES).run
     ),

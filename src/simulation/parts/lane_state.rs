@@ -9,13 +9,13 @@ use super::susceptibles::Susceptibles;
 use crate::error::{Result, refuse};
 use crate::events::EventKind;
 use crate::model::{Adjacency, Model, Parameter};
-use crate::random::{Purpose, Stream};
+use crate::random::{Purpose, Stream, StreamFamily};
 use crate::runtime::simd::PACK;
 use crate::simulation::plan::{Plan, Tiling};
 use crate::simulation::sums::{Evaluator, FormulaContext, Published};
 use crate::simulation::variation::{Quantity, Variation};
 use crate::solver::{Halt, Network, NetworkCaches, Span};
-use crate::state::{LaneOrder, Lanes, Readers, Segment, Threads, Tile, Transfer};
+use crate::state::{Column, LaneOrder, Lanes, Readers, Segment, Threads, Tile, Timers, Transfer};
 
 /// The lanes and the threads that work on them.
 ///
@@ -36,30 +36,36 @@ pub struct LaneState {
     has_bans: bool,
 }
 
-/// Gives a tile's lanes the bits from which their draws derive under `seed`.
-fn salt_tile(plan: &Plan, tile: &mut Tile, seed: u64) {
-    for (word, &column) in plan.binding.salts.iter().flatten().enumerate() {
-        let numbers = tile.replicates();
-        tile.fill(column, |replicate, node| {
-            let key = [numbers[replicate], node as u64];
-            f64::from_bits(Stream::new(seed, Purpose::Draws, &key).0[word])
-        });
-    }
-}
-
-/// Gives a tile's lanes the streams that they have at the start of a run with `seed`.
-pub fn reseed_tile(plan: &Plan, tile: &mut Tile, seed: u64) {
-    let columns = plan.binding.layout.stream;
-    for segment in tile.segments() {
+/// Fills two columns with each lane's stream for a purpose.
+fn fill_streams(tile: &mut Tile, columns: [Column; 2], seed: u64, purpose: Purpose) {
+    let (numbers, segments) = (tile.replicates(), tile.segments());
+    let [low, high] = columns.map(tile.cells());
+    for segment in segments {
         for (replicate, lanes) in segment.replicates() {
+            let family = StreamFamily::new(seed, purpose, &[numbers[replicate]]);
             for (lane, node) in lanes.zip(segment.nodes.clone()) {
-                let key = [tile.number_of(replicate), node as u64];
-                tile.set_stream(columns, lane, Stream::new(seed, Purpose::Lane, &key));
+                let Stream([first, second]) = family.member(node as u64);
+                low[lane].set(f64::from_bits(first));
+                high[lane].set(f64::from_bits(second));
             }
         }
     }
+}
+
+/// Gives a tile's lanes the bits from which their draws derive under `seed`.
+fn salt_tile(plan: &Plan, tile: &mut Tile, seed: u64) {
+    if let Some(salts) = plan.binding.salts {
+        fill_streams(tile, salts, seed, Purpose::Draws);
+    }
+}
+
+/// Gives a tile's lanes the streams that they have at the start of a run with `seed`. The `readers`
+/// look at all of them again.
+pub fn reseed_tile(plan: &Plan, tile: &mut Tile, seed: u64, readers: Readers) {
+    let streams = plan.binding.layout.stream;
+    fill_streams(tile, [streams.get(0), streams.get(1)], seed, Purpose::Lane);
     salt_tile(plan, tile, seed);
-    tile.changes.mark_all(Readers::ALL);
+    tile.changes.mark_all(readers);
     plan.solver.restart(tile, seed);
 }
 
@@ -70,6 +76,42 @@ fn allocate(model: &Model, plan: &Plan, replicates: Arc<[u64]>, tiling: Tiling) 
         side_by_side: usize::from(tiling.side_by_side) * (count - count % PACK),
     };
     Lanes::new(order, replicates, plan.binding.layout.len, tiling.tile_size)
+}
+
+/// Gives some lanes of a lone replicate all that they start with, but for their streams.
+fn refill(
+    tile: &mut Tile,
+    lanes: Range<usize>,
+    model: &Model,
+    plan: &Plan,
+    variations: &[Variation],
+) {
+    let (layout, first, replicate) = (
+        &plan.binding.layout,
+        tile.first + lanes.start,
+        tile.number_of(0),
+    );
+    let mut fill = |column, value: &dyn Fn(usize) -> f64| {
+        (tile.column_mut(column)[lanes.clone()]
+            .iter_mut()
+            .zip(first..))
+        .for_each(|(cell, node)| *cell = value(node));
+    };
+    for (name, columns) in &layout.kept {
+        for (index, column) in columns.iter().enumerate() {
+            match *name {
+                "counts" => fill(column, &|node| model.u0[node * columns.len + index].into()),
+                "states" => fill(column, &|node| model.v0[node * columns.len + index]),
+                "timers" => fill(column, &|_| Timers::START[index % Timers::COUNT]),
+                _ => fill(column, &|_| 0.0),
+            }
+        }
+    }
+    for variation in variations {
+        let cells = &mut tile.column_mut(plan.column_of(variation.of))[lanes.clone()];
+        variation.copy(replicate, first, cells, 1);
+        variation.of.to_steps(cells, model.grid());
+    }
 }
 
 impl LaneState {
@@ -225,9 +267,8 @@ impl LaneState {
             for (index, column) in states.iter().enumerate() {
                 tile.fill(column, |_, node| model.v0[node * states.len + index]);
             }
-            for timers in (0..model.rules.len()).map(|rule| plan.binding.timers_of(rule)) {
-                tile.column_mut(timers.due).fill(f64::INFINITY);
-                tile.column_mut(timers.acted).fill(f64::NEG_INFINITY);
+            for (column, &start) in plan.binding.timers.iter().zip(Timers::START.iter().cycle()) {
+                tile.column_mut(column).fill(start);
             }
         }
     }
@@ -295,11 +336,7 @@ impl LaneState {
                     }
                 }
                 variation.of.check(model, cells)?;
-                if variation.of.is_time() {
-                    cells
-                        .iter_mut()
-                        .for_each(|time| *time = grid.in_steps(*time));
-                }
+                variation.of.to_steps(cells, grid);
             }
         }
         self.has_bans |= variations
@@ -384,7 +421,48 @@ impl LaneState {
     /// Gives every lane the stream that it has at the start of a run with `seed`.
     pub fn reseed(&mut self, plan: &Plan, seed: u64) {
         for tile in &mut self.lanes.tiles {
-            reseed_tile(plan, tile, seed);
+            reseed_tile(plan, tile, seed, Readers::ALL);
+        }
+    }
+
+    /// Turns a lone replicate that has run into another at its start, with the same `variations`.
+    /// Only the packs that have changed are filled anew, so what was derived of the others stands.
+    pub fn recycle(
+        &mut self,
+        model: &Model,
+        plan: &Plan,
+        replicate: u64,
+        variations: &[Variation],
+    ) {
+        let Self { lanes, threads, .. } = self;
+        lanes.renumber(replicate);
+        lanes.for_each_change(plan.used, &mut threads.workspace.packs, |tile, packs| {
+            for own in packs.chunk_by(|a, b| a + 1 == *b) {
+                let own = own[0] as usize * PACK..tile.lanes_of(own[own.len() - 1] as usize).end;
+                refill(tile, own, model, plan, variations);
+            }
+            let readers = Readers::ALL.without(plan.used.unwrap_or_default());
+            packs
+                .iter()
+                .for_each(|&pack| tile.changes.mark(pack as usize, readers));
+        });
+        let stale =
+            Readers::RATES.only_if(!plan.timed_rates.is_empty() || !plan.solver.rests_unseeded());
+        lanes
+            .tiles
+            .iter_mut()
+            .for_each(|tile| reseed_tile(plan, tile, plan.settings.seed, stale));
+        self.has_bans = variations
+            .iter()
+            .any(|own| matches!(own.of, Quantity::Ban(_)));
+        self.forget_since();
+    }
+
+    /// Notes that all lanes are as they start, for [`Self::recycle`].
+    pub fn note_unused(&mut self, plan: &Plan) {
+        if plan.used.is_some() {
+            self.lanes
+                .for_each_change(plan.used, &mut self.threads.workspace.packs, |_, _| ());
         }
     }
 

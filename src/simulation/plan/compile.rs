@@ -53,6 +53,8 @@ pub struct Plan {
     pub rules: Vec<RulePlan>,
     /// Marks the packs in which a `since` may change.
     pub since_reader: Option<Readers>,
+    /// Marks those that are no longer as they started, if the lanes may serve another replicate.
+    pub used: Option<Readers>,
     pub kernels: Vec<KernelPlan>,
     pub tracing: Tracing,
     /// See [`Model::amounts`].
@@ -192,6 +194,7 @@ impl Plan {
         let reads_since = !binding.since.is_empty();
         let mut formulas = FormulaBuilder::new(model, &mut binding, lanes, tracks_changes);
         let since_reader = formulas.reader(short_cuts && reads_since);
+        let used = formulas.reader(tracks_changes && !live);
         let (mut held, mut holders) = (Formula::default(), Vec::new());
         for (holder, rates) in rates {
             let roots = match solver {
@@ -212,13 +215,14 @@ impl Plan {
         let until = until.map(|root| formulas.computing_in_first_node(root));
         formulas.stage = FaultStage::Recording;
         let recording = RecordPlan::new(recorded, &settings, &mut formulas)?;
-        // The others are seldom run, or read columns whose changes are not marked.
-        formulas.is_tracked = false;
+        formulas.is_tracked = used.is_some();
         let seedings = model.seedings()?.iter().enumerate().map(|(index, line)| {
             formulas.stage = FaultStage::Seeding(index);
             formulas.computing(&Vec::from_iter(line.terms()))
         });
         let seedings = seedings.collect();
+        // The others are seldom run, or read columns whose changes are not marked.
+        formulas.is_tracked = false;
         let rules = rules.plans(&mut formulas);
         formulas.stage = FaultStage::Migration;
         let migrations = migrations
@@ -240,6 +244,7 @@ impl Plan {
             conditions,
             rules,
             since_reader,
+            used,
             kernels,
             tracing,
             amounts: model.amounts()?,

@@ -5,7 +5,7 @@ use super::view::StepView;
 use crate::error::Result;
 use crate::runtime::FaultStage;
 use crate::solver::{Dynamics, Halt, Span};
-use crate::state::{Tile, Workspace};
+use crate::state::{Readers, Tile, Workspace};
 
 /// Fires transitions up to `to`, or until a trigger halts the solver. Each tile then goes on to
 /// the first local events of the step `events_of`, if that is given.
@@ -53,6 +53,13 @@ pub fn fire(view: &mut StepView, to: f64, events_of: Option<i64>) -> Result<Opti
         let Dynamics::Local(solver) = &plan.solver else {
             return;
         };
+        // No solver has anything to do in a tile that sleeps.
+        if passed_rows.is_empty()
+            && events.is_none()
+            && tile.changes.is_quiet(Some(Readers::RATES | Readers::AWAKE))
+        {
+            return;
+        }
         let mut rest = span;
         for row in passed_rows.clone() {
             let to = grid.elapsed(model.rows[row] + 1);

@@ -10,8 +10,9 @@ use crate::language::Seeding;
 use crate::random::binomial;
 use crate::runtime::FaultStage;
 use crate::runtime::memory::check_room;
+use crate::runtime::simd::PACK;
 use crate::simulation::record::{LogEntry, LogOrigin};
-use crate::state::{Column, Tile};
+use crate::state::{Column, Readers, Tile};
 
 pub fn apply(view: &mut StepView) -> Result<()> {
     let (lines, mut first) = (&view.model.equations.init[..view.plan.seedings.len()], 0);
@@ -74,6 +75,7 @@ fn change(
         }
         *count += by as f64 * n as f64;
     }
+    tile.changes.mark(lane / PACK, Readers::ALL.only_if(n > 0));
     Ok(())
 }
 

@@ -26,17 +26,24 @@ pub(super) struct Pass {
 }
 
 impl Pass {
+    /// Marks all packs for it, if its uniform values have changed.
+    fn notice_uniforms(&self, lanes: &mut Lanes, context: &FormulaContext) {
+        let uniforms = self
+            .program
+            .uniforms
+            .iter()
+            .map(|id| context.values[id.index()]);
+        if let Some(reader) = self
+            .reader
+            .filter(|&reader| lanes.uniforms.are_new(reader, uniforms))
+        {
+            lanes.mark_all(reader);
+        }
+    }
+
     /// Leaves the packs that it ran on in the workspace.
     #[inline]
     fn run(&self, tile: &mut Tile, context: &FormulaContext, workspace: &mut Workspace) {
-        if let Some(reader) = self.reader {
-            let uniforms = self
-                .program
-                .uniforms
-                .iter()
-                .map(|id| context.values[id.index()]);
-            tile.changes.note_uniforms(reader, uniforms);
-        }
         if tile.changes.is_quiet(self.reader) {
             return workspace.packs.clear();
         }
@@ -190,14 +197,31 @@ impl Evaluator<'_> {
         // A stage reads what the one before it has published, while it publishes for the next.
         let [read, written] = self.published;
         let (mut read, mut written) = (read, written);
+        for pass in formula
+            .stages
+            .iter()
+            .map(|stage| &stage.pass)
+            .chain([&formula.pass])
+            .flatten()
+        {
+            pass.notice_uniforms(lanes, context);
+        }
         for stage in &formula.stages {
-            let mut parts = written.parts(&mut lanes.tiles, stage.published.len());
-            threads.for_each(&mut parts, context.control, |(tile, part), workspace| {
-                sums.evaluate(tile, read, context, workspace);
-                (stage.pass.iter()).for_each(|pass| pass.run(tile, context, workspace));
-                (stage.draws.iter()).for_each(|draw| draw.in_tile(tile, context, workspace));
-                Published::write(part, tile, &stage.published);
-            });
+            if sums.is_empty() && stage.published.is_empty() && stage.draws.is_empty() {
+                if let Some(pass) = &stage.pass {
+                    threads.for_each(&mut lanes.tiles, context.control, |tile, workspace| {
+                        pass.run(tile, context, workspace)
+                    });
+                }
+            } else {
+                let mut parts = written.parts(&mut lanes.tiles, stage.published.len());
+                threads.for_each(&mut parts, context.control, |(tile, part), workspace| {
+                    sums.evaluate(tile, read, context, workspace);
+                    (stage.pass.iter()).for_each(|pass| pass.run(tile, context, workspace));
+                    (stage.draws.iter()).for_each(|draw| draw.in_tile(tile, context, workspace));
+                    Published::write(part, tile, &stage.published);
+                });
+            }
             for draw in &stage.draws {
                 draw.in_groups(lanes, context, &mut threads.workspace);
             }
@@ -210,7 +234,9 @@ impl Evaluator<'_> {
             (sums, read, written) = (&stage.sums, written, read);
         }
         threads.for_each(&mut lanes.tiles, context.control, |tile, workspace| {
-            sums.evaluate(tile, read, context, workspace);
+            if !sums.is_empty() {
+                sums.evaluate(tile, read, context, workspace);
+            }
             (formula.checks.iter()).for_each(|check| check.run(tile, false, context, workspace));
             (formula.pass.iter()).for_each(|pass| pass.run(tile, context, workspace));
             then(tile, workspace);

@@ -262,6 +262,10 @@ impl Solver for Aem {
         }
     }
 
+    fn rests_unseeded(&self) -> bool {
+        false
+    }
+
     fn stops_freely(&self) -> bool {
         true
     }
