@@ -30,7 +30,7 @@ model = si.Model(
     N={"vaccinate": {"S": "V"}, "cull": dict.fromkeys(LIVING, "culled")},
 )
 
-found = "since(detect) == 1"
+found = "since(detect) == dt"
 close = si.Block(duration=28)
 stamp_out = [
     si.Event("intTrans", proportion=1, select="all", shift="cull"),

@@ -12,7 +12,7 @@ use super::parameter::Parameter;
 use super::rule::{Effect, Rule};
 use crate::error::{Result, refuse};
 use crate::events::{EventTable, Grid, MAX_STEPS, MAX_SUBSTEPS, Shares};
-use crate::language::{Attribute, Equations, Seeding, Terms};
+use crate::language::{Attribute, Equations, Reads, Seeding, Terms};
 
 /// How a step's movements between nodes are ordered.
 #[derive(Clone, Debug)]
@@ -148,6 +148,11 @@ impl Model {
 
     /// All terms, with those of the processes, if none of those is refused.
     pub fn checked_terms(&self) -> Result<Terms> {
+        self.terms_with(&[])
+    }
+
+    /// The same, with those of `texts` that are valid.
+    pub fn terms_with(&self, texts: &[String]) -> Result<Terms> {
         let (mut compiler, names) = (
             self.equations.compiler(),
             &self.equations.definition.counters,
@@ -163,6 +168,9 @@ impl Model {
         }
         for (kernel, name) in self.kernels.iter().zip(self.names_of_kernels()) {
             kernel.check(name, self, &mut compiler)?;
+        }
+        for text in texts {
+            _ = compiler.expression("", text, Reads::Node);
         }
         Ok(compiler.terms)
     }

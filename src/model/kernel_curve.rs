@@ -125,9 +125,9 @@ impl KernelCurve {
         ];
         // A difference such as 1 - exp(-x) is all rounding where it is tiny.
         if far > near * (1.0 + NOISE) && far - near > 1e-14 * self.value(given, 0.0, slots)? {
-            let ([from, to], [near, far]) = (distances.map(short), [near, far].map(short));
+            let ([from, to], rise) = (distances.map(short), short(far - near));
             return Err(format!(
-                "must not rise with the distance, but is {near} at {from} and {far} at {to}"
+                "must not rise with the distance, but is {rise} higher at {to} than at {from}"
             ));
         }
         Ok(near)

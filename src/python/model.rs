@@ -7,11 +7,12 @@ use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use pyo3::types::{PyFloat, PyTuple};
 
-use super::copies::copied;
+use super::copies::{copied, texts};
 use super::errors::{InputError, guarded, interruptible};
 use super::events::EventTable;
 use super::language::Equations;
 use crate::events::{Grid, Shares};
+use crate::language::Interval;
 use crate::model::{
     self, Cycle, EdgeList, EventCheck, ExogenousSource, Groups, Kernel, Migration, ModelSpec,
     Parameter, Rule, Schedule, Transfers,
@@ -273,12 +274,17 @@ impl Model {
         guarded(|| self.0.reads_origin(&dated))
     }
 
-    fn traced_length(&self) -> PyResult<f64> {
-        guarded(|| {
-            Ok(self
-                .0
-                .traced_length(&self.0.checked_terms()?, |index| self.0.range_of(index)))
-        })
+    /// Of its own expressions and those that a run reads, with the least and greatest of `swept` parameters.
+    fn traced_length(
+        &self,
+        #[pyo3(from_py_with = texts)] read: Vec<String>,
+        swept: HashMap<usize, [f64; 2]>,
+    ) -> PyResult<f64> {
+        let range = |index| match swept.get(&index) {
+            Some(&[low, high]) => Interval { low, high },
+            None => self.0.range_of(index),
+        };
+        guarded(|| Ok(self.0.traced_length(&self.0.terms_with(&read)?, range)))
     }
 
     fn timed_rules(&self) -> PyResult<Vec<usize>> {

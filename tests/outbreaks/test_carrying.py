@@ -76,9 +76,9 @@ def test_each_replicate_goes_on_from_its_own_transfers_by_the_nodes_ids():
 def test_what_an_earlier_run_did_not_keep_is_warned_of():
     model = still(in_a_row(2), [si.Rule("mark", "I", cooldown=0)], steps=3)
     tracing = model.replace(tspan=[4], processes=[si.Rule("trace", "senders(I, 61)")])
-    with pytest.warns(si.SimInfWarning, match="further than the 60 of time"):
+    with pytest.warns(si.SimInfWarning, match="back 61 units.*only those of its last 60"):
         tracing.run(after=model.run(keep_state=True))
-    with pytest.warns(si.SimInfWarning, match="further than the 0 of time.*keep_state=True"):
+    with pytest.warns(si.SimInfWarning, match="kept none.*keep_state=True"):
         tracing.run(after=model.run())
     tracing.run(after=model.run(keep_state=True, record={"in": "senders(1, 61)"}))
     timing = model.replace(
@@ -86,6 +86,31 @@ def test_what_an_earlier_run_did_not_keep_is_warned_of():
     )
     with pytest.warns(si.SimInfWarning, match="lacks the timers and bans of 'mark'"):
         timing.run(after=model.run())
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"record": {"in": "senders(1, 61)"}},
+        {"until": "total(receivers(1, 61)) > 0"},
+        {"parameters": {"days": [21, 61]}},
+    ],
+)
+def test_a_run_that_looks_further_back_than_its_model_is_warned_too(keywords):
+    model = still(in_a_row(2), [si.Rule("trace", "senders(I, days)")], steps=3, gdata={"days": 21})
+    earlier = model.run(keep_state=True)
+    with pytest.warns(si.SimInfWarning, match="back 61 units"):
+        model.replace(tspan=[4]).run(after=earlier, **keywords)
+
+
+def test_time_goes_on_after_until_and_what_fell_due_acts_first():
+    rules = [si.Rule("mark", "t == 2"), si.Rule("late", "t == 2", delay=3)]
+    model, record = still(in_a_row(1), rules, steps=8), {"age": "since(mark)", "late": "late"}
+    earlier = model.run(until="t == 3", record=record, keep_state=True)
+    with pytest.warns(si.SimInfWarning, match="until stopped 1 replicate"):
+        later = model.replace(tspan=[9, 10]).run(after=earlier, record=record)
+    assert [*earlier["age"][1:, 0], *later["age"][:, 0]] == list(range(9))
+    assert [*earlier["late"][:, 0], *later["late"][:, 0]] == [0] * 8 + [1, 0]
 
 
 @pytest.mark.parametrize("stop", [6, 9.5])

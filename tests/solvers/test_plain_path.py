@@ -58,11 +58,11 @@ FACTORS = {
     ],
     "node schedules": ["rain", "rain * I / n", "total(rain, by=county) / total(1)"],
     "within": [
-        "tanh(within(I / 9, 3 * a))",
+        "tanh(within(I / 9, 3 * reach))",
         "(within(I > S, 1.5) > 1) * a",
         "tanh(within(k * (R == 1), 2))",
     ],
-    "tracing": ["tanh(senders(I / n, 2 + a))", "tanh(receivers(R > 0, 1) + senders(k, 3))"],
+    "tracing": ["tanh(senders(I / n, 2 + reach))", "tanh(receivers(R > 0, 1) + senders(k, 3))"],
     "queues": ["(since(visit) <= 1) * k", "a * waiting(visit) + exp(-since(visit))"],
     "strata": ["sum(w[b] * (I + 1) for b in age) / (n + 1)"],
 }
@@ -107,7 +107,7 @@ def draw_model(chance, features=FEATURES):
         "u0": dict(zip(NAMES, u0, strict=True)),
         "tspan": times,
         "dt": dt,
-        "gdata": {"a": chance.uniform(0.2, 0.8)},
+        "gdata": dict.fromkeys(["a", "reach"], chance.uniform(0.2, 0.8)),
         "ldata": {"k": rng.uniform(0.1, 0.9, nodes), "county": ["x", *counties]},
         "E": {"S": ["S"], "two": ["S", "I"], "all": NAMES, "uneven": {"S": 1, "I": 4, "R": 0.2}},
         "N": {"on": {"S": "I", "I": "R", "R": "S"}},
@@ -177,7 +177,7 @@ def draw_model(chance, features=FEATURES):
             chance.choice(["I / n", "(I == 2) * k"]),
             chance.choice(["sqrt(S)", chance.choice(factors)]),
         )
-        arguments["processes"].append(si.Kernel("spread", "a / (1 + distance^4)", out, into))
+        arguments["processes"].append(si.Kernel("spread", "reach / (1 + distance^4)", out, into))
     if "queues" in has:
         drawn = chance.choice(["random.poisson(k)", chance.choice(factors)])
         effects = [
@@ -185,7 +185,7 @@ def draw_model(chance, features=FEATURES):
             si.Block("exit", drawn),
         ]
         queue = {
-            "capacity": chance.choice([1, "4 * a", "total(I) % 3"]),
+            "capacity": chance.choice([1, "4 * reach", "total(I) % 3"]),
             "load": "k",
             "priority": chance.choice([None, drawn]),
         }

@@ -55,8 +55,9 @@ def _rate_of_one_substep(compiled: CompiledModel) -> str | None:
     if (transition := compiled.core.rate_of_one_substep()) is None:
         return None
     return (
-        f"the rate of {transition!r} tests t for equality, which with substeps holds in one "
-        "substep only. For a whole unit of time, test floor(t), as in floor(t) % 7 == 0"
+        f"the rate of {transition!r} tests t for equality, or since(...), which with substeps "
+        "holds in one substep only. For a whole unit of time, test its floor, as in "
+        "floor(t) % 7 == 0"
     )
 
 

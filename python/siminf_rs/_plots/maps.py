@@ -62,11 +62,12 @@ def plot_map(
 def _coordinates(data: Recording, x: Any, y: Any) -> Coordinates:
     if x is None and y is None and data.layout.coordinates is not None:
         return data.layout.coordinates
+    if x is None and y is None and data.layout.by:
+        raise InputError("the result is summed over nodes: a map needs x and y for each sum")
     if x is None or y is None:
-        cause = "the result is summed over nodes" if data.layout.by else "the model has none"
         raise InputError(
             "a map needs both x and y, or neither and the model's coordinates"
-            + f": {cause}" * (data.layout.coordinates is None)
+            + ": the model has none" * (data.layout.coordinates is None)
         )
     table, nodes = as_table({"x": x, "y": y}, "the coordinates"), data.shape[2]
     if len(table) != nodes:

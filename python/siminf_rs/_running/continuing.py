@@ -223,18 +223,24 @@ class Matching:
         elif self._ending.lacks_bans:
             warn(f"after: the result lacks its bans, so any that still held are lifted. {_KEEP}")
 
-    def transfers(self) -> "_core._Transfers | None":
-        """The earlier run's last transfers, between the nodes that the model still has."""
-        kept, needed = self._ending.transfers, self._compiled.core.traced_length()
-        if (
-            needed
-            > (traced := kept["traced"] if kept else 0.0) + self._compiled.inputs.timeline.slack
-        ):
-            advice = "Give the earlier one a rule or a record that traces as far back"
+    def transfers(self, read: list[str], sweep: dict[str, Floats]) -> "_core._Transfers | None":
+        """The earlier run's last transfers, between the nodes that the model still has.
+
+        The run that goes on has a `sweep`, and expressions of its own to `read`.
+        """
+        compiled, kept = self._compiled, self._ending.transfers
+        swept = {
+            flat: (float(rows.min()), float(rows.max()))
+            for name, rows in sweep.items()
+            for flat in compiled.for_all_levels({name: 0.0})
+        }
+        needed = compiled.core.traced_length(read, compiled.by_position(swept))
+        traced = kept["traced"] if kept else 0.0
+        if needed > traced + compiled.inputs.timeline.slack:
+            lack = f"only those of its last {traced:g}. Give it a record that traces as far back"
             warn(
-                f"after: senders or receivers looks back further than the {traced:g} of time for "
-                "which the earlier run kept its transfers, so at first some may be missed. "
-                + (advice if kept else _KEEP)
+                f"after: senders or receivers looks back {needed:g} units of time, and at first "
+                "may miss transfers, as the earlier run kept " + (lack if kept else f"none. {_KEEP}")
             )
         if kept is None or self._are_same:
             return kept

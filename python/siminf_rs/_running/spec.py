@@ -124,12 +124,13 @@ def read_run(
         "keeps_state": _read_flag(keep_state, "keep_state"),
         "earlier_transfers": None,
     }
-    if matching and (transfers := matching.transfers()):
-        options["earlier_transfers"] = transfers, count // matching.replicates
     places = inputs.coordinates if groups is None else None
     ids, strata = inputs.nodes.ids, inputs.strata
     if strata and recorded:
         recorded, strata = _flat_record(recorded, compiled)
+    read = [text for _, text in recorded or ()] + ([until] if until else [])
+    if matching and (transfers := matching.transfers(read, sweep)):
+        options["earlier_transfers"] = transfers, count // matching.replicates
     rules = tuple(rule.name for rule in inputs.processes.rules)
     layout = ResultLayout(
         seed=seed,

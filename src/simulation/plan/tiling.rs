@@ -25,8 +25,13 @@ pub struct Tiling {
 pub fn favours_side_by_side(model: &Model, settings: &Settings) -> bool {
     let is_shared = !model.events.is_empty() || model.graph.is_some();
     // Outbreaks end one by one, and each time the others would be copied apart.
-    let thin_out = settings.until.is_some() && !model.kernels.is_empty() && 2 * model.nodes() > TILE_LANES;
-    is_shared && !thin_out && !settings.plain_path && !settings.log && settings.method != Method::Network
+    let thin_out =
+        settings.until.is_some() && !model.kernels.is_empty() && 2 * model.nodes() > TILE_LANES;
+    is_shared
+        && !thin_out
+        && !settings.plain_path
+        && !settings.log
+        && settings.method != Method::Network
 }
 
 impl Tiling {

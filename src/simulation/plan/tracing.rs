@@ -39,7 +39,7 @@ impl Tracing {
         } else {
             0.0
         }));
-        let first_step = match needed > 0.0 || span > 0.0 && settings.until.is_some() {
+        let first_step = match needed > 0.0 {
             true => 0.0,
             false if span > 0.0 => model.steps() as f64 - span - 1.0,
             false => f64::INFINITY,

@@ -31,9 +31,9 @@ pub fn stopping(view: &mut StepView) -> Result<Option<[Vec<usize>; 2]>> {
         .then(|| <[Vec<usize>; 2]>::from(all.partition(stops))))
 }
 
-/// Keeps the state of all replicates, if it is asked for.
+/// Keeps the state of all replicates, if it is asked for. Time goes on in one that has stopped.
 pub fn keep_state(view: &StepView) -> Result<()> {
-    let (output, steps) = (view.rows.output(), view.position.clock().step + 1);
+    let (output, steps) = (view.rows.output(), view.model.steps());
     if view.plan.settings.keeps_state {
         for (index, &replicate) in view.state.lanes().replicates.iter().enumerate() {
             output.keep_state(
