@@ -54,6 +54,8 @@ def all_pairs(sizes: Any, x: Any, y: Any, rng: np.random.Generator) -> None:
     found_on: dict[int, int] = {}
     queue: list[int] = []
     listed: set[int] = set()
+    # New arrays for each farm would cost the baseline more than its arithmetic.
+    squares, spare = np.empty((2, len(sizes)))
     for day in range(1, 366):
         ill = np.flatnonzero(exposed + infectious)
         here = state[:, ill]
@@ -66,16 +68,20 @@ def all_pairs(sizes: Any, x: Any, y: Any, rng: np.random.Generator) -> None:
 
         force = np.zeros(len(sizes))
         for farm in np.flatnonzero(infectious):
-            squares = (x - x[farm]) ** 2 + (y - y[farm]) ** 2
+            np.square(np.subtract(x, x[farm], out=squares), out=squares)
+            squares += np.square(np.subtract(y, y[farm], out=spare), out=spare)
             squares[farm] = np.inf
-            force += K * infectious[farm] ** 0.5 / (1 + (squares / SCALE**2) ** 2)
+            np.add(np.square(squares, out=squares), SCALE**4, out=squares)
+            force += np.divide(K * SCALE**4 * infectious[farm] ** 0.5, squares, out=squares)
         cases = np.minimum(rng.poisson(force * susceptible**0.5), susceptible)
         susceptible -= cases
         exposed += cases
 
         ring = set[int]()
         for farm in [farm for farm, found in found_on.items() if found == day - 1]:
-            ring.update(np.flatnonzero(np.hypot(x - x[farm], y - y[farm]) <= RING).tolist())
+            near = np.flatnonzero(np.abs(x - x[farm]) <= RING)
+            near = near[np.hypot(x[near] - x[farm], y[near] - y[farm]) <= RING]
+            ring.update(near.tolist())
         queue += rng.permutation(sorted(ring - listed)).tolist()
         listed |= ring
         found_on = dict.fromkeys(np.flatnonzero(infectious >= 5).tolist(), day + 2) | found_on

@@ -92,6 +92,7 @@ impl<'py> FromPyObject<'_, 'py> for EarlierTransfers {
         Ok(Self {
             transfers: transfers.collect(),
             repeats,
+            traced: columns.get_item("traced")?.extract()?,
         })
     }
 }

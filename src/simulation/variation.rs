@@ -150,6 +150,8 @@ pub struct EarlierTransfers {
     /// Each with its run, in the order of the runs and then of the times.
     pub transfers: Vec<(u64, Transfer)>,
     pub repeats: u64,
+    /// For how long before their end none is missing.
+    pub traced: f64,
 }
 
 impl EarlierTransfers {

@@ -103,6 +103,15 @@ def test_a_run_that_looks_further_back_than_its_model_is_warned_too(keywords):
         model.replace(tspan=[4]).run(after=earlier, **keywords)
 
 
+def test_a_short_run_cannot_hand_on_what_the_one_before_it_did_not_keep():
+    model = still(in_a_row(2), [], steps=30)
+    middle, last = model.replace(tspan=[31, 35]), model.replace(tspan=[36])
+    keywords = {"record": {"in": "senders(1, 21)"}}
+    last.run(after=middle.run(after=model.run(keep_state=True), keep_state=True), **keywords)
+    with pytest.warns(si.SimInfWarning, match="only those of its last 5"):
+        last.run(after=middle.run(after=model.run(), keep_state=True), **keywords)
+
+
 def test_time_goes_on_after_until_and_what_fell_due_acts_first():
     rules = [si.Rule("mark", "t == 2"), si.Rule("late", "t == 2", delay=3)]
     model, record = still(in_a_row(1), rules, steps=8), {"age": "since(mark)", "late": "late"}

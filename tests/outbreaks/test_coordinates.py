@@ -84,7 +84,7 @@ def test_a_map_needs_no_x_and_y_and_keeps_a_country_in_one_piece(plt):
     assert ax.get_xlabel() == "longitude" and ax.get_aspect() == pytest.approx(
         1 / np.cos(np.radians(59.5))
     )
-    with pytest.raises(si.InputError, match=r"needs both x and y.*summed"):
+    with pytest.raises(si.InputError, match=r"summed over nodes: a map needs x and y"):
         model.run(by="total").plot_map(value="I")
 
 

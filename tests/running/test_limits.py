@@ -65,6 +65,8 @@ LIMITS = {
     "expanded lines": (lambda n: stratified("@ -> 0 * k[a] -> X", n), 100_000, "limit"),
     "selects": (lambda n: model(E=sparse.coo_array((1, n))), 65_535, "to 65,535"),
     "named selects": (lambda n: model(E=dict.fromkeys(names(n), "X")), 65_535, "to 65,535"),
+    "latitude": (lambda n: model(coordinates={"longitude": 0, "latitude": n}), 90, "latitude"),
+    "longitude": (lambda n: model(coordinates={"longitude": n, "latitude": 0}), 360, "longitude"),
     "seed": (lambda n: HERD.run(seed=n), 2**64 - 1, "seed must be"),
     "threads": (lambda n: HERD.run(threads=n), 1024, "from 1 to 1,024"),
     "imported cases": (si.import_cases, 10**7, "to 10,000,000"),

@@ -9,6 +9,7 @@ import pytest
 
 import siminf_rs as si
 from support.kept_files import KEPT, altered, kept
+from support.outbreaks import queueing
 from support.saved_things import DAYS, assert_same, built_in, full_model, npy, packed
 from support.small_models import refused
 from support.studies import stratified_study
@@ -184,3 +185,15 @@ def test_the_kept_study_opens_and_goes_on():
         # Both herds were waiting to be culled.
         assert own.result()["cull"].tolist() == [[1, 1], [0, 0]]
         assert own.result().parameters["sold"].tolist() == [0.2]
+
+
+@pytest.mark.filterwarnings("ignore:.*before the first")
+def test_the_kept_outbreak_opens_and_goes_on():
+    model, result = queueing(), si.load(KEPT / "outbreak_result.siminf")
+    assert result.log.loc[result.log["kind"] == "kernel", "infector"].tolist() == [1]
+    saved = si.load(KEPT / "outbreak_simulation.siminf")
+    assert saved.processes == model.processes
+    for own in (model.replace(tspan=[3, 4]).start(after=result), saved):
+        own.advance()
+        assert own.result()["visit"][-2:].tolist() == [[1, 0, 0], [0, 1, 0]]
+        assert own.result()["trace"][-1].tolist() == [0, 0, 1]

@@ -89,3 +89,14 @@ def responding():
             si.Rule("trace", f"senders({found}, back) > 0", si.Block(duration="1 + teams")),
         ],
     )
+
+
+def queueing():
+    """Three farms whose course no draw changes. The kept files hold it after its second step."""
+    sale = {"event": "extTrans", "time": 1, "node": 2, "dest": 3, "n": 5, "select": "all"}
+    processes = [
+        si.Kernel("spread", "100 * (distance <= 1000)", "I", 1),
+        si.Rule("visit", "t == 2", [si.Block("exit", "1 + S")], capacity=1, load=2, priority="S"),
+        si.Rule("trace", "t == 4 and senders(waiting(visit), 4)"),
+    ]
+    return still(in_a_row(3), processes, {"S": [7, 9, 8], "I": [1, 0, 0]}, 2, events=sale)

@@ -16,6 +16,7 @@ import siminf_rs as si
 from siminf_rs._workers.choice import open_pool
 from support.fits import assert_same_fit, chains, generations, poisson_seen, squares
 from support.forward import outbreak
+from support.outbreaks import responding
 from support.random_models import build, random_model
 from support.saved_things import assert_same, full_model
 from support.small_models import refused, sir
@@ -84,6 +85,19 @@ def test_many_replicates_of_a_random_model(client):
     model = build(random_model(2, nodes=5, steps=10, events=40))
     options = {"seed": 1, "replicates": 3000, "on_shortfall": "clip"}
     np.testing.assert_array_equal(model.run(client=client, **options).u, model.run(**options).u)
+
+
+@pytest.mark.filterwarnings("ignore:.*before the first")
+def test_an_outbreak_goes_on_from_its_queues_and_transfers(client):
+    model, logs = responding(), []
+    for own in (client, None):
+        first = model.replace(tspan=range(1, 9)).run(
+            seed=1, replicates=21, keep_state=True, client=own
+        )
+        later = model.replace(tspan=range(9, 21))
+        logs.append(later.run(seed=2, after=first, replicates=2, log=True, client=own).log)
+    pd.testing.assert_frame_equal(*logs)
+    assert {"spread", "cull"} <= set(logs[0]["name"])
 
 
 def test_fits_are_the_local_ones(client):

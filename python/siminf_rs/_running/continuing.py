@@ -237,10 +237,14 @@ class Matching:
         needed = compiled.core.traced_length(read, compiled.by_position(swept))
         traced = kept["traced"] if kept else 0.0
         if needed > traced + compiled.inputs.timeline.slack:
-            lack = f"only those of its last {traced:g}. Give it a record that traces as far back"
+            lack = (
+                f"only those of its last {traced:g}. Give it, and any run before it, "
+                "keep_state=True and a record that traces as far back"
+            )
             warn(
                 f"after: senders or receivers looks back {needed:g} units of time, and at first "
-                "may miss transfers, as the earlier run kept " + (lack if kept else f"none. {_KEEP}")
+                "may miss transfers, as the earlier run kept "
+                + (lack if kept else f"none. {_KEEP}")
             )
         if kept is None or self._are_same:
             return kept

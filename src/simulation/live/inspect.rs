@@ -111,13 +111,7 @@ impl Simulation {
 
     /// For how long before now none of those is missing.
     pub fn traced(&self) -> f64 {
-        match self.plan.tracing.first_step {
-            ..=0.0 => self.plan.tracing.span * self.model.grid().dt,
-            first => {
-                (self.clock().step as f64 - first).clamp(0.0, self.plan.tracing.span)
-                    * self.model.grid().dt
-            }
-        }
+        self.plan.tracing.traced_steps(self.clock().step) * self.model.grid().dt
     }
 
     /// A copy of the rows that have been recorded.

@@ -275,7 +275,7 @@ impl Plan {
         let mut output = self
             .recording
             .output(model, &self.settings, replicates, can_ban);
-        output.traced = self.tracing.span * model.grid().dt;
+        output.traced = self.tracing.traced_steps(model.steps()) * model.grid().dt;
         Arc::new(output)
     }
 

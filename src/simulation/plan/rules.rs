@@ -13,7 +13,7 @@ pub enum ValueSource {
     Number(f64),
     /// `acting` tells it the lanes that need it.
     Formula {
-        formula: Formula,
+        formula: Box<Formula>,
         acting: Column,
         text: String,
     },
@@ -103,7 +103,7 @@ fn source(value: &RuleValue, root: Option<TermId>, formulas: &mut FormulaBuilder
             let acting = formulas.binding.extend(|terms| terms.input(Input::Acting));
             ValueSource::Formula {
                 acting: formulas.binding.column(acting).expect("it has one"),
-                formula: formulas.computing(root.as_slice()),
+                formula: Box::new(formulas.computing(root.as_slice())),
                 text: text.clone(),
             }
         }

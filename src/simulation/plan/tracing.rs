@@ -14,6 +14,8 @@ pub struct Tracing {
     pub span: f64,
     /// The first step whose transfers are.
     pub first_step: f64,
+    /// For how many steps before the start none is missing.
+    known_before: f64,
 }
 
 impl Tracing {
@@ -44,6 +46,25 @@ impl Tracing {
             false if span > 0.0 => model.steps() as f64 - span - 1.0,
             false => f64::INFINITY,
         };
-        Self { span, first_step }
+        let known_before = match &settings.earlier_transfers {
+            Some(earlier) => model.grid().in_steps(earlier.traced),
+            None if model.continues => 0.0,
+            None => f64::INFINITY,
+        };
+        Self {
+            span,
+            first_step,
+            known_before,
+        }
+    }
+
+    /// For how many steps back none is missing, once so many are complete.
+    pub fn traced_steps(self, steps: i64) -> f64 {
+        let first = if self.first_step > 0.0 {
+            self.first_step
+        } else {
+            -self.known_before
+        };
+        (steps as f64 - first).clamp(0.0, self.span)
     }
 }
