@@ -321,7 +321,7 @@ def run(
     0.05 s, and never in a shorter run. A result too large for the memory at hand is refused.
     """
 
-def parse_observation(text: str) -> tuple[str, bool, list[str]]:
+def parse_observation(text: str) -> tuple[str, str, list[str]]:
     """A line of `observe`: its column, whether it holds counts, and the names that it reads.
 
     A name that only `over(...)` counts is not among them.

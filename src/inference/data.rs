@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use crate::error::{Result, refuse};
 use crate::events::MAX_COUNT;
-use crate::language::{Compiler, Distribution, Observation, TermId};
+use crate::language::{Compiler, Distribution, Observation, Support, TermId};
 use crate::model::{Model, Parameter};
 
 /// A time in the data.
@@ -29,9 +29,12 @@ pub struct Observed {
 impl Observed {
     pub fn new(text: String, values: Vec<f64>) -> Result<Self> {
         let distribution = Observation::parse(&text)?.distribution;
-        let fits = |value: &f64| match distribution.is_discrete() {
-            true => value.fract() == 0.0 && (0.0..=MAX_COUNT * MAX_COUNT).contains(value),
-            false => value.is_finite(),
+        let fits = |value: &f64| match distribution.support() {
+            Support::Counts => {
+                value.fract() == 0.0 && (0.0..=MAX_COUNT * MAX_COUNT).contains(value)
+            }
+            Support::Positive => value.is_finite() && *value > 0.0,
+            Support::Any => value.is_finite(),
         };
         if let Some(value) = values.iter().find(|value| !value.is_nan() && !fits(value)) {
             refuse!("data: '{text}' cannot give the value {value}");
@@ -83,7 +86,7 @@ impl ObservedData {
         self.nodes.as_ref().map_or(0, |nodes| nodes[row])
     }
 
-    /// The two arguments of each distribution.
+    /// The [arguments](crate::language::ARGUMENTS) of each distribution.
     pub(super) fn arguments(&self, model: &Model, compiler: &mut Compiler) -> Result<Vec<TermId>> {
         let local = |index: usize| {
             let is_column = self.covariate(index).is_some();

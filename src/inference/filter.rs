@@ -6,11 +6,11 @@
 use std::time::Duration;
 
 use super::data::{ObservedData, Stop};
-use super::density::{Density, expected, why_invalid};
+use super::density::{Arguments, Density, expected, why_invalid};
 use super::weights::{Memo, Weights, exponentiate};
 use super::windows::{WindowCounts, Windows};
 use crate::error::{Fault, Result, refuse};
-use crate::language::{Compiler, Input, TermId};
+use crate::language::{ARGUMENTS, Compiler, Input, TermId};
 use crate::model::Model;
 use crate::random::{Purpose, Stream};
 use crate::runtime::memory::check_room;
@@ -160,7 +160,7 @@ impl Filter<'_> {
         let particles = Particles::new(self.model, self.settings, spec, control)?;
         Ok(ParticleSet {
             particles,
-            counts: WindowCounts::new(windows, nodes, 2 * self.data.observed.len()),
+            counts: WindowCounts::new(windows, nodes, ARGUMENTS * self.data.observed.len()),
         })
     }
 
@@ -258,14 +258,16 @@ impl Filter<'_> {
         workspace: &mut Workspace,
         control: &RunControl,
     ) {
-        workspace.sums.resize(2 * logs.len(), 0.0);
+        workspace.sums.resize(ARGUMENTS * logs.len(), 0.0);
         for (line, node, density) in self.observations(round) {
-            let (firsts, seconds) = workspace.sums.split_at_mut(logs.len());
-            readings.in_node(2 * line, node, first, firsts);
-            readings.in_node(2 * line + 1, node, first, seconds);
-            let mut memo = Memo::new();
-            for (log, (&a, &b)) in logs.iter_mut().zip(firsts.iter().zip(&*seconds)) {
-                *log += memo.get(a, b, || density.ln(a, b));
+            let count = logs.len();
+            for (k, values) in workspace.sums.chunks_mut(count).enumerate() {
+                readings.in_node(ARGUMENTS * line + k, node, first, values);
+            }
+            let (mut memo, values) = (Memo::new(), &workspace.sums);
+            for (particle, log) in logs.iter_mut().enumerate() {
+                let arguments = std::array::from_fn(|k| values[k * count + particle]);
+                *log += memo.get(arguments, || density.ln(arguments));
             }
             if workspace.aborted(DENSITY_EFFORT * logs.len(), control) {
                 return;
@@ -273,10 +275,10 @@ impl Filter<'_> {
         }
     }
 
-    fn arguments(readings: Readings, line: usize, node: u32, particle: usize) -> [f64; 2] {
-        [2 * line, 2 * line + 1].map(|term| {
+    fn arguments(readings: Readings, line: usize, node: u32, particle: usize) -> Arguments {
+        std::array::from_fn(|k| {
             let mut value = [0.0];
-            readings.in_node(term, node, particle, &mut value);
+            readings.in_node(ARGUMENTS * line + k, node, particle, &mut value);
             value[0]
         })
     }
@@ -286,10 +288,10 @@ impl Filter<'_> {
         let mut faults = self
             .observations(round)
             .filter_map(|(line, node, density)| {
-                let [a, b] = Self::arguments(readings, line, node, particle);
+                let arguments = Self::arguments(readings, line, node, particle);
                 let observed = &self.data.observed[line];
-                density.ln(a, b).is_nan().then(|| {
-                    let why = why_invalid(observed.distribution, a, b);
+                density.ln(arguments).is_nan().then(|| {
+                    let why = why_invalid(observed.distribution, arguments);
                     readings.fault(particle, node, format!("in '{}' {why}", observed.text))
                 })
             });
@@ -328,9 +330,9 @@ impl Filter<'_> {
                 let (readings, _) = self.read(&mut set, &round, control)?;
                 for row in round {
                     for (line, observed) in lines.iter().enumerate() {
-                        let [a, b] = Self::arguments(readings, line, self.data.node(row), 0);
+                        let arguments = Self::arguments(readings, line, self.data.node(row), 0);
                         trajectory.expected[row * lines.len() + line] =
-                            expected(observed.distribution, a, b);
+                            expected(observed.distribution, arguments);
                     }
                 }
             }

@@ -4,20 +4,23 @@
 //! models", J. Comput. Graph. Stat. 5, 1.
 
 /// Spares a costly function when its arguments repeat, as counts do among particles.
-pub struct Memo([([u64; 2], f64); 256]);
+pub struct Memo<const N: usize>([([u64; N], f64); 256]);
 
-impl Memo {
+impl<const N: usize> Memo<N> {
     /// No arithmetic gives this NaN, and if it did, NaN would be the answer.
-    const UNSEEN: [u64; 2] = [u64::MAX; 2];
+    const UNSEEN: [u64; N] = [u64::MAX; N];
 
     pub fn new() -> Self {
         Self([(Self::UNSEEN, f64::NAN); 256])
     }
 
     #[inline(always)]
-    pub fn get(&mut self, a: f64, b: f64, function: impl FnOnce() -> f64) -> f64 {
-        let key = [a.to_bits(), b.to_bits()];
-        let mixed = (key[0] ^ key[1].rotate_left(32)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    pub fn get(&mut self, arguments: [f64; N], function: impl FnOnce() -> f64) -> f64 {
+        let key = arguments.map(f64::to_bits);
+        let mixed = key
+            .iter()
+            .fold(0, |mixed: u64, bits| mixed.rotate_left(21) ^ bits);
+        let mixed = mixed.wrapping_mul(0x9e37_79b9_7f4a_7c15);
         let entry = &mut self.0[(mixed >> 56) as usize];
         if entry.0 != key {
             *entry = (key, function());
@@ -31,7 +34,7 @@ pub fn exponentiate(logs: &mut [f64], top: f64) {
     let mut memo = Memo::new();
     for value in logs {
         let log = *value - top;
-        *value = memo.get(log, 0.0, || libm::exp(log));
+        *value = memo.get([log], || libm::exp(log));
     }
 }
 

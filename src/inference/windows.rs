@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::data::ObservedData;
 use crate::error::{Error, Result, refuse};
-use crate::language::{Input, Term, TermId, Terms};
+use crate::language::{ARGUMENTS, Input, Term, TermId, Terms};
 use crate::model::{Model, Parameter};
 use crate::runtime::RunControl;
 use crate::simulation::Particles;
@@ -84,7 +84,7 @@ impl Windows {
                 _ => false,
             };
             let by_row = terms.reachable(&[*length], |_| false).iter().any(is_column);
-            let distributions = data.observed.iter().zip(arguments.chunks(2));
+            let distributions = data.observed.iter().zip(arguments.chunks(ARGUMENTS));
             for (observed, _) in
                 distributions.filter(|(_, roots)| overs_in(terms, roots).contains(found))
             {

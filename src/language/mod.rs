@@ -31,7 +31,7 @@ pub use definition::{Definition, OuterText, Picks};
 pub use equations::{Equations, Seeding, Transition};
 pub use interval::Interval;
 pub use levels::{Attribute, Levels};
-pub use observation::{Distribution, Observation};
+pub use observation::{ARGUMENTS, Distribution, Observation, Support};
 pub use op::Op;
 pub use outline::Outline;
 pub use result_expression::{Recorded, ResultExpression, ResultRows};

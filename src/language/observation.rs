@@ -15,11 +15,17 @@ pub enum Distribution {
     Poisson,
     Binomial,
     NegativeBinomial,
+    BetaBinomial,
+    RoundedNormal,
     Normal,
+    Lognormal,
     Uniform,
 }
 
-const DISTRIBUTIONS: [(&str, Distribution, &[&str]); 5] = [
+/// So many arguments every distribution is given. One that has fewer has its last one again.
+pub const ARGUMENTS: usize = 3;
+
+const DISTRIBUTIONS: [(&str, Distribution, &[&str]); 8] = [
     ("poisson", Distribution::Poisson, &["mean"]),
     ("binomial", Distribution::Binomial, &["n", "p"]),
     (
@@ -27,13 +33,35 @@ const DISTRIBUTIONS: [(&str, Distribution, &[&str]); 5] = [
         Distribution::NegativeBinomial,
         &["mean", "size"],
     ),
+    (
+        "beta_binomial",
+        Distribution::BetaBinomial,
+        &["n", "p", "size"],
+    ),
+    (
+        "rounded_normal",
+        Distribution::RoundedNormal,
+        &["mean", "sd"],
+    ),
     ("normal", Distribution::Normal, &["mean", "sd"]),
+    ("lognormal", Distribution::Lognormal, &["mu", "sigma"]),
     ("uniform", Distribution::Uniform, &["low", "high"]),
 ];
 
+/// The values that a distribution may give.
+pub enum Support {
+    Counts,
+    Positive,
+    Any,
+}
+
 impl Distribution {
-    pub fn is_discrete(self) -> bool {
-        !matches!(self, Self::Normal | Self::Uniform)
+    pub fn support(self) -> Support {
+        match self {
+            Self::Normal | Self::Uniform => Support::Any,
+            Self::Lognormal => Support::Positive,
+            _ => Support::Counts,
+        }
     }
 }
 
@@ -83,15 +111,16 @@ impl<'a> Observation<'a> {
             .flat_map(|argument| names_in(argument))
     }
 
-    /// The distribution's arguments in a node. If it has only one, that stands twice.
-    pub fn in_node(&self, compiler: &mut Compiler) -> Result<[TermId; 2]> {
+    /// The distribution's arguments in a node.
+    pub fn in_node(&self, compiler: &mut Compiler) -> Result<[TermId; ARGUMENTS]> {
         let Compiler { scope, terms } = compiler;
-        let mut resolve = |syntax| scope.resolve(terms, self.source, syntax, Reads::Windows);
-        let last = self.arguments.len() - 1;
-        Ok([
-            resolve(&self.arguments[0])?.id,
-            resolve(&self.arguments[last])?.id,
-        ])
+        let resolve = |syntax: &Expression| {
+            Ok(scope
+                .resolve(terms, self.source, syntax, Reads::Windows)?
+                .id)
+        };
+        let own: Vec<_> = self.arguments.iter().map(resolve).collect::<Result<_>>()?;
+        Ok(std::array::from_fn(|k| own[k.min(own.len() - 1)]))
     }
 
     /// The arguments for all nodes as one: each count and state stands for its sum over them.
@@ -100,7 +129,7 @@ impl<'a> Observation<'a> {
         &self,
         compiler: &mut Compiler,
         local: impl Fn(usize) -> Option<&'n str>,
-    ) -> Result<[TermId; 2]> {
+    ) -> Result<[TermId; ARGUMENTS]> {
         let roots = self.in_node(compiler)?;
         summed(&mut compiler.terms, roots, local).map_err(|what| {
             let cause = format!(
@@ -115,9 +144,9 @@ impl<'a> Observation<'a> {
 /// Fails with what has no one value for all nodes.
 fn summed<'n>(
     terms: &mut Terms,
-    roots: [TermId; 2],
+    roots: [TermId; ARGUMENTS],
     local: impl Fn(usize) -> Option<&'n str>,
-) -> std::result::Result<[TermId; 2], String> {
+) -> std::result::Result<[TermId; ARGUMENTS], String> {
     let mut sums = FxHashMap::default();
     for id in terms.reachable(&roots, |id| !matches!(terms[id], Term::Apply(..))) {
         let sum = match terms[id] {

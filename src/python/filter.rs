@@ -12,16 +12,20 @@ use super::model::Model;
 use super::run::Settings;
 use crate::error::Error;
 use crate::inference::{Filter, Observed, ObservedData, Stop, Weigh, Windows};
-use crate::language::Observation;
+use crate::language::{Observation, Support};
 
-/// The column, whether the distribution is discrete, and the names that its arguments read.
+/// The column, whether its values are counts or are above 0, and the names that its arguments read.
 #[pyfunction]
-pub fn parse_observation(text: &str) -> PyResult<(&str, bool, Vec<&str>)> {
+pub fn parse_observation(text: &str) -> PyResult<(&str, &str, Vec<&str>)> {
     guarded(|| {
         let line = Observation::parse(text)?;
         Ok((
             line.column,
-            line.distribution.is_discrete(),
+            match line.distribution.support() {
+                Support::Counts => "counts",
+                Support::Positive => "positive",
+                Support::Any => "any",
+            },
             line.names().collect(),
         ))
     })

@@ -83,6 +83,10 @@ def test_what_differs_between_nodes_cannot_describe_their_sum(term):
         ("binomial(A / 8, 0.5)", "n is 2.5"),
         ("binomial(A, B)", "p is 2"),
         ("negative_binomial(A, -B)", "size -2"),
+        ("beta_binomial(A, 0.5, -B)", "size -2"),
+        ("beta_binomial(A / 8, 0.5, B)", "n is 2.5"),
+        ("rounded_normal(A, -B)", "sd is -2"),
+        ("lognormal(log(-A), 1)", "mu is NaN"),
         ("normal(1, C)", "sd is 0"),
         ("uniform(A, B)", "low is 20"),
     ],
@@ -90,6 +94,11 @@ def test_what_differs_between_nodes_cannot_describe_their_sum(term):
 def test_a_law_that_cannot_take_its_arguments(law, words):
     with refused("node 'y', time 3", law, words, "A=20", error=si.SimulationError):
         filtered(still(), {"time": 3, "node": "y", "y": 1}, f"y ~ {law}")
+
+
+def test_a_lognormal_cannot_give_a_zero():
+    with refused("column 'y', row 2", "only values above 0"):
+        filtered(still(), {"time": [1, 2], "y": [3, 0]}, "y ~ lognormal(1, 1)")
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,11 @@
 """The particle filter, against exact likelihoods."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import siminf_rs as si
 from support.forward import (
@@ -243,6 +245,26 @@ def test_one_seed_gives_one_result_on_any_threads(solver):
         ("negative_binomial(A, 1e15)", 7, stats.poisson.logpmf(7, 10)),
         ("negative_binomial(C, C)", 0, 0),
         ("negative_binomial(C, 2)", 1, -np.inf),
+        ("beta_binomial(A, 0.3, 5)", 4, stats.betabinom.logpmf(4, 10, 1.5, 3.5)),
+        ("beta_binomial(A, 0.5, 1e-6)", 4, stats.betabinom.logpmf(4, 10, 5e-7, 5e-7)),
+        ("beta_binomial(1e4, 0.01, 4e4)", 9999, stats.betabinom.logpmf(9999, 10**4, 400, 39600)),
+        ("beta_binomial(A, 0.3, 1e15)", 4, stats.binom.logpmf(4, 10, 0.3)),
+        ("beta_binomial(A, 0.3, 1 / C)", 4, stats.binom.logpmf(4, 10, 0.3)),
+        ("beta_binomial(A, 0.3, C)", 10, np.log(0.3)),
+        ("beta_binomial(A, 0.3, C)", 0, np.log(0.7)),
+        ("beta_binomial(A, 0.3, C)", 4, -np.inf),
+        ("beta_binomial(A, 1, 2)", 10, 0),
+        ("beta_binomial(A, C, 2)", 1, -np.inf),
+        ("beta_binomial(C, 0.3, C)", 0, 0),
+        ("beta_binomial(A, 0.3, 5)", 11, -np.inf),
+        ("rounded_normal(A + 0.4, C)", 10, 0),
+        ("rounded_normal(A + 0.6, C)", 10, -np.inf),
+        ("rounded_normal(-A, C)", 0, 0),
+        ("rounded_normal(1e18, 1)", 1, -5e35),
+        ("rounded_normal(A, 1e-300)", 1, -np.inf),
+        ("lognormal(log(A), 0.5)", 7.5, stats.lognorm.logpdf(7.5, 0.5, scale=10)),
+        ("lognormal(-A, 0.1)", 1e200, stats.lognorm.logpdf(1e200, 0.1, scale=np.exp(-10))),
+        ("lognormal(log(C), 1)", 2, -np.inf),
         ("normal(A, 2)", -1.5, stats.norm.logpdf(-1.5, 10, 2)),
         ("normal(A, 1e-3)", 0, stats.norm.logpdf(0, 10, 1e-3)),
         ("normal(C, C)", 1, -np.inf),
@@ -253,6 +275,32 @@ def test_one_seed_gives_one_result_on_any_threads(solver):
 def test_the_laws_are_scipys(law, value, expected):
     found = certain(still(), {"time": 1, "node": "x", "y": value}, f"y ~ {law}")
     assert found == pytest.approx(expected, rel=1e-8)
+
+
+@pytest.mark.parametrize("sd", [1e-3, 0.3, 1, 7, 99, 101, 1e4, 1e9])
+def test_a_rounded_normal_is_the_integral_of_its_density_far_into_the_tails(sd):
+    for z, value in itertools.product([0, 0.4, -3, 9, -34.9, 35.2, -300, 1e4], [0, 1, 5000]):
+        mean = value - z * sd
+        low, high = (value - mean + np.array([-0.5, 0.5])) / sd
+        nearest = np.clip(0, low, high)
+
+        def share(offset, nearest=nearest):
+            return np.exp(-offset * (nearest + offset / 2))
+
+        # Further from its peak than this, the density adds nothing.
+        reach = 40 / max(abs(nearest), 1)
+        first = min(max(low - nearest, -1 / sd), 0) if nearest < high else -1 / sd
+        area = integrate.quad(share, max(first, -reach), min(first + 1 / sd, reach))[0]
+        expected = stats.norm.logpdf(nearest) + np.log(area) if value else stats.norm.logcdf(high)
+        found = certain(still(), {"time": 1, "y": value}, f"y ~ rounded_normal({mean}, {sd})")
+        assert found == pytest.approx(expected, rel=1e-9, abs=1e-9), (z, value)
+
+
+def test_a_third_argument_may_be_a_column_or_a_count_over_a_period():
+    model = still(transitions=["move: A -> 0 -> B"])
+    data = {"time": [2, 2], "node": ["x", "x"], "y": [4, 1], "size": [5, 20]}
+    found = certain(model, data, "y ~ beta_binomial(A, 0.2, size + over(move, 2))")
+    assert found == pytest.approx(stats.betabinom.logpmf([4, 1], 10, [1, 4], [4, 16]).sum())
 
 
 @pytest.mark.parametrize(

@@ -92,18 +92,18 @@ def read_data(table: Table, lines: tuple[str, ...], compiled: CompiledModel) -> 
     others = [name for name in table.names if name not in (time, node)]
     columns = {} if lines else {name: _read_any(table, name) for name in others}
     covariates: dict[str, None] = {}
-    for line, (column, is_discrete, names) in zip(lines, parsed, strict=True):
+    for line, (column, support, names) in zip(lines, parsed, strict=True):
         header = table.require(column, among=observed)
         if header in (time, node) or observed.count(column) > 1:
             raise InputError(
                 f"observe: the column {column!r} cannot be given a distribution in {line!r}"
             )
-        columns[column] = _read_numbers(table, header, line if is_discrete else None)
+        columns[column] = _read_numbers(table, header, line, support)
         for name, header in _covariates(
             names, table.without([time, node]), read, observed, compiled
         ):
             covariates[name] = None
-            columns.setdefault(name, _read_numbers(table, header, None))
+            columns.setdefault(name, _read_numbers(table, header))
             if (gaps := np.isnan(columns[name]) & ~np.isnan(columns[column])).any():
                 raise table.error(gaps, header, f"a value is missing, and {line!r} needs it")
     return FitData(
@@ -134,16 +134,16 @@ def _read_times(table: Table, column: str, timeline: Timeline) -> Floats:
     return times[first][which]
 
 
-def _read_numbers(table: Table, column: str, counted_by: str | None) -> Floats:
+def _read_numbers(table: Table, column: str, line: str = "", support: str = "any") -> Floats:
     values = table.numbers(column, default=np.nan)
     if np.isinf(values).any():
         raise table.error(np.isinf(values), column, "expected a finite number, or an empty cell")
-    if counted_by is not None:
+    if support == "positive" and (values <= 0).any():
+        raise table.error(values <= 0, column, f"{line!r} gives only values above 0")
+    if support == "counts":
         bad = (values < 0) | (values > EXACT_LIMIT) | (values > np.floor(values))
         if bad.any():
-            cause = (
-                f"{counted_by!r} is a distribution of counts: expected a whole number, not negative"
-            )
+            cause = f"{line!r} is a distribution of counts: expected a whole number, not negative"
             raise table.error(bad, column, cause)
     return values
 

@@ -147,8 +147,10 @@ def pfilter(
             over all nodes. An empty cell is no observation, and several rows for a time and node
             are independent ones.
         observe: One or more lines such as `"cases ~ poisson(0.8 * infection)"`, which take
-            `poisson(mean)`, `binomial(n, p)`, `negative_binomial(mean, size)`, `normal(mean, sd)`
-            and `uniform(low, high)`. A transition's name is its count since the previous time in
+            `poisson(mean)`, `binomial(n, p)`, `negative_binomial(mean, size)`,
+            `beta_binomial(n, p, size)`, `rounded_normal(mean, sd)`, `normal(mean, sd)`,
+            `lognormal(mu, sigma)` and `uniform(low, high)`.
+            A transition's name is its count since the previous time in
             `data`, and `over(name, days)` its count in the days that end with the row. Or a
             function `observe(state, rows, parameters)` that returns each particle's log density:
             `state[name]` is an array (particle, node), `rows` is a frame of the data at one time,
