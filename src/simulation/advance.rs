@@ -39,7 +39,9 @@ impl Simulation {
                 self.failure.note(outcome)?;
             }
             let on_boundary = self.clock().phase == Phase::Opening;
-            if control.asked_to_stop() {
+            // Tiles that sleep do no work, and so never look for Ctrl-C themselves.
+            let effort = 256 * self.state.lanes().tiles.len();
+            if self.state.threads().workspace.aborted(effort, control) || control.asked_to_stop() {
                 return Err(Error::Interrupted);
             } else if on_boundary && self.recorder.log().is_awaited() {
                 return Ok(Pause::Log);
