@@ -40,6 +40,13 @@ def keywords(coordinates: pd.DataFrame) -> dict[str, Any]:
     }
 
 
+def model(u0: pd.DataFrame, coordinates: pd.DataFrame, days: int, **changes: Any) -> si.Model:
+    own = keywords(coordinates) | changes
+    return si.Model(
+        TRANSITIONS, list("SEIR"), u0=u0, tspan=range(1, days + 1), gdata={"k": K}, **own
+    )
+
+
 def all_pairs(sizes: Any, x: Any, y: Any, rng: np.random.Generator) -> None:
     """One run in numpy, with leaps of a day. Each infectious farm goes through all the others."""
     state = np.zeros((4, len(sizes)), np.int64)

@@ -103,16 +103,8 @@ def _step_time(count: int, runs: int) -> float:
     rows = np.sort(np.argsort(reach)[:count])
     first = {"first": reach[rows] <= np.sort(reach)[400]}
     seeding = {"init": [si.Seed("S -> I", nodes=5, n=5, weight="first * S")], "ldata": first}
-    own = outbreaks.keywords(places.iloc[rows].reset_index(drop=True)) | seeding
-    u0 = u0.iloc[rows].reset_index(drop=True)
-    model = si.Model(
-        outbreaks.TRANSITIONS,
-        list("SEIR"),
-        u0=u0,
-        tspan=range(1, 91),
-        gdata={"k": outbreaks.K},
-        **own,
-    )
+    u0, places = (table.iloc[rows].reset_index(drop=True) for table in (u0, places))
+    model = outbreaks.model(u0, places, 90, **seeding)
 
     def steps(seed: int) -> float:
         sim = model.start(seed=seed, threads=1, by="total", progress=False)
@@ -132,15 +124,7 @@ def growing_country(runs: int) -> Lines:
 
 def million_farms(_: int) -> Lines:
     """The memory of the whole process, with a replicate on each of two threads."""
-    u0, places = outbreaks.farms(1_000_000)
-    model = si.Model(
-        outbreaks.TRANSITIONS,
-        list("SEIR"),
-        u0=u0,
-        tspan=range(1, 366),
-        gdata={"k": outbreaks.K},
-        **outbreaks.keywords(places),
-    )
+    model = outbreaks.model(*outbreaks.farms(1_000_000), 365)
     model.run(seed=1, replicates=4, threads=2, progress=False, **outbreaks.OPTIONS)
     return [
         (

@@ -11,13 +11,13 @@ from siminf_rs._tables import Table
 
 # The mean radius, in metres: Moritz (2000), J. Geodesy 74, 128.
 EARTH_RADIUS = 6_371_008.8
+MAX_DEGREES = {"longitude": 360, "latitude": 90}
 _NAME = re.compile(r"(?<![a-z])(decimal)?(long?|lng|lat|longitud[eo]?|latitud[eo]?)(?![a-z])")
 
 
 def check_degrees(table: Table, columns: Sequence[str], degrees: Floats) -> None:
     """Refuse longitudes and latitudes that cannot be."""
-    limits = {"longitude": 360, "latitude": 90}
-    for column, values, (noun, limit) in zip(columns, degrees.T, limits.items(), strict=True):
+    for column, values, (noun, limit) in zip(columns, degrees.T, MAX_DEGREES.items(), strict=True):
         if (bad := np.abs(values) > limit).any():
             raise table.error(bad, column, f"a {noun} is at most {limit} degrees either way")
 

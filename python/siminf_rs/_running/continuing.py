@@ -203,17 +203,16 @@ class Matching:
 
     def _warn_of_timers(self) -> None:
         inputs, forgetful = self._compiled.inputs, []
-        timed = self._compiled.core.timed_rules() if inputs.processes.rules else []
-        for position, rule in enumerate(inputs.processes.rules):
+        lost = [
+            (position, rule)
+            for position, rule in enumerate(inputs.processes.rules)
+            if rule.name in self._had.rules and ("timer", rule.name, 0) not in self._ending.values
+        ]
+        timed = self._compiled.core.timed_rules() if lost else []
+        for position, rule in lost:
             rests = not isinstance(rule.cooldown, float) or rule.cooldown > inputs.timeline.dt
             bans = any(isinstance(effect, Block) for effect in effects_of(rule))
-            remembers = (
-                rule.delay or rests or bans or rule.capacity is not None or position in timed
-            )
-            is_known = (
-                rule.name not in self._had.rules or ("timer", rule.name, 0) in self._ending.values
-            )
-            if not is_known and remembers:
+            if rule.delay or rests or bans or rule.capacity is not None or position in timed:
                 forgetful.append(rule.name)
         if forgetful:
             warn(

@@ -4,6 +4,7 @@ import numpy as np
 
 from siminf_rs._common.arguments import frozen
 from siminf_rs._inputs.coordinates import Coordinates
+from siminf_rs._inputs.degrees import MAX_DEGREES
 from siminf_rs._storage.tree import Section, Tree
 
 
@@ -19,7 +20,7 @@ def read_coordinates(section: Section | None, nodes: int) -> Coordinates | None:
     saved = section.fields("x", "y", "geographic")
     x, y = (frozen(saved[key].array("float64", shape=(nodes,))) for key in "xy")
     is_geographic = saved["geographic"].flag()
-    limits = (360, 90) if is_geographic else (np.finfo(float).max,) * 2
+    limits = MAX_DEGREES.values() if is_geographic else (np.finfo(float).max,) * 2
     if not all((np.abs(own) <= limit).all() for own, limit in zip((x, y), limits, strict=True)):
         raise section.error("expected finite numbers, and degrees if they are geographic")
     return Coordinates(x, y, is_geographic)
